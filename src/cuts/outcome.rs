@@ -1,0 +1,109 @@
+//! What a block answers. Values are in the block's own sense, and variables index its model.
+
+use crate::model::Expression;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Status {
+    Optimal,
+    /// The cut is deep enough past theta.
+    Violated,
+    /// No cut beats theta.
+    Satisfied,
+    TimeLimit,
+    /// Rounding prevents the tolerance.
+    Stalled,
+    /// No feasible point: in the block, in the box asked for, or with x fixed.
+    Empty,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum CutType {
+    /// expression ≤ φ everywhere.
+    Optimality,
+    /// expression ≤ 0 wherever φ is finite.
+    Feasibility,
+}
+
+/// A proven cut. Only the certifying step can make one.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Cut {
+    cut_type: CutType,
+    expression: Expression,
+    value: f64,
+    local: bool,
+}
+
+impl Cut {
+    pub fn cut_type(&self) -> CutType {
+        self.cut_type
+    }
+
+    pub fn expression(&self) -> &Expression {
+        &self.expression
+    }
+
+    /// The expression at the point that was asked about.
+    pub fn value(&self) -> f64 {
+        self.value
+    }
+
+    /// Whether the cut holds only within the request's bounds.
+    pub fn is_local(&self) -> bool {
+        self.local
+    }
+}
+
+/// A feasible point, with a value for every variable of the model.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Point {
+    pub objective: f64,
+    pub values: Vec<f64>,
+}
+
+/// One point of the weighted mean that proves `best_possible`.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Atom {
+    pub weight: f64,
+    pub point: Point,
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct Work {
+    pub oracle_calls: u64,
+    pub nodes: u64,
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub struct CutOutcome {
+    pub status: Status,
+    pub cuts: Vec<Cut>,
+    /// No optimality cut of this kind within the caps is better at x.
+    pub best_possible: Option<f64>,
+    /// A cap binds, so a steeper cut would be better.
+    pub capped: bool,
+    pub support: Vec<Atom>,
+    pub work: Work,
+}
+
+/// The set-copositivity test of a candidate cut.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Certificate {
+    pub status: Status,
+    /// A proven bound on the optimum of φ − candidate.
+    pub margin: Option<f64>,
+    /// The candidate with `margin` added to its constant.
+    pub cut: Option<Expression>,
+    /// The best point found. Its `objective` is the block's own.
+    pub witness: Option<Point>,
+    pub work: Work,
+}
+
+/// φ at one point.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Evaluation {
+    pub status: Status,
+    pub best: Option<Point>,
+    /// A proven bound on φ(x).
+    pub bound: Option<f64>,
+    pub work: Work,
+}

@@ -1,0 +1,79 @@
+//! The one form of objectives, rows and cuts: constant + Σ a·zᵢ + Σ c·zᵢ·zⱼ, with no hidden ½ or 2.
+
+/// A quadratic function of a model's variables.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct Expression {
+    pub constant: f64,
+    /// (i, a) stands for a·zᵢ.
+    pub linear: Vec<(usize, f64)>,
+    /// (i, j, c) stands for c·zᵢ·zⱼ.
+    pub quadratic: Vec<(usize, usize, f64)>,
+}
+
+impl Expression {
+    pub fn constant(constant: f64) -> Self {
+        Self { constant, ..Self::default() }
+    }
+
+    /// The same function with its terms sorted, i ≤ j, repeats added up and zeros gone.
+    #[must_use]
+    pub fn normalised(mut self) -> Self {
+        self.linear.sort_by_key(|&(i, _)| i);
+        self.linear.dedup_by(|next, kept| {
+            let repeated = next.0 == kept.0;
+            if repeated {
+                kept.1 += next.1;
+            }
+            repeated
+        });
+        self.linear.retain(|&(_, a)| a != 0.0);
+
+        for (i, j, _) in &mut self.quadratic {
+            (*i, *j) = ((*i).min(*j), (*i).max(*j));
+        }
+        self.quadratic.sort_by_key(|&(i, j, _)| (i, j));
+        self.quadratic.dedup_by(|next, kept| {
+            let repeated = (next.0, next.1) == (kept.0, kept.1);
+            if repeated {
+                kept.2 += next.2;
+            }
+            repeated
+        });
+        self.quadratic.retain(|&(_, _, c)| c != 0.0);
+        self
+    }
+
+    #[must_use]
+    pub fn scaled(mut self, factor: f64) -> Self {
+        self.constant *= factor;
+        self.linear.iter_mut().for_each(|(_, a)| *a *= factor);
+        self.quadratic.iter_mut().for_each(|(_, _, c)| *c *= factor);
+        self
+    }
+
+    pub fn is_linear(&self) -> bool {
+        self.quadratic.is_empty()
+    }
+
+    /// The value of each term at a point.
+    pub fn terms<'a>(&'a self, z: &'a [f64]) -> impl Iterator<Item = f64> + 'a {
+        let linear = self.linear.iter().map(|&(i, a)| a * z[i]);
+        let quadratic = self.quadratic.iter().map(|&(i, j, c)| c * z[i] * z[j]);
+        std::iter::once(self.constant).chain(linear).chain(quadratic)
+    }
+
+    pub fn value(&self, z: &[f64]) -> f64 {
+        self.terms(z).sum()
+    }
+
+    /// The scale against which an error in `value` is judged: Σ |term|, and at least 1.
+    pub fn size(&self, z: &[f64]) -> f64 {
+        self.terms(z).map(f64::abs).sum::<f64>().max(1.0)
+    }
+
+    /// Every variable that appears, once for each appearance.
+    pub fn variables(&self) -> impl Iterator<Item = usize> + '_ {
+        let in_products = self.quadratic.iter().flat_map(|&(i, j, _)| [i, j]);
+        self.linear.iter().map(|&(i, _)| i).chain(in_products)
+    }
+}

@@ -1,0 +1,13 @@
+//! What a user states: expressions, models, and the blocks of a two-stage problem.
+//!
+//! Variables are indices into their model. Names matter only at the edges, in files and replies.
+
+mod block;
+mod error;
+mod expression;
+mod program;
+
+pub use block::{Block, Instance};
+pub use error::ModelError;
+pub use expression::Expression;
+pub use program::{Constraint, Model, Sense, Variable, VariableKind};

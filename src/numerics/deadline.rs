@@ -1,0 +1,41 @@
+//! When work must stop: at an instant, or as soon as another thread says so.
+
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::time::{Duration, Instant};
+
+/// The default never passes.
+#[derive(Clone, Debug, Default)]
+pub struct Deadline {
+    at: Option<Instant>,
+    interrupt: Option<Arc<AtomicBool>>,
+}
+
+impl Deadline {
+    pub fn at(instant: Instant) -> Self {
+        Self { at: Some(instant), interrupt: None }
+    }
+
+    pub fn after(duration: Duration) -> Self {
+        Self { at: Instant::now().checked_add(duration), interrupt: None }
+    }
+
+    /// The same deadline, which also passes once `interrupt` is set.
+    #[must_use]
+    pub fn or_when(self, interrupt: Arc<AtomicBool>) -> Self {
+        Self { interrupt: Some(interrupt), ..self }
+    }
+
+    /// A deadline that passes when `share` of the remaining time is gone.
+    #[must_use]
+    pub fn share(&self, share: f64) -> Self {
+        let now = Instant::now();
+        let at = self.at.map(|at| now + at.saturating_duration_since(now).mul_f64(share));
+        Self { at, interrupt: self.interrupt.clone() }
+    }
+
+    pub fn passed(&self) -> bool {
+        self.interrupt.as_ref().is_some_and(|flag| flag.load(Ordering::Relaxed))
+            || self.at.is_some_and(|at| Instant::now() >= at)
+    }
+}

@@ -10,6 +10,9 @@
 pub mod model;
 
 #[doc(hidden)]
+pub mod formats;
+
+#[doc(hidden)]
 pub mod numerics;
 
 #[doc(hidden)]

@@ -1,0 +1,136 @@
+//! What every reader shares: variables by name, the size limits, and the checks on a finished model.
+
+use std::borrow::Cow;
+use std::collections::HashMap;
+
+use super::error::{Cause, FormatError, Quoted, Result};
+use super::limits::{INFINITE, Limits, at_most};
+use crate::model::{Constraint, Expression, Model, Variable, VariableKind};
+
+/// Names are borrowed from the input for as long as it is read.
+pub(super) struct Builder<'a> {
+    pub model: Model,
+    index: HashMap<Cow<'a, str>, usize>,
+    terms: usize,
+    limits: &'a Limits,
+}
+
+impl<'a> Builder<'a> {
+    pub fn new(limits: &'a Limits) -> Self {
+        Self { model: Model::default(), index: HashMap::new(), terms: 0, limits }
+    }
+
+    pub fn find(&self, name: &str) -> Option<usize> {
+        self.index.get(name).copied()
+    }
+
+    /// Adds a continuous variable in [lower, ∞).
+    pub fn declare(&mut self, name: impl Into<Cow<'a, str>>, lower: f64) -> Result<usize> {
+        let (name, j) = (name.into(), self.model.variables.len());
+        at_most(j + 1, self.limits.variables, "variables in a model")?;
+        check_name(&name, "variable")?;
+        if self.index.insert(name.clone(), j).is_some() {
+            return Err(invalid(format_args!("variable {} is declared twice", Quoted(&name))));
+        }
+        let kind = VariableKind::Continuous;
+        self.model.variables.push(Variable { name: name.into_owned(), lower, upper: f64::INFINITY, kind });
+        Ok(j)
+    }
+
+    pub fn count_terms(&mut self, count: usize) -> Result<()> {
+        self.terms = self.terms.saturating_add(count);
+        at_most(self.terms, self.limits.terms, "terms in a model")
+    }
+
+    pub fn add_row(&mut self, name: Option<&str>, body: Expression, lower: f64, upper: f64) -> Result<usize> {
+        let i = self.model.constraints.len();
+        at_most(i + 1, self.limits.rows, "rows in a model")?;
+        let name = name.filter(|name| !name.is_empty());
+        name.map_or(Ok(()), |name| check_name(name, "row"))?;
+        self.model.constraints.push(Constraint { name: name.map(str::to_owned), body, lower, upper });
+        Ok(i)
+    }
+
+    /// Establishes what [`Model`] promises. Crossed bounds are kept: they state an empty model.
+    pub fn finish(self) -> Result<Model> {
+        let Model { sense, mut variables, objective, mut constraints } = self.model;
+        for variable in &mut variables {
+            let (lower, upper) = interval(variable.lower, variable.upper)
+                .map_err(|error| error.within(format_args!("variable {}", Quoted(&variable.name))))?;
+            (variable.lower, variable.upper) = match variable.kind {
+                VariableKind::Binary => (lower.max(0.0), upper.min(1.0)),
+                _ => (lower, upper),
+            };
+        }
+        let name_of = |j: usize| variables[j].name.as_str();
+        let objective = checked(objective, name_of).map_err(|error| error.within("objective"))?;
+        for (i, row) in constraints.iter_mut().enumerate() {
+            let place = |error: FormatError| error.within(row_label(row.name.as_deref(), i));
+            (row.lower, row.upper) = interval(row.lower, row.upper).map_err(place)?;
+            row.body = checked(std::mem::take(&mut row.body), name_of).map_err(place)?;
+        }
+        Ok(Model { sense, variables, objective, constraints })
+    }
+}
+
+pub(super) fn invalid(message: impl std::fmt::Display) -> FormatError {
+    Cause::InvalidModel.error(message)
+}
+
+pub(super) fn undeclared(name: &str) -> FormatError {
+    invalid(format_args!("variable {} is not declared", Quoted(name)))
+}
+
+pub(super) fn row_label(name: Option<&str>, position: usize) -> String {
+    name.map_or_else(|| format!("constraints[{position}]"), |name| format!("row {}", Quoted(name)))
+}
+
+pub(super) fn check_name(name: &str, what: &str) -> Result<()> {
+    if name.is_empty() {
+        return Err(invalid(format_args!("a {what} has an empty name")));
+    }
+    if name.contains(char::REPLACEMENT_CHARACTER) {
+        let name = Quoted(name);
+        return Err(Cause::Encoding.error(format_args!(
+            "the {what} name {name} is in an unknown code page; save the file as UTF-8"
+        )));
+    }
+    Ok(())
+}
+
+fn interval(lower: f64, upper: f64) -> Result<(f64, f64)> {
+    if lower.is_nan() || upper.is_nan() {
+        return Err(invalid("a bound is not a number"));
+    }
+    if lower >= INFINITE {
+        return Err(invalid("the lower bound is +infinity (1e20 or more)"));
+    }
+    if upper <= -INFINITE {
+        return Err(invalid("the upper bound is -infinity (-1e20 or less)"));
+    }
+    let widened = |bound: f64| if bound.abs() < INFINITE { bound } else { bound * f64::INFINITY };
+    Ok((widened(lower), widened(upper)))
+}
+
+/// The normalised expression, provided that each of its numbers is finite.
+pub(super) fn checked<'n>(expression: Expression, name_of: impl Fn(usize) -> &'n str) -> Result<Expression> {
+    // Before the terms are added up too, so that ∞ − ∞ does not pass as zero.
+    check_finite(&expression, &name_of)?;
+    let expression = expression.normalised();
+    check_finite(&expression, &name_of)?;
+    Ok(expression)
+}
+
+fn check_finite<'n>(expression: &Expression, name_of: impl Fn(usize) -> &'n str) -> Result<()> {
+    let infinite = |value: f64| value.is_nan() || value.abs() >= INFINITE;
+    let term = if infinite(expression.constant) {
+        "the constant".to_owned()
+    } else if let Some(&(j, _)) = expression.linear.iter().find(|term| infinite(term.1)) {
+        format!("the coefficient of {}", Quoted(name_of(j)))
+    } else if let Some(&(i, j, _)) = expression.quadratic.iter().find(|term| infinite(term.2)) {
+        format!("the coefficient of {} * {}", Quoted(name_of(i)), Quoted(name_of(j)))
+    } else {
+        return Ok(());
+    };
+    Err(invalid(format_args!("{term} is not finite (1e20 or more in size counts as infinite)")))
+}

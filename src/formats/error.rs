@@ -1,0 +1,97 @@
+//! Why input was refused, and where.
+
+use std::fmt::{self, Display};
+
+/// The three ways to refuse input.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Fault {
+    /// Not text, or not well formed.
+    Unreadable,
+    /// Understood, but wrong or unsupported.
+    Invalid,
+    /// Beyond one of the [`Limits`](super::Limits).
+    TooLarge,
+}
+
+/// Displays as a message that names the place and the cause.
+#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
+#[error("{message}")]
+pub struct FormatError {
+    cause: Cause,
+    message: String,
+}
+
+pub(super) type Result<T> = std::result::Result<T, FormatError>;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Cause {
+    Encoding,
+    Syntax,
+    UnknownFormat,
+    UnknownField,
+    InvalidField,
+    InvalidModel,
+    Unsupported,
+    TooLarge,
+}
+
+impl Cause {
+    pub fn error(self, message: impl Display) -> FormatError {
+        FormatError { cause: self, message: message.to_string() }
+    }
+}
+
+impl FormatError {
+    pub fn fault(&self) -> Fault {
+        match self.cause {
+            Cause::Encoding | Cause::Syntax | Cause::UnknownFormat => Fault::Unreadable,
+            Cause::TooLarge => Fault::TooLarge,
+            _ => Fault::Invalid,
+        }
+    }
+
+    /// A name for the cause that stays the same in every release.
+    pub fn code(&self) -> &'static str {
+        match self.cause {
+            Cause::Encoding => "bad_encoding",
+            Cause::Syntax => "syntax_error",
+            Cause::UnknownFormat => "unknown_format",
+            Cause::UnknownField => "unknown_field",
+            Cause::InvalidField => "invalid_field",
+            Cause::InvalidModel => "invalid_model",
+            Cause::Unsupported => "unsupported_feature",
+            Cause::TooLarge => "too_large",
+        }
+    }
+
+    /// Puts an enclosing place, such as a block, before the message.
+    #[must_use]
+    pub fn within(self, place: impl Display) -> Self {
+        self.cause.error(format_args!("{place}: {}", self.message))
+    }
+
+    /// Puts the line and column of a byte offset in `text` before the message.
+    pub(super) fn at(self, text: &str, offset: usize) -> Self {
+        let before = &text.as_bytes()[..offset.min(text.len())];
+        let ends_line = |i: usize| match before[i] {
+            b'\r' => text.as_bytes().get(i + 1) != Some(&b'\n'),
+            byte => byte == b'\n',
+        };
+        let (line, start) =
+            (0..before.len()).filter(|&i| ends_line(i)).fold((1, 0), |(line, _), i| (line + 1, i + 1));
+        let column = 1 + String::from_utf8_lossy(&before[start..]).chars().count();
+        self.within(format_args!("line {line}, column {column}"))
+    }
+}
+
+/// A piece of the input in backquotes, cut short so that a message stays readable.
+pub(super) struct Quoted<'a>(pub &'a str);
+
+impl Display for Quoted<'_> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self.0.char_indices().nth(80) {
+            Some((end, _)) => write!(f, "`{}…`", &self.0[..end]),
+            None => write!(f, "`{}`", self.0),
+        }
+    }
+}

@@ -1,0 +1,20 @@
+//! The JSON form of expressions, models and instances, and the decoding of any JSON body.
+
+mod expression;
+mod instance;
+mod model;
+mod parse;
+
+pub use expression::{ExpressionJson, LinearJson, ProductJson};
+pub use instance::{BlockJson, FileJson, InstanceJson};
+pub use model::{ConstraintJson, ModelJson, SenseJson, VariableJson, VariableTypeJson};
+pub use parse::parse_json;
+
+/// Reads `null` as an absent field, which is how most serialisers write one.
+fn null_as_default<'de, D, T>(deserializer: D) -> Result<T, D::Error>
+where
+    D: serde::Deserializer<'de>,
+    T: serde::Deserialize<'de> + Default,
+{
+    <Option<T> as serde::Deserialize>::deserialize(deserializer).map(Option::unwrap_or_default)
+}

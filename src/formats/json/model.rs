@@ -1,0 +1,154 @@
+//! A model with its variables by name.
+
+use serde::{Deserialize, Serialize};
+use utoipa::ToSchema;
+
+use super::expression::{ExpressionJson, LinearJson, ProductJson, resolve};
+use super::null_as_default;
+use crate::formats::builder::{Builder, row_label};
+use crate::formats::error::Result;
+use crate::formats::limits::Limits;
+use crate::model::{Constraint, Model, Sense, Variable, VariableKind};
+
+/// A mixed-integer quadratically constrained program.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, ToSchema)]
+#[serde(deny_unknown_fields, expecting = "a model: an object with variables, objective and constraints")]
+#[schema(as = Model)]
+pub struct ModelJson {
+    #[serde(default, deserialize_with = "null_as_default")]
+    pub sense: SenseJson,
+    #[serde(default, deserialize_with = "null_as_default")]
+    pub variables: Vec<VariableJson>,
+    #[serde(default, deserialize_with = "null_as_default")]
+    pub objective: ExpressionJson,
+    #[serde(default, deserialize_with = "null_as_default")]
+    pub constraints: Vec<ConstraintJson>,
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
+#[serde(rename_all = "lowercase")]
+#[schema(as = Sense)]
+pub enum SenseJson {
+    #[default]
+    Min,
+    Max,
+}
+
+/// A bound that is absent, null, or 1e20 or more in size is no bound.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, ToSchema)]
+#[serde(deny_unknown_fields, expecting = "a variable: an object with a name")]
+#[schema(as = Variable)]
+pub struct VariableJson {
+    pub name: String,
+    pub lower: Option<f64>,
+    pub upper: Option<f64>,
+    #[serde(rename = "type", default, deserialize_with = "null_as_default")]
+    pub kind: VariableTypeJson,
+}
+
+/// A binary is an integer that lies in [0, 1] as well as within its stated bounds.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
+#[serde(rename_all = "lowercase")]
+#[schema(as = VariableType)]
+pub enum VariableTypeJson {
+    #[default]
+    Continuous,
+    Integer,
+    Binary,
+}
+
+/// `lower ≤ constant + Σ linear[v]·v + Σ c·a·b ≤ upper`. An absent or null side is no bound.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, ToSchema)]
+#[serde(deny_unknown_fields, expecting = "a constraint: an expression with lower or upper")]
+#[schema(as = Constraint)]
+pub struct ConstraintJson {
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub name: Option<String>,
+    #[serde(default, deserialize_with = "null_as_default")]
+    pub constant: f64,
+    #[serde(default, deserialize_with = "null_as_default")]
+    pub linear: LinearJson,
+    #[serde(default, deserialize_with = "null_as_default")]
+    pub quadratic: Vec<ProductJson>,
+    pub lower: Option<f64>,
+    pub upper: Option<f64>,
+}
+
+impl ModelJson {
+    pub fn to_model(&self, limits: &Limits) -> Result<Model> {
+        let mut builder = Builder::new(limits);
+        builder.model.sense = match self.sense {
+            SenseJson::Min => Sense::Min,
+            SenseJson::Max => Sense::Max,
+        };
+        for stated in &self.variables {
+            let j = builder.declare(&stated.name, stated.lower.unwrap_or(f64::NEG_INFINITY))?;
+            let variable = &mut builder.model.variables[j];
+            variable.upper = stated.upper.unwrap_or(f64::INFINITY);
+            variable.kind = match stated.kind {
+                VariableTypeJson::Continuous => VariableKind::Continuous,
+                VariableTypeJson::Integer => VariableKind::Integer,
+                VariableTypeJson::Binary => VariableKind::Binary,
+            };
+        }
+        let ExpressionJson { constant, linear, quadratic } = &self.objective;
+        builder.count_terms(linear.0.len() + quadratic.len())?;
+        builder.model.objective = resolve(*constant, linear, quadratic, |name| builder.find(name))
+            .map_err(|error| error.within("objective"))?;
+        for (i, row) in self.constraints.iter().enumerate() {
+            builder.count_terms(row.linear.0.len() + row.quadratic.len())?;
+            let body = resolve(row.constant, &row.linear, &row.quadratic, |name| builder.find(name))
+                .map_err(|error| error.within(row_label(row.name.as_deref(), i)))?;
+            let (lower, upper) = (row.lower.unwrap_or(f64::NEG_INFINITY), row.upper.unwrap_or(f64::INFINITY));
+            builder.add_row(row.name.as_deref(), body, lower, upper)?;
+        }
+        builder.finish()
+    }
+}
+
+impl From<&Model> for ModelJson {
+    fn from(model: &Model) -> Self {
+        let name_of = |j: usize| model.variables[j].name.as_str();
+        let constraint = |row: &Constraint| {
+            let ExpressionJson { constant, linear, quadratic } =
+                ExpressionJson::from_expression(&row.body, name_of);
+            let (lower, upper) = (finite(row.lower), finite(row.upper));
+            ConstraintJson { name: row.name.clone(), constant, linear, quadratic, lower, upper }
+        };
+        Self {
+            sense: model.sense.into(),
+            variables: model.variables.iter().map(VariableJson::from).collect(),
+            objective: ExpressionJson::from_expression(&model.objective, name_of),
+            constraints: model.constraints.iter().map(constraint).collect(),
+        }
+    }
+}
+
+impl From<Sense> for SenseJson {
+    fn from(sense: Sense) -> Self {
+        match sense {
+            Sense::Min => Self::Min,
+            Sense::Max => Self::Max,
+        }
+    }
+}
+
+impl From<&Variable> for VariableJson {
+    fn from(variable: &Variable) -> Self {
+        let kind = match variable.kind {
+            VariableKind::Continuous => VariableTypeJson::Continuous,
+            VariableKind::Integer => VariableTypeJson::Integer,
+            VariableKind::Binary => VariableTypeJson::Binary,
+        };
+        Self {
+            name: variable.name.clone(),
+            lower: finite(variable.lower),
+            upper: finite(variable.upper),
+            kind,
+        }
+    }
+}
+
+fn finite(bound: f64) -> Option<f64> {
+    bound.is_finite().then_some(bound)
+}

@@ -1,0 +1,109 @@
+//! The one place where JSON is decoded. A clean body is parsed once, in place; the work of saying what
+//! is wrong with a bad one is done only after that has failed.
+
+use std::borrow::Cow;
+
+use serde::de::{DeserializeOwned, IgnoredAny};
+
+use crate::formats::decode::{LegacyBytes, decode};
+use crate::formats::error::{Cause, FormatError, Result};
+use crate::formats::limits::{Limits, at_most};
+
+/// Python's spelling of infinity, and a number of the same length, so that columns stay true.
+const INFINITY: (&str, &str) = ("Infinity", "1.00e308");
+
+/// Decodes a body that may be gzipped, marked, or in UTF-16.
+///
+/// `Infinity` arrives as 1e308: like any number from [`INFINITE`](crate::formats::INFINITE) up, that
+/// means no bound, and is for the caller to refuse where it needs a finite number.
+pub fn parse_json<T: DeserializeOwned>(bytes: &[u8], limits: &Limits) -> Result<T> {
+    parse_text(&decode(bytes, LegacyBytes::Refuse, limits)?, limits)
+}
+
+pub(in crate::formats) fn parse_text<T: DeserializeOwned>(text: &str, limits: &Limits) -> Result<T> {
+    let text = standardised(text, limits)?;
+    serde_json::from_str(&text).map_err(|error| explain::<T>(&text, &error))
+}
+
+/// Checks the depth, and respells `Infinity` outside strings.
+fn standardised<'a>(text: &'a str, limits: &Limits) -> Result<Cow<'a, str>> {
+    let mut standard = Cow::Borrowed(text);
+    let mut depth = 0_usize;
+    let mut bytes = text.bytes().enumerate();
+    while let Some((i, byte)) = bytes.next() {
+        match byte {
+            b'"' => {
+                while let Some((_, b'\\')) = bytes.find(|&(_, byte)| byte == b'"' || byte == b'\\') {
+                    bytes.next();
+                }
+            }
+            b'[' | b'{' => {
+                depth += 1;
+                at_most(depth, limits.nesting, "levels of nesting").map_err(|error| error.at(text, i))?;
+            }
+            b']' | b'}' => depth = depth.saturating_sub(1),
+            b'I' if is_word_at(text, i, INFINITY.0) => {
+                standard.to_mut().replace_range(i..i + INFINITY.0.len(), INFINITY.1);
+            }
+            _ => {}
+        }
+    }
+    Ok(standard)
+}
+
+fn is_word_at(text: &str, start: usize, word: &str) -> bool {
+    !text[..start].ends_with(|c: char| c.is_ascii_digit())
+        && text[start..]
+            .strip_prefix(word)
+            .is_some_and(|rest| !rest.starts_with(|c: char| c.is_ascii_digit()))
+}
+
+fn explain<T: DeserializeOwned>(text: &str, error: &serde_json::Error) -> FormatError {
+    if text.trim().is_empty() {
+        return Cause::Syntax.error("expected JSON, but there is no text");
+    }
+    // Broken syntax comes first, even where it lies after a wrong field.
+    if let Err(error) = serde_json::from_str::<IgnoredAny>(text) {
+        let (message, offset) = split(text, &error);
+        let hint = syntax_hint(text.as_bytes().get(offset..).unwrap_or_default());
+        return Cause::Syntax.error(format_args!("not valid JSON: {message}{hint}")).at(text, offset);
+    }
+    let (message, offset) = split(text, error);
+    let cause = if message.starts_with("unknown field") { Cause::UnknownField } else { Cause::InvalidField };
+    let mut error = cause.error(message);
+    let traced = serde_path_to_error::deserialize::<_, T>(&mut serde_json::Deserializer::from_str(text));
+    if let Some(traced) = traced.err().filter(|traced| traced.path().iter().len() > 0) {
+        error = error.within(format_args!("field `{}`", shortened(&traced.path().to_string())));
+    }
+    error.at(text, offset)
+}
+
+/// The parser's message without its position, and that position as an offset.
+fn split(text: &str, error: &serde_json::Error) -> (String, usize) {
+    let message = error.to_string();
+    let message = message.rsplit_once(" at line ").map_or(message.as_str(), |(message, _)| message);
+    let line_start: usize =
+        text.split_inclusive('\n').take(error.line().saturating_sub(1)).map(str::len).sum();
+    (shortened(message), line_start + error.column().saturating_sub(1))
+}
+
+/// The parser quotes the offending input in full, however long.
+fn shortened(message: &str) -> String {
+    match message.char_indices().nth(400) {
+        Some((end, _)) => format!("{}…", &message[..end]),
+        None => message.to_owned(),
+    }
+}
+
+fn syntax_hint(rest: &[u8]) -> &'static str {
+    match rest {
+        [b'N', b'a', b'N', ..] => " (NaN is not a number)",
+        [b'\'', ..] | [0xe2, 0x80, 0x98..=0x9d, ..] => " (strings need straight double quotes)",
+        [b'/', b'/' | b'*', ..] | [b'#', ..] => " (JSON has no comments)",
+        [b']' | b'}', ..] => " (is there a comma too many, or a value missing?)",
+        [b'N', b'o', b'n', b'e', ..] | [b'T', b'r', b'u', b'e', ..] | [b'F', b'a', b'l', b's', b'e', ..] => {
+            " (JSON spells these null, true and false)"
+        }
+        _ => "",
+    }
+}

@@ -1,0 +1,42 @@
+//! How much input is accepted.
+
+use super::error::{Cause, Result};
+
+/// A number of this size or more stands for infinity, as in most solvers.
+pub const INFINITE: f64 = 1e20;
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Limits {
+    /// Bytes in a body or file, both before and after decompression.
+    pub bytes: usize,
+    /// Depth of JSON arrays and objects. The parser has its own ceiling of 128.
+    pub nesting: usize,
+    /// Variables in one model.
+    pub variables: usize,
+    /// Rows in one model.
+    pub rows: usize,
+    /// Linear and quadratic terms in one model, as written.
+    pub terms: usize,
+    /// Blocks in one instance.
+    pub blocks: usize,
+}
+
+impl Default for Limits {
+    fn default() -> Self {
+        Self {
+            bytes: 64 << 20,
+            nesting: 64,
+            variables: 1_000_000,
+            rows: 1_000_000,
+            terms: 10_000_000,
+            blocks: 100_000,
+        }
+    }
+}
+
+pub(super) fn at_most(count: usize, limit: usize, what: &str) -> Result<()> {
+    if count <= limit {
+        return Ok(());
+    }
+    Err(Cause::TooLarge.error(format_args!("more than the limit of {limit} {what}")))
+}

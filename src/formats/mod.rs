@@ -1,0 +1,18 @@
+//! Turns the bytes that users send into models: the JSON form, and LP, MPS, QPLIB and MathOptFormat files.
+//!
+//! Every reader takes time and memory linear in its input, and either keeps the whole meaning of a file
+//! or refuses it with the cause and the place.
+
+mod builder;
+mod decode;
+mod error;
+mod first_stage;
+mod format;
+pub mod json;
+mod limits;
+
+pub use error::{Fault, FormatError};
+pub use first_stage::select_first_stage;
+pub use format::{Format, read_model};
+pub use json::parse_json;
+pub use limits::{INFINITE, Limits};

@@ -17,3 +17,6 @@ pub mod numerics;
 
 #[doc(hidden)]
 pub mod cuts;
+
+#[doc(hidden)]
+pub mod master;

@@ -1,0 +1,9 @@
+//! The cone programs, the instance generator and the reference master.
+
+mod conic;
+mod generate;
+
+#[track_caller]
+fn assert_near(found: f64, wanted: f64, tolerance: f64) {
+    assert!((found - wanted).abs() <= tolerance * wanted.abs().max(1.0), "found {found}, wanted {wanted}");
+}

@@ -4,5 +4,7 @@
 mod blas;
 pub mod conic;
 mod deadline;
+pub mod interval;
 
 pub use deadline::Deadline;
+pub use interval::Interval;

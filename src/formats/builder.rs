@@ -3,7 +3,7 @@
 use std::borrow::Cow;
 use std::collections::HashMap;
 
-use super::error::{Cause, FormatError, Quoted, Result};
+use super::error::{Cause, FormatError, Quoted, Result, invalid};
 use super::limits::{INFINITE, Limits, at_most};
 use crate::model::{Constraint, Expression, Model, Variable, VariableKind};
 
@@ -71,10 +71,6 @@ impl<'a> Builder<'a> {
         }
         Ok(Model { sense, variables, objective, constraints })
     }
-}
-
-pub(super) fn invalid(message: impl std::fmt::Display) -> FormatError {
-    Cause::InvalidModel.error(message)
 }
 
 pub(super) fn undeclared(name: &str) -> FormatError {

@@ -62,7 +62,7 @@ fn text(bytes: &[u8], legacy: LegacyBytes) -> Result<Cow<'_, str>> {
     Ok(Cow::Owned(without_mark(&wide?).to_owned()))
 }
 
-pub(super) fn without_mark(text: &str) -> &str {
+fn without_mark(text: &str) -> &str {
     text.trim_start_matches('\u{feff}')
 }
 

@@ -70,6 +70,15 @@ impl FormatError {
         self.cause.error(format_args!("{place}: {}", self.message))
     }
 
+    pub(super) fn with_hint(self, hint: &str) -> Self {
+        self.cause.error(format_args!("{} ({hint})", self.message))
+    }
+
+    /// Puts the line and column of `piece`, which is a slice of `text`, before the message.
+    pub(super) fn at_piece(self, text: &str, piece: &str) -> Self {
+        self.at(text, offset_of(text, piece))
+    }
+
     /// Puts the line and column of a byte offset in `text` before the message.
     pub(super) fn at(self, text: &str, offset: usize) -> Self {
         let before = &text.as_bytes()[..offset.min(text.len())];
@@ -82,6 +91,23 @@ impl FormatError {
         let column = 1 + String::from_utf8_lossy(&before[start..]).chars().count();
         self.within(format_args!("line {line}, column {column}"))
     }
+}
+
+pub(super) fn offset_of(text: &str, piece: &str) -> usize {
+    piece.as_ptr().addr().saturating_sub(text.as_ptr().addr())
+}
+
+pub(super) fn syntax(message: impl Display) -> FormatError {
+    Cause::Syntax.error(message)
+}
+
+pub(super) fn invalid(message: impl Display) -> FormatError {
+    Cause::InvalidModel.error(message)
+}
+
+/// `features` is in the plural.
+pub(super) fn unsupported(features: impl Display) -> FormatError {
+    Cause::Unsupported.error(format_args!("{features} are not supported"))
 }
 
 /// A piece of the input in backquotes, cut short so that a message stays readable.

@@ -2,8 +2,7 @@
 
 use std::collections::{HashMap, HashSet};
 
-use super::builder::invalid;
-use super::error::{FormatError, Quoted, Result};
+use super::error::{FormatError, Quoted, Result, invalid};
 use super::limits::at_most;
 use crate::model::Model;
 

@@ -6,9 +6,11 @@ use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
 use super::decode::{LegacyBytes, decode};
-use super::error::{Cause, FormatError, Quoted, Result};
-use super::json::{ModelJson, parse_json};
+use super::detect::{detect, is_json};
+use super::error::{Cause, Fault, FormatError, Quoted, Result};
+use super::json::{ModelJson, parse_text};
 use super::limits::Limits;
+use super::{lp, mof, mps, qplib};
 use crate::model::Model;
 
 /// The format of a model file. `mof` is MathOptFormat, and `json` the `model` object of an instance.
@@ -49,8 +51,23 @@ impl TryFrom<String> for Format {
 /// Reads a model file, detecting its format unless that is given.
 pub fn read_model(bytes: &[u8], format: Option<Format>, limits: &Limits) -> Result<Model> {
     let text = decode(bytes, LegacyBytes::Mark, limits)?;
-    match format.ok_or_else(|| Cause::UnknownFormat.error("the format of the file is unknown"))? {
-        Format::Json => parse_json::<ModelJson>(text.as_bytes(), limits)?.to_model(limits),
-        other => Err(Cause::Unsupported.error(format_args!("{other:?} files cannot be read"))),
-    }
+    // Some Windows tools end a file with Ctrl-Z, or pad it with zeros.
+    let text = text.trim_end_matches(['\x1a', '\0']);
+    let read = |format| match format {
+        Format::Lp => lp::read(text, limits),
+        Format::Mps => mps::read(text, limits),
+        Format::Qplib => qplib::read(text, limits),
+        Format::Mof => mof::read(text, limits),
+        Format::Json => parse_text::<ModelJson>(text, limits)?.to_model(limits),
+    };
+    format.map_or_else(|| detect(text, limits), Ok).and_then(read).map_err(|error| {
+        let flattened = !text.contains(['\n', '\r']) && text.contains(' ') && !is_json(text);
+        if flattened && error.fault() == Fault::Unreadable {
+            error.with_hint(
+                "the file has no line breaks: with curl, send it by --data-binary, as -d drops them",
+            )
+        } else {
+            error
+        }
+    })
 }

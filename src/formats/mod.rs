@@ -5,11 +5,18 @@
 
 mod builder;
 mod decode;
+mod detect;
 mod error;
 mod first_stage;
 mod format;
 pub mod json;
 mod limits;
+mod lines;
+mod lp;
+mod mof;
+mod mps;
+mod qplib;
+mod semicontinuous;
 
 pub use error::{Fault, FormatError};
 pub use first_stage::select_first_stage;

@@ -6,8 +6,8 @@ use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
 use super::model::ModelJson;
-use crate::formats::builder::{check_name, invalid};
-use crate::formats::error::{Quoted, Result};
+use crate::formats::builder::check_name;
+use crate::formats::error::{Quoted, Result, invalid};
 use crate::formats::limits::{INFINITE, Limits, at_most};
 use crate::formats::{Format, read_model, select_first_stage};
 use crate::model::{Block, Instance};

@@ -9,6 +9,7 @@ pub use expression::{ExpressionJson, LinearJson, ProductJson};
 pub use instance::{BlockJson, FileJson, InstanceJson};
 pub use model::{ConstraintJson, ModelJson, SenseJson, VariableJson, VariableTypeJson};
 pub use parse::parse_json;
+pub(super) use parse::{UNSUPPORTED, parse_text};
 
 /// Reads `null` as an absent field, which is how most serialisers write one.
 fn null_as_default<'de, D, T>(deserializer: D) -> Result<T, D::Error>

@@ -12,6 +12,9 @@ use crate::formats::limits::{Limits, at_most};
 /// Python's spelling of infinity, and a number of the same length, so that columns stay true.
 const INFINITY: (&str, &str) = ("Infinity", "1.00e308");
 
+/// Ends the message of a `Deserialize` that meets a feature which it knows of but cannot take.
+pub(in crate::formats) const UNSUPPORTED: &str = "is not supported";
+
 /// Decodes a body that may be gzipped, marked, or in UTF-16.
 ///
 /// `Infinity` arrives as 1e308: like any number from [`INFINITE`](crate::formats::INFINITE) up, that
@@ -69,7 +72,13 @@ fn explain<T: DeserializeOwned>(text: &str, error: &serde_json::Error) -> Format
         return Cause::Syntax.error(format_args!("not valid JSON: {message}{hint}")).at(text, offset);
     }
     let (message, offset) = split(text, error);
-    let cause = if message.starts_with("unknown field") { Cause::UnknownField } else { Cause::InvalidField };
+    let cause = if message.starts_with("unknown field") {
+        Cause::UnknownField
+    } else if message.ends_with(UNSUPPORTED) {
+        Cause::Unsupported
+    } else {
+        Cause::InvalidField
+    };
     let mut error = cause.error(message);
     let traced = serde_path_to_error::deserialize::<_, T>(&mut serde_json::Deserializer::from_str(text));
     if let Some(traced) = traced.err().filter(|traced| traced.path().iter().len() > 0) {

@@ -1,0 +1,37 @@
+//! What must hold for any bytes: a reader returns, and what it accepts survives the JSON form unchanged.
+
+#[path = "../../src/formats/mod.rs"]
+pub mod formats;
+#[path = "../../src/model/mod.rs"]
+pub mod model;
+
+use formats::json::InstanceJson;
+use formats::{Format, Limits, parse_json, read_model};
+use model::Instance;
+
+/// Small enough for a fuzzer to reach.
+const LIMITS: Limits =
+    Limits { bytes: 1 << 20, nesting: 16, variables: 200, rows: 200, terms: 1000, blocks: 8 };
+
+pub fn check_file(bytes: &[u8], format: Format) {
+    for format in [Some(format), None] {
+        if let Ok(model) = read_model(bytes, format, &LIMITS) {
+            check_round_trip(&Instance { blocks: Vec::new(), master: Some(model) });
+        }
+    }
+}
+
+pub fn check_instance(bytes: &[u8]) {
+    if let Ok(instance) =
+        parse_json::<InstanceJson>(bytes, &LIMITS).and_then(|json| json.to_instance(&LIMITS))
+    {
+        check_round_trip(&instance);
+    }
+}
+
+fn check_round_trip(instance: &Instance) {
+    let limits = Limits::default();
+    let bytes = serde_json::to_vec(&InstanceJson::from(instance)).expect("an instance serialises");
+    let again = parse_json::<InstanceJson>(&bytes, &limits).and_then(|json| json.to_instance(&limits));
+    assert_eq!(again.as_ref(), Ok(instance));
+}

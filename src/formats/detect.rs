@@ -1,0 +1,41 @@
+//! Tells a file's format from how it opens.
+
+use serde::Deserialize;
+use serde::de::IgnoredAny;
+
+use super::error::{Cause, Quoted, Result};
+use super::json::parse_text;
+use super::lines::{is_any_of, lines, sense};
+use super::{Format, Limits, qplib};
+
+pub(super) fn is_json(text: &str) -> bool {
+    text.trim_start().starts_with('{')
+}
+
+pub(super) fn detect(text: &str, limits: &Limits) -> Result<Format> {
+    /// Only MathOptFormat has a version.
+    #[derive(Deserialize)]
+    struct Outline {
+        version: Option<IgnoredAny>,
+    }
+
+    if is_json(text) {
+        let outline: Outline = parse_text(text, limits)?;
+        return Ok(if outline.version.is_some() { Format::Mof } else { Format::Json });
+    }
+    // First, because it opens with a name, which may be any word.
+    if qplib::has_header(text) {
+        return Ok(Format::Qplib);
+    }
+    let line = lines(text).next().ok_or_else(|| Cause::UnknownFormat.error("the file is empty"))?.trim();
+    let word = line.split(|c: char| !c.is_alphanumeric() && c != '.').next().unwrap_or_default();
+    if line.starts_with('\\') || sense(word).is_some() || is_any_of(word, &["subject", "such", "st", "s.t."])
+    {
+        Ok(Format::Lp)
+    } else if line.starts_with('*') || is_any_of(word, &["name", "rows", "objsense", "objname"]) {
+        Ok(Format::Mps)
+    } else {
+        let message = format!("no LP, MPS, QPLIB or MathOptFormat file opens with {}", Quoted(line));
+        Err(Cause::UnknownFormat.error(message).at_piece(text, line))
+    }
+}

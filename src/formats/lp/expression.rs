@@ -1,0 +1,166 @@
+//! Sums of terms, with quadratic parts in `[ ]`. A bracket means what it says: only a written `/ 2` halves it.
+
+use super::Reader;
+use super::lexer::{Kind, Place};
+use super::section::{Section, keyword};
+use crate::formats::error::{Quoted, Result, syntax, unsupported};
+use crate::formats::lines::is_any_of;
+use crate::model::Expression;
+
+/// What a sum is part of, which decides where it may end.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Context {
+    Objective,
+    Row,
+    Bracket,
+}
+
+const FUNCTIONS: &[&str] = &["abs", "cos", "exp", "ln", "log", "log10", "log2", "sin", "sqrt", "tan", "tanh"];
+
+impl Reader<'_> {
+    /// Ends before the first token that continues no term. It may be empty.
+    pub(super) fn sum(&mut self, context: Context) -> Result<Expression> {
+        let mut sum = Expression::default();
+        if matches!(self.token.kind, Kind::Number(_) | Kind::Open) || self.at_variable(context) {
+            self.term(1.0, context, &mut sum)?;
+        }
+        while let Some(sign) = self.signs() {
+            self.term(sign, context, &mut sum)?;
+        }
+        Ok(sum)
+    }
+
+    /// The product of a run of signs, as in `+ -3`.
+    fn signs(&mut self) -> Option<f64> {
+        let mut product = None;
+        while let Kind::Sign(sign) = self.token.kind {
+            product = Some(sign * product.unwrap_or(1.0));
+            self.advance();
+        }
+        product
+    }
+
+    /// A number or infinity, with its sign. Reads nothing if none is there.
+    pub(super) fn constant(&mut self) -> Option<f64> {
+        let start = self.token;
+        let sign = self.signs().unwrap_or(1.0);
+        let size = match self.token.kind {
+            Kind::Number(size) => size,
+            Kind::Name if is_any_of(self.token.text, &["inf", "infinity"]) => f64::INFINITY,
+            _ => {
+                self.token = start;
+                return None;
+            }
+        };
+        self.advance();
+        Some(sign * size)
+    }
+
+    /// Where a variable is optional. Only an objective may stop at a constant, before a keyword.
+    fn at_variable(&self, context: Context) -> bool {
+        let opens_rows = |token| matches!(keyword(token), Some((Section::Rows, _)));
+        self.token.kind == Kind::Name
+            && (context != Context::Objective
+                || match self.section_at(self.token) {
+                    None => true,
+                    Some((Section::Rows | Section::End, after)) => {
+                        opens_rows(after) && after.label().is_none()
+                    }
+                    Some((_, after)) => {
+                        self.token.place == Place::Inline
+                            || opens_rows(after)
+                            || (self.token.place == Place::Indented && matches!(after.kind, Kind::Sign(_)))
+                    }
+                })
+    }
+
+    fn term(&mut self, mut coefficient: f64, context: Context, sum: &mut Expression) -> Result<()> {
+        self.builder.count_terms(1).map_err(|error| self.here(error))?;
+        if let Kind::Number(size) = self.token.kind {
+            coefficient *= size;
+            self.advance();
+            if !self.take(Kind::Times) && self.token.kind != Kind::Open && !self.at_variable(context) {
+                sum.constant += coefficient;
+                return Ok(());
+            }
+        }
+        if self.token.kind == Kind::Open && context != Context::Bracket {
+            return self.bracket(coefficient, sum);
+        }
+        let i = self.factor()?;
+        match self.second_factor(i, context)? {
+            Some(j) => sum.quadratic.push((i, j, coefficient)),
+            None => sum.linear.push((i, coefficient)),
+        }
+        match self.token.kind {
+            Kind::Times | Kind::Power => Err(self.here(unsupported("terms of degree three or more"))),
+            Kind::Slash => Err(self.here(unsupported("quotients"))),
+            _ => Ok(()),
+        }
+    }
+
+    fn second_factor(&mut self, first: usize, context: Context) -> Result<Option<usize>> {
+        if self.token.spaced
+            && context != Context::Bracket
+            && matches!(self.token.kind, Kind::Times | Kind::Power)
+        {
+            let message = "in a file from Gurobi or SCIP this could be part of a name; put products in [ ]";
+            return Err(self.here(syntax(message)));
+        }
+        if self.take(Kind::Power) {
+            let exponent = self.token;
+            return match self.constant() {
+                Some(2.0) => Ok(Some(first)),
+                _ => Err(unsupported("powers other than 2").at_piece(self.text, exponent.text)),
+            };
+        }
+        // Older SCIP files leave out the `*`.
+        let implied = context == Context::Bracket
+            && self.token.kind == Kind::Name
+            && self.section_at(self.token).is_none();
+        if implied || self.take(Kind::Times) { self.factor().map(Some) } else { Ok(None) }
+    }
+
+    fn factor(&mut self) -> Result<usize> {
+        // The format would take `exp(x)` for a new variable, which its author cannot have meant.
+        if let Some((function, argument)) = self.token.text.strip_suffix(')').and_then(|t| t.split_once('('))
+            && is_any_of(function, FUNCTIONS)
+        {
+            self.calls.push((self.token.text, argument));
+        }
+        self.variable()
+    }
+
+    /// Refuses a function of a variable. One such as `log(1)` is an indexed name.
+    pub(super) fn refuse_calls(&self) -> Result<()> {
+        let is_variable = |word: &str| self.builder.find(word).is_some();
+        let of_variable = |argument: &str| argument.split(['+', '-', '*', '/', '^']).any(is_variable);
+        self.calls.iter().find(|(_, argument)| of_variable(argument)).map_or(Ok(()), |(call, _)| {
+            Err(unsupported(format_args!("nonlinear terms such as {}", Quoted(call)))
+                .at_piece(self.text, call))
+        })
+    }
+
+    fn bracket(&mut self, mut factor: f64, sum: &mut Expression) -> Result<()> {
+        self.advance();
+        let inner = self.sum(Context::Bracket)?;
+        if !self.take(Kind::Close) {
+            return Err(self.expected("`+`, `-` or `]`"));
+        }
+        if self.take(Kind::Slash) {
+            if self.token.kind != Kind::Number(2.0) {
+                return Err(self.expected("2 after `] /`"));
+            }
+            self.advance();
+            factor /= 2.0;
+        }
+        if matches!(self.token.kind, Kind::Times | Kind::Power) {
+            return Err(self.here(syntax("a bracket cannot be multiplied or squared; multiply it out")));
+        }
+        let inner = inner.scaled(factor);
+        sum.constant += inner.constant;
+        sum.linear.extend(inner.linear);
+        sum.quadratic.extend(inner.quadratic);
+        Ok(())
+    }
+}

@@ -1,0 +1,199 @@
+//! Cuts LP text into tokens. Line breaks and comments count as spaces.
+
+use crate::formats::error::offset_of;
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(super) enum Relation {
+    AtMost,
+    AtLeast,
+    Equal,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(super) enum Kind {
+    Name,
+    Number(f64),
+    /// `+` or `-`, as ±1.
+    Sign(f64),
+    Relation(Relation),
+    Times,
+    Power,
+    Slash,
+    Open,
+    Close,
+    Colon,
+    /// The `->` of an indicator constraint.
+    Arrow,
+    EndOfText,
+    /// No token, and why. An error only once the parser needs it: a row's label may hold anything.
+    Broken(&'static str),
+}
+
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Place {
+    /// In the first column.
+    Margin,
+    /// First on its line, after spaces.
+    Indented,
+    Inline,
+}
+
+/// A token, and the means to get the next. Looking ahead is copying.
+#[derive(Clone, Copy)]
+pub(super) struct Token<'a> {
+    pub kind: Kind,
+    pub text: &'a str,
+    pub place: Place,
+    file: &'a str,
+    /// The file is from one of the [`SPACING_WRITERS`].
+    pub spaced: bool,
+}
+
+/// Gurobi and SCIP put spaces around every operator and let names hold operators, so in their files
+/// `a-b` is one name, where CPLEX reads a difference. They sign their files in an opening comment.
+const SPACING_WRITERS: [&str; 2] = ["LP format - for model browsing", "SCIP STATISTICS"];
+
+/// Far beyond the format's 255 characters, and a cap on the work of looking for a label.
+const LONGEST_LABEL: usize = 1024;
+
+impl<'a> Token<'a> {
+    pub fn first(file: &'a str) -> Self {
+        let preamble = &file[..file.len() - skip_blanks(file, Place::Margin).0.len()];
+        let spaced = SPACING_WRITERS.iter().any(|signature| preamble.contains(signature));
+        let start = Self { kind: Kind::EndOfText, text: &file[..0], place: Place::Margin, file, spaced };
+        start.scan(file, Place::Margin)
+    }
+
+    pub fn next(self) -> Self {
+        self.scan(&self.onward()[self.text.len()..], Place::Inline)
+    }
+
+    /// The label that starts here, and the token after its colon.
+    pub fn label(self) -> Option<(&'a str, Self)> {
+        let onward = self.onward();
+        let ends = |&(i, c): &(usize, char)| is_blank(c) || c == '\\' || i > LONGEST_LABEL;
+        let word = &onward[..onward.char_indices().find(ends).map_or(onward.len(), |(i, _)| i)];
+        let length = match word.strip_suffix(':') {
+            Some(label) => label.len(),
+            None if self.kind == Kind::Name && self.next().kind == Kind::Colon => self.text.len(),
+            None if self.kind == Kind::Name && word.len() == self.text.len() => return None,
+            None => word.find(':').filter(|&i| !word[..i].contains(['[', '('])).unwrap_or(word.len()),
+        };
+        let colon = self.scan(&onward[length..], Place::Inline);
+        (colon.kind == Kind::Colon).then(|| (&onward[..length], colon.next()))
+    }
+
+    /// The file from this token on.
+    pub fn onward(self) -> &'a str {
+        &self.file[offset_of(self.file, self.text)..]
+    }
+
+    fn scan(self, rest: &'a str, place: Place) -> Self {
+        let (rest, place) = skip_blanks(rest, place);
+        let (kind, length) = match rest.as_bytes() {
+            [] => (Kind::EndOfText, 0),
+            [b'<', b'-', b'>', ..] => (Kind::Arrow, 3),
+            [b'-', b'>', ..] => (Kind::Arrow, 2),
+            [b'<', b'=', ..] | [b'=', b'<', ..] => (Kind::Relation(Relation::AtMost), 2),
+            [b'>', b'=', ..] | [b'=', b'>', ..] => (Kind::Relation(Relation::AtLeast), 2),
+            [b'=', b'=', ..] => (Kind::Relation(Relation::Equal), 2),
+            [b'<', ..] => (Kind::Relation(Relation::AtMost), 1),
+            [b'>', ..] => (Kind::Relation(Relation::AtLeast), 1),
+            [b'=', ..] => (Kind::Relation(Relation::Equal), 1),
+            [b'+', ..] => (Kind::Sign(1.0), 1),
+            [b'-', ..] => (Kind::Sign(-1.0), 1),
+            [b'*', ..] => (Kind::Times, 1),
+            [b'^', ..] => (Kind::Power, 1),
+            [b'/', ..] => (Kind::Slash, 1),
+            [b'[', ..] => (Kind::Open, 1),
+            [b']', ..] => (Kind::Close, 1),
+            [b':', ..] => (Kind::Colon, 1),
+            [b',', ..] => (Kind::Broken("write numbers with a decimal point and no comma"), 1),
+            [b';', ..] => (Kind::Broken("statements in CPLEX LP files do not end in semicolons"), 1),
+            [b'0'..=b'9', ..] | [b'.', b'0'..=b'9', ..] => number(rest, self.spaced),
+            _ => name(rest, self.spaced),
+        };
+        Self { kind, text: &rest[..length], place, ..self }
+    }
+}
+
+fn is_blank(c: char) -> bool {
+    c.is_whitespace() || c == '\u{feff}'
+}
+
+fn skip_blanks(mut rest: &str, mut place: Place) -> (&str, Place) {
+    while let Some(c) = rest.chars().next() {
+        match c {
+            '\\' => {
+                rest = &rest[rest.find(['\n', '\r']).unwrap_or(rest.len())..];
+                continue;
+            }
+            '\n' | '\r' => place = Place::Margin,
+            _ if !is_blank(c) => break,
+            _ if place == Place::Margin => place = Place::Indented,
+            _ => {}
+        }
+        rest = &rest[c.len_utf8()..];
+    }
+    (rest, place)
+}
+
+/// `2e1z` is 20·z, and `2ez` is 2·ez.
+fn number(rest: &str, spaced: bool) -> (Kind, usize) {
+    let bytes = rest.as_bytes();
+    let digits_end = |from: usize| from + bytes[from..].iter().take_while(|b| b.is_ascii_digit()).count();
+    let mantissa = bytes.iter().take_while(|&&b| b.is_ascii_digit() || b == b'.').count();
+    let length = match bytes[mantissa..] {
+        [b'e' | b'E', b'0'..=b'9', ..] => digits_end(mantissa + 1),
+        [b'e' | b'E', b'+' | b'-', b'0'..=b'9', ..] => digits_end(mantissa + 2),
+        _ => mantissa,
+    };
+    let kind = match (rest[..length].parse(), &bytes[length..]) {
+        (Err(_), _) | (_, [b'.', ..]) => Kind::Broken("this is not a number"),
+        (_, [b'd' | b'D', b'+' | b'-', b'0'..=b'9', ..]) => Kind::Broken("write exponents with an e"),
+        (_, [b'_' | b'\'', b'0'..=b'9', ..]) => Kind::Broken("write numbers without separators"),
+        (_, [next, ..]) if spaced && (next.is_ascii_alphabetic() || *next == b'_') => {
+            Kind::Broken("a name cannot start with a digit; rename it, or put a space after a coefficient")
+        }
+        (Ok(value), _) => Kind::Number(value),
+    };
+    (kind, length)
+}
+
+/// Within its own brackets, as in `x[-1,a]` or `x(1, 2)`, a name may hold operators.
+fn name(rest: &str, spaced: bool) -> (Kind, usize) {
+    let mut depth = 0_usize;
+    let mut previous = ' ';
+    let mut end = rest.len();
+    for (i, c) in rest.char_indices() {
+        let ends = match c {
+            ' ' if depth > 0 && previous == ',' => false,
+            _ if is_blank(c) => true,
+            '−' | '–' | '—' | '≤' | '≥' | '×' | '·' | '²' | '³' if depth == 0 && !spaced => {
+                return (Kind::Broken("write operators in ASCII"), i + c.len_utf8());
+            }
+            _ if c.is_control() => return (Kind::Broken("this holds a control character"), i + c.len_utf8()),
+            '(' | ')' if depth == 0 && (i == 0 || c == ')') => {
+                return (Kind::Broken("LP files have no parentheses but in names; multiply them out"), i + 1);
+            }
+            '(' | '[' => {
+                depth += 1;
+                false
+            }
+            ')' | ']' if depth > 0 => {
+                depth -= 1;
+                false
+            }
+            _ if depth > 0 => false,
+            '+' | '-' | '/' => !spaced,
+            '>' => !(spaced && previous == '-'),
+            _ => matches!(c, '*' | '^' | '<' | '=' | ':' | ']' | '\\'),
+        };
+        if ends {
+            end = i;
+            break;
+        }
+        previous = c;
+    }
+    (if depth == 0 { Kind::Name } else { Kind::Broken("a bracket in this name is not closed") }, end)
+}

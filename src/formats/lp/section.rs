@@ -1,0 +1,93 @@
+//! The keywords that open sections, and how to tell them from variables of the same name.
+
+use super::Reader;
+use super::lexer::{Kind, Place, Token};
+use crate::formats::lines::{is_any_of, look_up, sense};
+use crate::model::Sense;
+
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Section {
+    Objective(Sense),
+    Rows,
+    /// Lazy constraints and user cuts, which are rows like any other here.
+    MoreRows,
+    Bounds,
+    Integers,
+    Binaries,
+    Semicontinuous,
+    End,
+    Unsupported(&'static str),
+}
+
+pub(super) const SOS: &str = "SOS constraints";
+const GENERAL_CONSTRAINTS: Section = Section::Unsupported("general constraints");
+
+const ONE_WORD: &[(&[&str], Section)] = &[
+    (&["st", "s.t.", "st.", "s.t", "subjectto"], Section::Rows),
+    (&["bounds", "bound"], Section::Bounds),
+    (&["general", "generals", "gen", "integer", "integers", "int"], Section::Integers),
+    (&["binary", "binaries", "bin"], Section::Binaries),
+    (&["semi-continuous", "semicontinuous", "semi", "semis"], Section::Semicontinuous),
+    (&["end"], Section::End),
+    (&["sos", "sos1", "sos2"], Section::Unsupported(SOS)),
+    (&["pwl", "pwlobj"], Section::Unsupported("piecewise-linear functions")),
+    (&["gencons", "g.c."], GENERAL_CONSTRAINTS),
+    (&["scenario"], Section::Unsupported("scenarios")),
+];
+
+const TWO_WORDS: &[(&str, &[&str], Section)] = &[
+    ("subject", &["to"], Section::Rows),
+    ("such", &["that"], Section::Rows),
+    ("lazy", &["constraints"], Section::MoreRows),
+    ("user", &["cuts"], Section::MoreRows),
+    ("general", &["constraints", "constraint", "constrs", "constr"], GENERAL_CONSTRAINTS),
+];
+
+/// The section that these words would open, and the token after them.
+pub(super) fn keyword(token: Token<'_>) -> Option<(Section, Token<'_>)> {
+    if token.kind != Kind::Name {
+        return None;
+    }
+    if let Some((_, endings, section)) = TWO_WORDS.iter().find(|(first, ..)| is_any_of(token.text, &[first]))
+    {
+        let second = token.next();
+        if is_any_of(second.text, endings) {
+            let after = second.next();
+            return Some((*section, if after.kind == Kind::Colon { after.next() } else { after }));
+        }
+    }
+    let section = sense(token.text).map(Section::Objective).or_else(|| look_up(token.text, ONE_WORD))?;
+    let after = token.next();
+    if section == Section::Semicontinuous
+        && after.text == "-"
+        && is_any_of(after.next().text, &["continuous"])
+    {
+        return Some((section, after.next().next()));
+    }
+    Some((section, after))
+}
+
+impl<'a> Reader<'a> {
+    /// Like [`keyword`], unless the word is used as a variable or label. Writers put keywords at the
+    /// margin and indent the rest, which settles what the next token does not.
+    pub(super) fn section_at(&self, token: Token<'a>) -> Option<(Section, Token<'a>)> {
+        let (section, after) = keyword(token)?;
+        let off_margin = token.place != Place::Margin;
+        let is_name = match after.kind {
+            _ if token.next().text.as_ptr() != after.text.as_ptr() => false,
+            Kind::Colon | Kind::Times | Kind::Power => true,
+            Kind::Relation(_) => section != Section::Rows || after.place == Place::Inline,
+            Kind::Sign(_) if after.place == Place::Inline => off_margin,
+            Kind::Name if after.place == Place::Inline && is_any_of(after.text, &["free"]) => true,
+            _ => {
+                let ends_file = section == Section::End && after.kind == Kind::EndOfText;
+                off_margin && !ends_file && self.builder.find(token.text).is_some()
+            }
+        };
+        (!is_name).then_some((section, after))
+    }
+
+    pub(super) fn at_section_end(&self) -> bool {
+        self.token.kind == Kind::EndOfText || self.section_at(self.token).is_some()
+    }
+}

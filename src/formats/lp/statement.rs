@@ -1,0 +1,160 @@
+//! The statements of each section: the objective, a row, a bound, a list of names.
+
+use super::Reader;
+use super::expression::Context;
+use super::lexer::{Kind, Place, Relation};
+use super::section::{SOS, Section, keyword};
+use crate::formats::error::{FormatError, Quoted, Result, syntax, unsupported};
+use crate::formats::lines::is_any_of;
+
+/// The sides that a row or bound states.
+#[derive(Clone, Copy, Default)]
+struct Sides {
+    lower: Option<f64>,
+    upper: Option<f64>,
+}
+
+impl Sides {
+    /// Of `… relation value`.
+    fn right(relation: Relation, value: f64) -> Self {
+        Self {
+            lower: (relation != Relation::AtMost).then_some(value),
+            upper: (relation != Relation::AtLeast).then_some(value),
+        }
+    }
+
+    /// Of `value relation …`.
+    fn left(value: f64, relation: Relation) -> Self {
+        let Self { lower, upper } = Self::right(relation, value);
+        Self { lower: upper, upper: lower }
+    }
+}
+
+impl<'a> Reader<'a> {
+    pub(super) fn objective(&mut self) -> Result<()> {
+        if self.token.onward().get(..15).is_some_and(|start| is_any_of(start, &["multi-objective"])) {
+            return Err(self.here(unsupported("multiple objectives")));
+        }
+        if self.token.kind == Kind::Colon {
+            return Err(self
+                .expected("an objective")
+                .with_hint("this is lp_solve's syntax; use CPLEX LP or MPS"));
+        }
+        self.label();
+        self.builder.model.objective = self.sum(Context::Objective)?;
+        if self.at_section_end() || matches!(keyword(self.token), Some((Section::Rows, _))) {
+            return Ok(());
+        }
+        Err(self.expected("`+`, `-` or a section such as `Subject To`"))
+    }
+
+    /// `[label:] [number relation] sum [relation number]`, with at least one side.
+    pub(super) fn row(&mut self) -> Result<()> {
+        let start = self.token;
+        let name = self.label();
+        if start.place == Place::Margin
+            && name.is_some()
+            && matches!(keyword(start), Some((Section::Bounds, _)))
+        {
+            let message = "this could be a row's name or a section; drop the colon, or rename the row";
+            return Err(syntax(message).at_piece(self.text, start.text));
+        }
+        if is_any_of(self.token.text, &["s1", "s2"]) && self.token.next().kind == Kind::Colon {
+            return Err(self.here(unsupported(SOS)));
+        }
+        let left = self.left_side_of_row();
+        let body = self.sum(Context::Row)?;
+        let sides = self.with_right_side(left, "`+`, `-` or a relation such as `<=`")?;
+        match self.token.kind {
+            Kind::Arrow => return Err(self.here(unsupported("indicator constraints"))),
+            _ if self.token.place == Place::Inline && !self.at_statement() => {
+                return Err(self.expected("the end of the row").with_hint("its right side is one number"));
+            }
+            _ => {}
+        }
+        let (lower, upper) = (sides.lower.unwrap_or(f64::NEG_INFINITY), sides.upper.unwrap_or(f64::INFINITY));
+        let added = self.builder.add_row(name, body, lower, upper);
+        added.map(drop).map_err(|error| error.at_piece(self.text, start.text))
+    }
+
+    /// `name free`, or `[number relation] name [relation number]`. The last bound given holds.
+    pub(super) fn bound(&mut self) -> Result<()> {
+        let left = self.left_side();
+        let j = self.variable()?;
+        let sides = if left.is_none() && is_any_of(self.token.text, &["free"]) {
+            self.advance();
+            Sides { lower: Some(f64::NEG_INFINITY), upper: Some(f64::INFINITY) }
+        } else {
+            self.with_right_side(left, "a relation such as `<=`, or `free`")?
+        };
+        let variable = &mut self.builder.model.variables[j];
+        variable.lower = sides.lower.unwrap_or(variable.lower);
+        variable.upper = sides.upper.unwrap_or(variable.upper);
+        Ok(())
+    }
+
+    /// The next variable in a list of integers, binaries or semi-continuous variables.
+    pub(super) fn listed_variable(&mut self) -> Result<usize> {
+        let looks_like_heading = self.token.place == Place::Margin
+            && self.token.kind == Kind::Name
+            && self.builder.find(self.token.text).is_none()
+            && self.token.next().place == Place::Indented;
+        if looks_like_heading {
+            let word = Quoted(self.token.text);
+            return Err(self.here(syntax(format_args!("{word} is neither a section nor a known variable"))));
+        }
+        self.variable()
+    }
+
+    fn label(&mut self) -> Option<&'a str> {
+        let (label, after) = self.token.label()?;
+        self.token = after;
+        Some(label)
+    }
+
+    fn at_statement(&self) -> bool {
+        self.at_section_end() || self.token.label().is_some()
+    }
+
+    fn left_side(&mut self) -> Option<Sides> {
+        let start = self.token;
+        if let (Some(value), Kind::Relation(relation)) = (self.constant(), self.token.kind) {
+            self.advance();
+            return Some(Sides::left(value, relation));
+        }
+        self.token = start;
+        None
+    }
+
+    /// In the row `0 <= 1`, the 0 is the body and not a side.
+    fn left_side_of_row(&mut self) -> Option<Sides> {
+        let start = self.token;
+        let left = self.left_side()?;
+        let body = self.token;
+        let is_constant_row = self.constant().is_some() && self.at_statement();
+        self.token = if is_constant_row { start } else { body };
+        (!is_constant_row).then_some(left)
+    }
+
+    fn with_right_side(&mut self, left: Option<Sides>, expected: &str) -> Result<Sides> {
+        let Kind::Relation(relation) = self.token.kind else {
+            return left.ok_or_else(|| self.expected(expected));
+        };
+        let place = self.token.text;
+        self.advance();
+        let right = Sides::right(relation, self.constant().ok_or_else(|| self.missing_number())?);
+        let left = left.unwrap_or_default();
+        if left.lower.and(right.lower).or(left.upper.and(right.upper)).is_some() {
+            return Err(
+                syntax("the two relations must both be `<=` or both be `>=`").at_piece(self.text, place)
+            );
+        }
+        Ok(Sides { lower: left.lower.or(right.lower), upper: left.upper.or(right.upper) })
+    }
+
+    fn missing_number(&self) -> FormatError {
+        let error = self.expected("a number");
+        let is_variable = self.builder.find(self.token.text).is_some();
+        if is_variable { error.with_hint("variables belong left of the relation") } else { error }
+    }
+}

@@ -1,0 +1,173 @@
+//! The quadratic subset of MathOptFormat, JuMP's own: each constraint puts a function in a set.
+//!
+//! Variables are free until a constraint bounds them. A quadratic function is ½xᵀQx + aᵀx + b, where a
+//! term off the diagonal stands for its mirror image too.
+
+mod schema;
+
+use self::schema::{Constraint, File, Function, FunctionKind, Objective, Set, SetKind, Term};
+use super::builder::{Builder, row_label, undeclared};
+use super::error::{Cause, Result, invalid, unsupported};
+use super::json::parse_text;
+use super::limits::Limits;
+use crate::model::{Expression, Model, Sense, VariableKind};
+
+/// A vector's name is repeated in each of its rows, so a longer one is left off to keep memory linear.
+const LONGEST_REPEATED_NAME: usize = 255;
+
+pub(super) fn read(text: &str, limits: &Limits) -> Result<Model> {
+    let file: File = parse_text(text, limits)?;
+    if file.version.major > 1 {
+        return Err(unsupported("versions of MathOptFormat after 1"));
+    }
+    let mut builder = Builder::new(limits);
+    for variable in &file.variables {
+        builder.declare(&variable.name, f64::NEG_INFINITY)?;
+    }
+    objective(&file.objective, &mut builder).map_err(|error| error.within("objective"))?;
+    for (i, stated) in file.constraints.iter().enumerate() {
+        let name = stated.name.as_deref().filter(|name| !name.is_empty());
+        constraint(stated, name, &mut builder).map_err(|error| error.within(row_label(name, i)))?;
+    }
+    builder.finish()
+}
+
+fn objective(objective: &Objective, builder: &mut Builder<'_>) -> Result<()> {
+    builder.model.sense = match objective.sense {
+        schema::Sense::Min => Sense::Min,
+        schema::Sense::Max => Sense::Max,
+        schema::Sense::Feasibility => return Ok(()),
+    };
+    let entries = entries(required(objective.function.as_ref(), "function")?, builder)?;
+    [builder.model.objective] = entries.try_into().map_err(|_| unsupported("multiple objectives"))?;
+    Ok(())
+}
+
+fn constraint(stated: &Constraint, name: Option<&str>, builder: &mut Builder<'_>) -> Result<()> {
+    let Constraint { function, set, .. } = stated;
+    let (lower, upper) = sides(set)?;
+    let entries = entries(function, builder)?;
+    let is_vector = matches!(set.kind, SetKind::Orthant(..));
+    let dimension = if is_vector { required(set.dimension, "dimension")? } else { 1 };
+    if entries.len() != dimension {
+        return Err(invalid(format_args!(
+            "the function has {} entries, but the set {dimension}",
+            entries.len()
+        )));
+    }
+    if matches!(function.kind, FunctionKind::Variable | FunctionKind::Variables) {
+        let mut variables = entries.iter().flat_map(Expression::variables);
+        return variables.try_for_each(|j| restrict(j, set.kind, lower, upper, builder));
+    }
+    if matches!(
+        set.kind,
+        SetKind::ZeroOne | SetKind::Integer | SetKind::Semicontinuous | SetKind::Semiinteger
+    ) {
+        return Err(unsupported("integer and semi-continuous sets on functions other than a variable"));
+    }
+    let name = name.filter(|name| !is_vector || name.len() <= LONGEST_REPEATED_NAME);
+    for (k, body) in entries.into_iter().enumerate() {
+        let indexed = name.filter(|_| is_vector).map(|name| format!("{name}[{}]", k + 1));
+        builder.add_row(indexed.as_deref().or(name), body, lower, upper)?;
+    }
+    Ok(())
+}
+
+fn sides(set: &Set) -> Result<(f64, f64)> {
+    let (lower, upper) = (|| required(set.lower, "lower"), || required(set.upper, "upper"));
+    Ok(match set.kind {
+        SetKind::LessThan => (f64::NEG_INFINITY, upper()?),
+        SetKind::GreaterThan => (lower()?, f64::INFINITY),
+        SetKind::EqualTo => required(set.value, "value").map(|value| (value, value))?,
+        SetKind::Interval | SetKind::Semicontinuous | SetKind::Semiinteger => (lower()?, upper()?),
+        SetKind::ZeroOne | SetKind::Integer => (f64::NEG_INFINITY, f64::INFINITY),
+        SetKind::Orthant(lower, upper) => (lower, upper),
+    })
+}
+
+/// A variable lies in every set that it is put in.
+fn restrict(j: usize, set: SetKind, lower: f64, upper: f64, builder: &mut Builder<'_>) -> Result<()> {
+    let variable = &mut builder.model.variables[j];
+    match set {
+        SetKind::ZeroOne => variable.kind = VariableKind::Binary,
+        SetKind::Integer | SetKind::Semiinteger if !variable.is_integer() => {
+            variable.kind = VariableKind::Integer
+        }
+        _ => {}
+    }
+    if matches!(set, SetKind::Semicontinuous | SetKind::Semiinteger) {
+        return builder.restrict_to_zero_or(j, lower, upper);
+    }
+    (variable.lower, variable.upper) = (variable.lower.max(lower), variable.upper.min(upper));
+    Ok(())
+}
+
+/// The entries of a vector function, or the one entry of a scalar function.
+fn entries(function: &Function, builder: &mut Builder<'_>) -> Result<Vec<Expression>> {
+    let lengths =
+        [&function.terms, &function.quadratic_terms].map(|terms| terms.as_ref().map_or(0, Vec::len));
+    builder.count_terms(lengths.iter().sum())?;
+    let index = |name: Option<&String>, field| {
+        required(name, field).and_then(|name| builder.find(name).ok_or_else(|| undeclared(name)))
+    };
+    let alone = |name| Ok(Expression { linear: vec![(index(name, "name")?, 1.0)], ..Expression::default() });
+    let (vector, quadratic) = match function.kind {
+        FunctionKind::Variable => return Ok(vec![alone(function.name.as_ref())?]),
+        FunctionKind::Variables => {
+            return required(function.variables.as_ref(), "variables")?.iter().map(Some).map(alone).collect();
+        }
+        FunctionKind::Polynomial { vector, quadratic } => (vector, quadratic),
+    };
+    let mut entries: Vec<_> = if vector {
+        required(function.constants.as_ref(), "constants")?
+            .iter()
+            .copied()
+            .map(Expression::constant)
+            .collect()
+    } else {
+        vec![Expression::constant(required(function.constant, "constant")?)]
+    };
+    for term in required(function.terms.as_ref(), if quadratic { "affine_terms" } else { "terms" })? {
+        let (entry, term) = destination(term, vector, &mut entries)?;
+        if term.variable_2.is_some() {
+            return Err(invalid("an affine term has two variables"));
+        }
+        entry
+            .linear
+            .push((index(term.variable.as_ref(), "variable")?, required(term.coefficient, "coefficient")?));
+    }
+    if quadratic != function.quadratic_terms.is_some() {
+        return Err(invalid("a quadratic function, and no other, must have `quadratic_terms`"));
+    }
+    for term in function.quadratic_terms.iter().flatten() {
+        let (entry, term) = destination(term, vector, &mut entries)?;
+        let (i, j) =
+            (index(term.variable.as_ref(), "variable_1")?, index(term.variable_2.as_ref(), "variable_2")?);
+        let coefficient = required(term.coefficient, "coefficient")?;
+        entry.quadratic.push((i, j, if i == j { coefficient / 2.0 } else { coefficient }));
+    }
+    Ok(entries)
+}
+
+/// The entry to which a term belongs, and the scalar term itself.
+fn destination<'e, 't>(
+    term: &'t Term,
+    vector: bool,
+    entries: &'e mut [Expression],
+) -> Result<(&'e mut Expression, &'t Term)> {
+    let (position, term) = if vector {
+        (required(term.output_index, "output_index")?, required(term.scalar_term.as_deref(), "scalar_term")?)
+    } else {
+        (1, term)
+    };
+    let length = entries.len();
+    let entry = position.checked_sub(1).and_then(|k| entries.get_mut(k));
+    Ok((
+        entry.ok_or_else(|| invalid(format_args!("`output_index` {position} is not from 1 to {length}")))?,
+        term,
+    ))
+}
+
+fn required<T>(value: Option<T>, field: &str) -> Result<T> {
+    value.ok_or_else(|| Cause::InvalidField.error(format_args!("missing field `{field}`")))
+}

@@ -1,0 +1,139 @@
+//! BOUNDS, and the defaults that hold where it is silent.
+
+use super::Reader;
+use crate::formats::error::{FormatError, Quoted, Result, invalid};
+use crate::formats::lines::{look_up, number};
+use crate::model::VariableKind;
+
+/// What the file has stated about a variable.
+#[derive(Default)]
+pub(super) struct Column<'a> {
+    lower: Option<f64>,
+    upper: Option<f64>,
+    /// Where it is made semi-continuous.
+    semicontinuous: Option<&'a str>,
+    /// Its name in BOUNDS, while no other section has it. SCIP leaves a variable out of COLUMNS if it
+    /// is in quadratic terms only; any other such name is a slip that would lose a bound.
+    pub stray: Option<&'a str>,
+}
+
+/// What a type of bound does to one side.
+#[derive(Clone, Copy, PartialEq)]
+enum Side {
+    Kept,
+    Value,
+    Infinite,
+}
+
+#[derive(Clone, Copy)]
+struct BoundType {
+    lower: Side,
+    upper: Side,
+    kind: VariableKind,
+    or_zero: bool,
+}
+
+const TYPES: &[(&[&str], BoundType)] = {
+    use Side::{Infinite, Kept, Value};
+    use VariableKind::{Binary, Continuous, Integer};
+    const fn plain(lower: Side, upper: Side, kind: VariableKind) -> BoundType {
+        BoundType { lower, upper, kind, or_zero: false }
+    }
+    &[
+        (&["UP"], plain(Kept, Value, Continuous)),
+        (&["LO"], plain(Value, Kept, Continuous)),
+        (&["FX"], plain(Value, Value, Continuous)),
+        (&["FR"], plain(Infinite, Infinite, Continuous)),
+        (&["MI"], plain(Infinite, Kept, Continuous)),
+        (&["PL"], plain(Kept, Infinite, Continuous)),
+        (&["BV"], plain(Kept, Kept, Binary)),
+        (&["LI"], plain(Value, Kept, Integer)),
+        (&["UI"], plain(Kept, Value, Integer)),
+        (&["SC"], BoundType { or_zero: true, ..plain(Kept, Value, Continuous) }),
+        (&["SI"], BoundType { or_zero: true, ..plain(Kept, Value, Integer) }),
+    ]
+};
+
+impl<'a> Reader<'a> {
+    /// `type [set] column [value]`
+    pub(super) fn bound(&mut self, fields: &[&'a str]) -> Result<()> {
+        let Some((bound, rest)) =
+            fields.split_first().and_then(|(word, rest)| Some((look_up(word, TYPES)?, rest)))
+        else {
+            return Err(self.expected("a type of bound (UP, LO, FX, FR, MI, PL, BV, LI, UI, SC or SI)"));
+        };
+        let takes_value = bound.lower == Side::Value || bound.upper == Side::Value;
+        let is_column = |name| self.builder.find(name).is_some();
+        let (set, name, value) = match *rest {
+            [set, name, value] => (Some(set), name, Some(value)),
+            [name, value] if number(value).is_ok() && (is_column(name) || !is_column(value)) => {
+                (None, name, Some(value))
+            }
+            [set, name] => (Some(set), name, None),
+            [name] => (None, name, None),
+            _ => return Err(self.expected("a type of bound, a set's name, a column and a number")),
+        };
+        let value = match value {
+            Some(value) => self.number(value)?,
+            None if takes_value && !bound.or_zero => {
+                return Err(self.expected("a bound that ends in a number"));
+            }
+            None => f64::INFINITY,
+        };
+        set.map_or(Ok(()), |set| self.join_set(set))?;
+        self.apply(bound, name, value)
+    }
+
+    fn apply(&mut self, bound: BoundType, name: &'a str, value: f64) -> Result<()> {
+        let j = match self.builder.find(name) {
+            Some(j) => j,
+            None => self.declare(name).inspect(|&j| self.columns[j].stray = Some(name))?,
+        };
+        let (column, kind) = (&mut self.columns[j], &mut self.builder.model.variables[j].kind);
+        if bound.kind != VariableKind::Continuous && *kind != VariableKind::Binary {
+            *kind = bound.kind;
+        }
+        column.semicontinuous = column.semicontinuous.or(bound.or_zero.then_some(name));
+        let sides = [
+            (&mut column.lower, bound.lower, f64::NEG_INFINITY, "lower"),
+            (&mut column.upper, bound.upper, f64::INFINITY, "upper"),
+        ];
+        for (slot, side, infinity, which) in sides {
+            let value = match side {
+                Side::Kept => continue,
+                Side::Value => value,
+                Side::Infinite => infinity,
+            };
+            // Some solvers keep the first of two bounds and some the last.
+            if slot.replace(value).is_some_and(|earlier| earlier != value && earlier != infinity) {
+                let message = format!("column {} has two different {which} bounds", Quoted(name));
+                return Err(invalid(message).at_piece(self.text, name));
+            }
+        }
+        Ok(())
+    }
+
+    pub(super) fn settle_bounds(&mut self) -> Result<()> {
+        for (j, column) in self.columns.iter().enumerate() {
+            if let Some(name) = column.stray {
+                return Err(self.undeclared_column(name));
+            }
+            let variable = &mut self.builder.model.variables[j];
+            (variable.lower, variable.upper) = match (column.lower, column.upper) {
+                // Two old conventions: a marked integer with no bound at all lies in [0, 1], and a
+                // negative upper bound removes the default lower one.
+                (None, None) if variable.is_integer() => (0.0, 1.0),
+                (None, Some(upper)) if upper < 0.0 => (f64::NEG_INFINITY, upper),
+                (lower, upper) => (lower.unwrap_or(0.0), upper.unwrap_or(f64::INFINITY)),
+            };
+            if let Some(mention) = column.semicontinuous {
+                self.builder.allow_zero(j).map_err(|error| self.at(mention, error))?;
+            }
+        }
+        Ok(())
+    }
+
+    pub(super) fn undeclared_column(&self, name: &str) -> FormatError {
+        self.at(name, invalid(format_args!("column {} is not declared in COLUMNS", Quoted(name))))
+    }
+}

@@ -1,0 +1,118 @@
+//! What a line of an MPS file is: a comment, a heading, or a record of fields.
+
+use std::ops::Range;
+
+use crate::formats::lines::{look_up, number};
+
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Layout {
+    /// Spaces separate the fields. Most fixed files read the same way.
+    Free,
+    /// Each field has its columns, so a name may hold spaces.
+    Fixed,
+}
+
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Section {
+    Name,
+    ObjectiveSense,
+    ObjectiveName,
+    Rows,
+    Columns,
+    RightSides,
+    Ranges,
+    Bounds,
+    Matrix(Matrix),
+    End,
+    Unsupported(&'static str),
+}
+
+/// The ways to state a symmetric Q.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Matrix {
+    /// ½xᵀQx in the objective, from one triangle.
+    QuadObj,
+    /// ½xᵀQx in the objective, from both triangles.
+    Q,
+    /// ½xᵀQx in a named row, from one triangle.
+    QSection,
+    /// xᵀQx in a named row, from both triangles.
+    Qc,
+}
+
+pub(super) const SOS: &str = "SOS constraints";
+
+const SECTIONS: &[(&[&str], Section)] = &[
+    (&["NAME"], Section::Name),
+    (&["OBJSENSE", "OBJSENS"], Section::ObjectiveSense),
+    (&["OBJNAME"], Section::ObjectiveName),
+    (&["ROWS", "LAZYCONS", "USERCUTS"], Section::Rows),
+    (&["COLUMNS"], Section::Columns),
+    (&["RHS"], Section::RightSides),
+    (&["RANGES"], Section::Ranges),
+    (&["BOUNDS"], Section::Bounds),
+    (&["QUADOBJ", "QUADS", "HESSIAN"], Section::Matrix(Matrix::QuadObj)),
+    (&["QMATRIX"], Section::Matrix(Matrix::Q)),
+    (&["QSECTION"], Section::Matrix(Matrix::QSection)),
+    (&["QCMATRIX"], Section::Matrix(Matrix::Qc)),
+    (&["ENDATA"], Section::End),
+    (&["SOS", "SETS"], Section::Unsupported(SOS)),
+    (&["INDICATORS"], Section::Unsupported("indicator constraints")),
+    (&["CSECTION"], Section::Unsupported("cones (CSECTION)")),
+    (&["PWLOBJ", "PWLNAM", "PWLCON"], Section::Unsupported("piecewise-linear functions")),
+    (&["GENCONS"], Section::Unsupported("general constraints")),
+    (&["SCENARIOS"], Section::Unsupported("scenarios")),
+];
+
+/// An indented `*` may open a name, unless it stands alone.
+pub(super) fn is_comment(line: &str) -> bool {
+    line.starts_with('*') || line.split_whitespace().next() == Some("*")
+}
+
+/// The section that a line opens, and the rest of the line.
+///
+/// Indentation cannot decide it: free files may put records at the margin, and pasted ones indent
+/// everything. The record `RHS limit 4` differs from the heading `RHS` by its length.
+pub(super) fn heading(line: &str, current: Section) -> Option<(Section, &str)> {
+    let at_margin = !line.starts_with(char::is_whitespace);
+    let line = line.trim();
+    let (word, rest) = line.split_at(line.find(char::is_whitespace).unwrap_or(line.len()));
+    let (section, rest) = (look_up(word, SECTIONS)?, rest.trim_start());
+    let words = rest.split_whitespace().take(2).count();
+    let fits = match section {
+        Section::Name => matches!(current, Section::Name | Section::ObjectiveSense),
+        Section::RightSides | Section::Ranges => {
+            words == 0 || (words == 1 && at_margin && number(rest).is_err())
+        }
+        Section::Matrix(Matrix::Qc | Matrix::QSection) | Section::Unsupported(_) => words <= 1 || at_margin,
+        Section::ObjectiveName | Section::ObjectiveSense => words <= 1,
+        _ => words == 0 || (words == 1 && at_margin),
+    };
+    fits.then_some((section, rest))
+}
+
+/// Byte ranges of the six fixed fields. A number may run on into the gap after it.
+const FIXED_FIELDS: [Range<usize>; 6] = [1..3, 4..12, 14..22, 24..38, 39..47, 49..usize::MAX];
+
+/// More than any record has, so that a line that is too long is still seen to be.
+const MOST_FIELDS: usize = 8;
+
+impl Layout {
+    /// Puts the fields that are not blank in `fields`. False if the line is not in this layout.
+    pub fn split<'a>(self, line: &'a str, fields: &mut Vec<&'a str>) -> bool {
+        fields.clear();
+        if self == Self::Free {
+            fields.extend(line.split_whitespace().take(MOST_FIELDS));
+            return true;
+        }
+        let piece =
+            |start: usize, end: usize| line.get(start.min(line.len())..end.min(line.len())).map(str::trim);
+        let mut gap_start = 0;
+        for Range { start, end } in FIXED_FIELDS {
+            let (Some(""), Some(field)) = (piece(gap_start, start), piece(start, end)) else { return false };
+            fields.extend(Some(field).filter(|field| !field.is_empty()));
+            gap_start = end;
+        }
+        !line.contains('\t')
+    }
+}

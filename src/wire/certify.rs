@@ -1,0 +1,83 @@
+//! `POST /certify`: the set-copositivity test of candidate cuts.
+
+use indexmap::IndexMap;
+use serde::{Deserialize, Serialize};
+use utoipa::ToSchema;
+
+use super::{BoundsJson, CutTypeJson, Interval, Stats, StatusJson, Witness};
+use crate::formats::json::{ExpressionJson, InstanceJson, LinearJson, ProductJson};
+
+/// Candidate cuts to check, repair or strengthen. Give either `session` or `instance`.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, ToSchema)]
+#[serde(deny_unknown_fields, expecting = "an object with session or instance, and cuts")]
+#[schema(examples(json!({"session": "demo", "cuts": {"a": {"linear": {"x": 1}}}})))]
+pub struct CertifyRequest {
+    /// The id of a session.
+    pub session: Option<String>,
+    /// An instance for this call alone. Nothing is stored.
+    pub instance: Option<InstanceJson>,
+    /// A candidate for each block to ask, by block name. An empty one bounds the block's optimum.
+    pub cuts: IndexMap<String, Candidate>,
+    /// The relative gap at which the minimum counts as found.
+    #[schema(default = 1e-5, exclusive_minimum = 0, maximum = 1)]
+    pub tolerance: Option<f64>,
+    /// Seconds for the whole request, waiting included.
+    #[schema(default = 60, minimum = 0)]
+    pub time_limit: Option<f64>,
+    /// A box on first-stage variables, within which alone the cuts must hold.
+    #[schema(value_type = Option<IndexMap<String, Interval>>)]
+    pub bounds: Option<BoundsJson>,
+}
+
+/// An expression in the block's first-stage variables. An optimality cut from `/cuts` may be sent as
+/// it came: its `value` and `local` are passed over.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, ToSchema)]
+#[serde(deny_unknown_fields, expecting = "an expression: an object with constant, linear or quadratic")]
+pub struct Candidate {
+    pub constant: Option<f64>,
+    pub linear: Option<LinearJson>,
+    pub quadratic: Option<Vec<ProductJson>>,
+    #[serde(rename = "type", skip_serializing_if = "Option::is_none")]
+    pub cut_type: Option<CutTypeJson>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub value: Option<f64>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub local: Option<bool>,
+}
+
+impl From<ExpressionJson> for Candidate {
+    fn from(ExpressionJson { constant, linear, quadratic }: ExpressionJson) -> Self {
+        Self { constant: Some(constant), linear: Some(linear), quadratic: Some(quadratic), ..Self::default() }
+    }
+}
+
+impl From<Candidate> for ExpressionJson {
+    fn from(candidate: Candidate) -> Self {
+        Self {
+            constant: candidate.constant.unwrap_or_default(),
+            linear: candidate.linear.unwrap_or_default(),
+            quadratic: candidate.quadratic.unwrap_or_default(),
+        }
+    }
+}
+
+/// The test of one block's candidate.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, ToSchema)]
+pub struct CertifyResult {
+    pub block: String,
+    pub status: StatusJson,
+    /// A proven lower bound on the minimum of φ − candidate; for a block that maximises, an upper
+    /// bound on the maximum. Null if there is none.
+    #[schema(required)]
+    pub margin: Option<f64>,
+    /// The candidate with `margin` added to its constant: a valid cut.
+    #[schema(required)]
+    pub cut: Option<ExpressionJson>,
+    /// The best point found.
+    #[schema(required)]
+    pub witness: Option<Witness>,
+    pub stats: Stats,
+    /// The cause, where the status is `error`.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub error: Option<String>,
+}

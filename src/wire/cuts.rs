@@ -1,0 +1,169 @@
+//! `POST /cuts`: one Benders round.
+
+use indexmap::IndexMap;
+use serde::{Deserialize, Serialize};
+use utoipa::ToSchema;
+
+use super::{BoundsJson, Coordinates, Interval, Stats, StatusJson, Values};
+use crate::cuts::{CutKind, CutType, Outside};
+use crate::formats::json::{ExpressionJson, InstanceJson, LinearJson, ProductJson};
+
+/// One master point, and what is wanted of each block there. Give either `session` or `instance`.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, ToSchema)]
+#[serde(deny_unknown_fields, expecting = "an object with session or instance, and x")]
+#[schema(examples(json!({"session": "demo", "x": {"x": 0.3}, "kind": "affine"})))]
+pub struct CutsRequest {
+    /// The id of a session.
+    pub session: Option<String>,
+    /// An instance for this call alone. Nothing is stored.
+    pub instance: Option<InstanceJson>,
+    pub x: Coordinates,
+    /// The blocks to ask; by default all.
+    pub blocks: Option<Vec<String>>,
+    pub kind: Option<KindJson>,
+    /// Done when `best_possible − value ≤ tolerance · max(1, |value|)`.
+    #[schema(default = 1e-5, exclusive_minimum = 0, maximum = 1)]
+    pub tolerance: Option<f64>,
+    /// Seconds for the whole request, waiting included.
+    #[schema(default = 60, minimum = 0)]
+    pub time_limit: Option<f64>,
+    /// The master's estimates of φ(x), by block name. Work on a block stops once its cut closes the
+    /// share `depth` of the way from theta to `best_possible`, or once no cut can beat theta.
+    pub theta: Option<IndexMap<String, Option<f64>>>,
+    #[schema(default = 0.8, exclusive_minimum = 0, maximum = 1)]
+    pub depth: Option<f64>,
+    /// A cap on the size of each entry of the cut's gradient at x. By default it is chosen from the
+    /// block's scale.
+    #[schema(minimum = 0)]
+    pub max_slope: Option<f64>,
+    /// A cap on the size of each quadratic coefficient. By default it is chosen from the block's scale.
+    #[schema(minimum = 0)]
+    pub max_curvature: Option<f64>,
+    /// Of the curved cuts that are high enough at x, the one highest here is returned. By default it
+    /// is the one highest on average over the block's domain.
+    pub toward: Option<Coordinates>,
+    pub outside: Option<OutsideJson>,
+    /// A point within this distance of the domain's hull counts as inside, and the cut maximises its
+    /// value less `epsilon·‖slope‖₂`.
+    #[schema(default = 0, minimum = 0)]
+    pub epsilon: Option<f64>,
+    /// A box on first-stage variables. Cuts are then stronger, hold in it alone, and are marked `local`.
+    #[schema(value_type = Option<IndexMap<String, Interval>>)]
+    pub bounds: Option<BoundsJson>,
+    /// False leaves `support` empty, which makes the reply many times smaller.
+    #[schema(default = true)]
+    pub support: Option<bool>,
+}
+
+/// - `affine` (the default) reaches the closed convex envelope of φ.
+/// - `convex` is as high at x, and curved.
+/// - `quadratic` has any curvature, and reaches φ itself.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
+#[serde(rename_all = "lowercase")]
+#[schema(as = Kind)]
+pub enum KindJson {
+    #[default]
+    Affine,
+    Convex,
+    Quadratic,
+}
+
+/// What a point outside the domain gets: `both` kinds of cut (the default), the `feasibility` cut
+/// alone, or the best capped `optimality` cut.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
+#[serde(rename_all = "lowercase")]
+#[schema(as = Outside)]
+pub enum OutsideJson {
+    #[default]
+    Both,
+    Feasibility,
+    Optimality,
+}
+
+/// The cuts of one block. A master adds all of them.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, ToSchema)]
+pub struct CutResult {
+    pub block: String,
+    pub status: StatusJson,
+    /// A cap binds, so a steeper cut would be higher.
+    pub capped: bool,
+    /// No optimality cut of this kind within the caps is higher at x. Null while unknown.
+    #[schema(required)]
+    pub best_possible: Option<f64>,
+    pub cuts: Vec<CutJson>,
+    /// Feasible points whose weighted mean proves `best_possible`.
+    pub support: Vec<SupportPoint>,
+    pub stats: Stats,
+    /// The cause, where the status is `error`.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub error: Option<String>,
+}
+
+/// An expression in first-stage variables, with its promise.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, ToSchema)]
+#[schema(as = Cut)]
+pub struct CutJson {
+    #[serde(rename = "type")]
+    pub cut_type: CutTypeJson,
+    pub constant: f64,
+    pub linear: LinearJson,
+    pub quadratic: Vec<ProductJson>,
+    /// The expression at x.
+    pub value: f64,
+    /// True if the cut holds only within the request's `bounds`; otherwise absent.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub local: bool,
+}
+
+impl CutJson {
+    pub fn into_expression(self) -> ExpressionJson {
+        ExpressionJson { constant: self.constant, linear: self.linear, quadratic: self.quadratic }
+    }
+}
+
+/// - `optimality`: expression ≤ φ everywhere, or ≥ φ for a block that maximises.
+/// - `feasibility`: expression ≤ 0 wherever φ is finite.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
+#[serde(rename_all = "lowercase")]
+#[schema(as = CutType)]
+pub enum CutTypeJson {
+    Optimality,
+    Feasibility,
+}
+
+/// A feasible point of the block: a column for a Dantzig-Wolfe master.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, ToSchema)]
+pub struct SupportPoint {
+    pub weight: f64,
+    pub objective: f64,
+    pub point: Values,
+}
+
+impl From<KindJson> for CutKind {
+    fn from(kind: KindJson) -> Self {
+        match kind {
+            KindJson::Affine => Self::Affine,
+            KindJson::Convex => Self::Convex,
+            KindJson::Quadratic => Self::Quadratic,
+        }
+    }
+}
+
+impl From<OutsideJson> for Outside {
+    fn from(outside: OutsideJson) -> Self {
+        match outside {
+            OutsideJson::Both => Self::Both,
+            OutsideJson::Feasibility => Self::Feasibility,
+            OutsideJson::Optimality => Self::Optimality,
+        }
+    }
+}
+
+impl From<CutType> for CutTypeJson {
+    fn from(cut_type: CutType) -> Self {
+        match cut_type {
+            CutType::Optimality => Self::Optimality,
+            CutType::Feasibility => Self::Feasibility,
+        }
+    }
+}

@@ -1,0 +1,75 @@
+//! What the replies of `/cuts`, `/certify` and `/evaluate` have in common.
+
+use serde::{Deserialize, Serialize};
+use utoipa::ToSchema;
+
+use crate::cuts::Status;
+
+/// One result for each block that was asked, in the session's order.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, ToSchema)]
+pub struct Reply<R> {
+    pub results: Vec<R>,
+}
+
+/// How the work on a block ended. Cuts and bounds are valid under every status.
+///
+/// - `optimal`: within the tolerance.
+/// - `violated`: the cut is deep enough past `theta`.
+/// - `satisfied`: no cut beats `theta`.
+/// - `time_limit`: the time ran out, or the service is stopping. Asking again goes on from there.
+/// - `stalled`: rounding prevents the tolerance.
+/// - `empty`: the block has no feasible point (within `bounds`, if given).
+/// - `infeasible`: for `/evaluate`, the block has no feasible point at x.
+/// - `error`: see `error`. The other blocks still answer.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
+#[serde(rename_all = "snake_case")]
+#[schema(as = Status)]
+pub enum StatusJson {
+    Optimal,
+    Violated,
+    Satisfied,
+    TimeLimit,
+    Stalled,
+    Empty,
+    Infeasible,
+    Error,
+}
+
+impl StatusJson {
+    pub fn as_str(self) -> &'static str {
+        match self {
+            Self::Optimal => "optimal",
+            Self::Violated => "violated",
+            Self::Satisfied => "satisfied",
+            Self::TimeLimit => "time_limit",
+            Self::Stalled => "stalled",
+            Self::Empty => "empty",
+            Self::Infeasible => "infeasible",
+            Self::Error => "error",
+        }
+    }
+}
+
+impl From<Status> for StatusJson {
+    fn from(status: Status) -> Self {
+        match status {
+            Status::Optimal => Self::Optimal,
+            Status::Violated => Self::Violated,
+            Status::Satisfied => Self::Satisfied,
+            Status::TimeLimit => Self::TimeLimit,
+            Status::Stalled => Self::Stalled,
+            Status::Empty => Self::Empty,
+        }
+    }
+}
+
+/// The work done on one block for one request.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize, ToSchema)]
+pub struct Stats {
+    /// Time on a worker, without waiting.
+    pub seconds: f64,
+    /// Global copositivity tests.
+    pub oracle_calls: u64,
+    /// Branch-and-bound nodes.
+    pub nodes: u64,
+}

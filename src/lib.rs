@@ -19,4 +19,16 @@ pub mod numerics;
 pub mod cuts;
 
 #[doc(hidden)]
+pub mod wire;
+
+#[doc(hidden)]
+pub mod service;
+
+#[doc(hidden)]
+pub mod http;
+
+#[doc(hidden)]
 pub mod master;
+
+#[doc(hidden)]
+pub mod cli;

@@ -1,0 +1,217 @@
+//! `copocut serve`: from flags to a running service.
+
+use std::io::{self, IsTerminal, Write};
+use std::net::{Ipv4Addr, Ipv6Addr, SocketAddr, ToSocketAddrs};
+use std::num::NonZero;
+use std::sync::Arc;
+use std::time::Duration;
+
+use tokio::net::TcpListener;
+use tracing_subscriber::EnvFilter;
+
+use super::Outcome;
+use super::size::parse_bytes;
+use crate::formats::Limits;
+use crate::http::{self, Access};
+use crate::service::{Service, Settings, Store};
+
+pub(super) const DEFAULT_LISTEN: &str = "127.0.0.1:8080";
+
+/// The paper's Example 2: min −y² on x + y = 1. The cut at any x is the chord x − 1.
+const EXAMPLE: &str = r#"{"x": {"x": 0.3}, "instance": {"blocks": [{"name": "a", "first_stage": ["x"], "model": {"variables": [{"name": "x", "lower": 0}, {"name": "y", "lower": 0}], "objective": {"quadratic": [["y", "y", -1]]}, "constraints": [{"linear": {"x": 1, "y": 1}, "lower": 1, "upper": 1}]}}]}}"#;
+
+/// Threads that move bytes between sockets and workers. Long parsing gets others.
+const NETWORK_THREADS: usize = 2;
+
+#[derive(clap::Args)]
+pub(super) struct Options {
+    /// The address and port to listen on; port 0 picks a free one
+    #[arg(long, env = "COPOCUT_LISTEN", value_name = "ADDRESS", default_value = DEFAULT_LISTEN, value_parser = parse_address)]
+    listen: SocketAddr,
+    /// Threads that solve blocks [default: one for each core]
+    #[arg(long, env = "COPOCUT_WORKERS", value_name = "N")]
+    workers: Option<NonZero<usize>>,
+    /// Where sessions are kept: a directory, or s3://BUCKET/PREFIX
+    #[arg(long, env = "COPOCUT_DATA_DIR", value_name = "DIR", default_value = "copocut-data")]
+    data_dir: String,
+    /// Require `Authorization: Bearer SECRET` for all but health and static pages
+    #[arg(long, env = "COPOCUT_TOKEN", value_name = "SECRET", hide_env_values = true)]
+    token: Option<String>,
+    /// Host names by which a service without a token is reached, besides localhost
+    #[arg(long, env = "COPOCUT_ALLOW_HOST", value_name = "NAME", value_delimiter = ',')]
+    allow_host: Vec<String>,
+    /// What to log: error, warn, info, debug, or a tracing filter
+    #[arg(long, env = "COPOCUT_LOG", value_name = "LEVEL", default_value = "info")]
+    log: String,
+    /// The form of log lines, which go to standard error
+    #[arg(long, env = "COPOCUT_LOG_FORMAT", value_name = "FORMAT", default_value = "text")]
+    log_format: LogFormat,
+    #[command(flatten)]
+    limits: LimitOptions,
+}
+
+#[derive(Clone, Copy, clap::ValueEnum)]
+enum LogFormat {
+    Text,
+    Json,
+}
+
+#[derive(clap::Args)]
+#[command(next_help_heading = "Limits")]
+struct LimitOptions {
+    /// Memory for models and warm state between calls; passing it costs only speed
+    #[arg(long, env = "COPOCUT_MEMORY_BUDGET", value_name = "SIZE", default_value = "1GiB", value_parser = parse_bytes)]
+    memory_budget: usize,
+    /// The size of a request's body, both before and after decompression
+    #[arg(long, env = "COPOCUT_MAX_BODY", value_name = "SIZE", default_value = "256MiB", value_parser = parse_bytes)]
+    max_body: usize,
+    /// The depth of JSON arrays and objects
+    #[arg(long, env = "COPOCUT_MAX_NESTING", value_name = "N", default_value_t = Limits::default().nesting)]
+    max_nesting: usize,
+    /// Variables in one model
+    #[arg(long, env = "COPOCUT_MAX_VARIABLES", value_name = "N", default_value_t = Limits::default().variables)]
+    max_variables: usize,
+    /// Rows in one model
+    #[arg(long, env = "COPOCUT_MAX_ROWS", value_name = "N", default_value_t = Limits::default().rows)]
+    max_rows: usize,
+    /// Linear and quadratic terms in one model
+    #[arg(long, env = "COPOCUT_MAX_TERMS", value_name = "N", default_value_t = Limits::default().terms)]
+    max_terms: usize,
+    /// Blocks in one session
+    #[arg(long, env = "COPOCUT_MAX_BLOCKS", value_name = "N", default_value_t = Limits::default().blocks)]
+    max_blocks: usize,
+    /// Sessions in the store
+    #[arg(long, env = "COPOCUT_MAX_SESSIONS", value_name = "N", default_value_t = Settings::default().max_sessions)]
+    max_sessions: usize,
+    /// Requests that may wait for a worker
+    #[arg(long, env = "COPOCUT_MAX_QUEUE", value_name = "N", default_value_t = Settings::default().max_queue)]
+    max_queue: usize,
+    /// The longest time_limit that a request may ask for
+    #[arg(long, env = "COPOCUT_MAX_TIME_LIMIT", value_name = "SECONDS", default_value = "86400", value_parser = parse_seconds)]
+    max_time_limit: Duration,
+}
+
+pub(super) fn run(options: Options) -> Outcome {
+    start_log(&options)?;
+    let runtime =
+        tokio::runtime::Builder::new_multi_thread().worker_threads(NETWORK_THREADS).enable_all().build()?;
+    let outcome = runtime.block_on(serve(options));
+    // A store that hangs must not keep the process alive.
+    runtime.shutdown_background();
+    outcome
+}
+
+async fn serve(options: Options) -> Outcome {
+    let Options { listen, data_dir, .. } = &options;
+    let access = access(&options)?;
+    let stop = stop_signal()?;
+    let unusable = |cause: &dyn std::fmt::Display| format!("cannot keep sessions in {data_dir}: {cause}");
+    let store = Store::open(data_dir).map_err(|error| unusable(&error))?;
+    let service = Arc::new(Service::new(settings(&options), store)?);
+    service.sessions(None, 1).await.map_err(|problem| unusable(&problem))?;
+
+    let listener =
+        TcpListener::bind(listen).await.map_err(|error| format!("cannot listen on {listen}: {error}"))?;
+    let address = listener.local_addr()?;
+    tracing::info!(%address, workers = service.settings().workers, data_dir, "serving");
+    if access.beyond_loopback && access.token.is_none() {
+        tracing::warn!(
+            "listening beyond loopback without --token: anyone who can connect can use and delete sessions"
+        );
+    }
+    greet(reachable(address), access.token.is_some());
+    Ok(http::serve(listener, service, access, stop).await?)
+}
+
+fn settings(options: &Options) -> Settings {
+    let limits = &options.limits;
+    Settings {
+        workers: options.workers.map_or(Settings::default().workers, NonZero::get),
+        max_queue: limits.max_queue,
+        max_sessions: limits.max_sessions,
+        max_time_limit: limits.max_time_limit,
+        memory_budget: limits.memory_budget,
+        limits: Limits {
+            bytes: limits.max_body,
+            nesting: limits.max_nesting,
+            variables: limits.max_variables,
+            rows: limits.max_rows,
+            terms: limits.max_terms,
+            blocks: limits.max_blocks,
+        },
+    }
+}
+
+/// The token is checked here rather than by the parser, whose messages quote the value.
+fn access(options: &Options) -> Result<Access, &'static str> {
+    let token = options.token.as_ref().map(|token| token.trim().to_owned());
+    if token
+        .as_ref()
+        .is_some_and(|token| token.is_empty() || !token.bytes().all(|b| (b' '..=b'~').contains(&b)))
+    {
+        return Err("the token must be printable ASCII and not empty; leave it unset to serve without one");
+    }
+    Ok(Access {
+        token,
+        hosts: options.allow_host.clone(),
+        beyond_loopback: !options.listen.ip().is_loopback(),
+    })
+}
+
+fn start_log(options: &Options) -> Outcome {
+    let filter = EnvFilter::try_new(&options.log).map_err(|error| format!("--log: {error}"))?;
+    let log = tracing_subscriber::fmt().with_env_filter(filter).with_target(false).with_writer(io::stderr);
+    match options.log_format {
+        LogFormat::Text => log.with_ansi(io::stderr().is_terminal()).init(),
+        LogFormat::Json => log.json().flatten_event(true).with_span_list(false).init(),
+    }
+    std::panic::set_hook(Box::new(|panic| tracing::error!(cause = ?panic.to_string(), "panic")));
+    Ok(())
+}
+
+fn greet(address: SocketAddr, has_token: bool) {
+    let token = if has_token { r#" -H "Authorization: Bearer $COPOCUT_TOKEN""# } else { "" };
+    // Nobody may be reading, which is no reason to stop.
+    let _ = writeln!(
+        io::stdout(),
+        "copocut is serving at http://{address} and its API is described at /docs. For a first cut:\n\n\
+         curl http://{address}/cuts{token} -d '{EXAMPLE}'\n"
+    );
+}
+
+/// Listens from now on, so that a signal during the start is not lost.
+#[cfg(unix)]
+fn stop_signal() -> io::Result<impl Future<Output = ()>> {
+    use tokio::signal::unix::{SignalKind, signal};
+    let (mut terminate, mut interrupt) = (signal(SignalKind::terminate())?, signal(SignalKind::interrupt())?);
+    Ok(async move {
+        tokio::select! { _ = terminate.recv() => {}, _ = interrupt.recv() => {} }
+    })
+}
+
+#[cfg(not(unix))]
+fn stop_signal() -> io::Result<impl Future<Output = ()>> {
+    Ok(async { _ = tokio::signal::ctrl_c().await })
+}
+
+pub(super) fn parse_address(text: &str) -> Result<SocketAddr, String> {
+    let first = text.to_socket_addrs().ok().and_then(|mut addresses| addresses.next());
+    first.ok_or_else(|| format!("expected an address and a port, such as {DEFAULT_LISTEN}"))
+}
+
+fn parse_seconds(text: &str) -> Result<Duration, String> {
+    let seconds = text.parse().ok().filter(|seconds| *seconds > 0.0 && *seconds <= 1e9);
+    seconds.map(Duration::from_secs_f64).ok_or_else(|| "expected seconds, above 0 and at most 1e9".into())
+}
+
+/// Where a program on this machine finds a service that listens on `address`.
+pub(super) fn reachable(mut address: SocketAddr) -> SocketAddr {
+    if address.ip().is_unspecified() {
+        address.set_ip(if address.is_ipv4() {
+            Ipv4Addr::LOCALHOST.into()
+        } else {
+            Ipv6Addr::LOCALHOST.into()
+        });
+    }
+    address
+}

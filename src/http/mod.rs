@@ -1,0 +1,81 @@
+//! The API over HTTP: routes, access, logs and the serving loop.
+
+mod access;
+mod body;
+mod calls;
+mod docs;
+mod health;
+mod observe;
+mod openapi;
+mod reply;
+mod server;
+mod sessions;
+
+use std::sync::Arc;
+
+use axum::extract::Request;
+use axum::{Router, middleware};
+use tower_http::CompressionLevel;
+use tower_http::catch_panic::CatchPanicLayer;
+use tower_http::compression::CompressionLayer;
+use tower_http::compression::predicate::SizeAbove;
+use utoipa_axum::router::OpenApiRouter;
+use utoipa_axum::routes;
+
+pub use access::Access;
+pub use openapi::document;
+pub use server::serve;
+
+use crate::service::{Code, Service, quoted};
+use crate::wire::Problem;
+
+type App = Arc<Service>;
+
+/// Below this, a reply takes longer to compress than to send.
+const GZIP_FROM_BYTES: u16 = 2048;
+
+/// What the token guards.
+fn guarded_routes() -> OpenApiRouter<App> {
+    OpenApiRouter::new()
+        .routes(routes!(calls::cuts))
+        .routes(routes!(calls::certify))
+        .routes(routes!(calls::evaluate))
+        .routes(routes!(sessions::create_session, sessions::list_sessions))
+        .routes(routes!(sessions::put_session, sessions::get_session, sessions::delete_session))
+        .routes(routes!(sessions::put_block, sessions::get_block))
+        .routes(routes!(health::metrics))
+}
+
+fn health_routes() -> OpenApiRouter<App> {
+    OpenApiRouter::new().routes(routes!(health::healthz)).routes(routes!(health::readyz))
+}
+
+/// Static pages, which hold no data and need no token.
+fn pages() -> Router<App> {
+    docs::routes()
+}
+
+pub fn router(service: Arc<Service>, access: Access) -> Router {
+    let guard = middleware::from_fn_with_state(Arc::new(access), access::guard);
+    let gzip = CompressionLayer::new().quality(CompressionLevel::Fastest);
+    let routes = Router::from(guarded_routes())
+        .route_layer(guard)
+        .merge(health_routes())
+        .merge(pages())
+        .fallback(unknown_route)
+        .method_not_allowed_fallback(wrong_method)
+        .with_state(service)
+        .layer(CatchPanicLayer::custom(reply::after_panic))
+        .layer(gzip.compress_when(SizeAbove::new(GZIP_FROM_BYTES.into())));
+    observe::observed(routes)
+}
+
+async fn unknown_route(request: Request) -> Problem {
+    Code::UnknownRoute
+        .because(format_args!("there is nothing at {}; see /docs", quoted(request.uri().path())))
+}
+
+async fn wrong_method(request: Request) -> Problem {
+    let (method, path) = (quoted(request.method().as_str()), quoted(request.uri().path()));
+    Code::MethodNotAllowed.because(format_args!("{path} does not take the method {method}; see /docs"))
+}

@@ -1,0 +1,104 @@
+//! The OpenAPI document: what the routes say of themselves, plus what they all have in common.
+
+use std::sync::LazyLock;
+
+use utoipa::OpenApi;
+use utoipa::openapi::path::{Operation, ParameterBuilder, ParameterIn};
+use utoipa::openapi::security::{Http, HttpAuthScheme, SecurityScheme};
+use utoipa::openapi::{Content, Object, Ref, ResponseBuilder, Type};
+
+use super::reply::PROBLEM_JSON;
+use super::{guarded_routes, health_routes};
+use crate::formats::Format;
+use crate::wire::Problem;
+
+#[derive(OpenApi)]
+#[openapi(
+    info(title = "copocut", description = include_str!("openapi.md")),
+    components(schemas(Problem, Format)),
+    security((), ("token" = [])),
+    tags(
+        (name = "Calls", description = "Solve blocks"),
+        (name = "Sessions", description = "Keep instances, and what is learned about them"),
+        (name = "Operations", description = "Watch the service"),
+    ),
+)]
+struct Frame;
+
+/// Which operations can give a refusal.
+#[derive(Clone, Copy, PartialEq)]
+enum Scope {
+    Guarded,
+    OnSessions,
+    WithBody,
+    Writing,
+}
+
+const REFUSALS: [(Scope, &str, &str); 11] = [
+    (Scope::OnSessions, "400", "The request is unreadable"),
+    (Scope::Guarded, "401", "The token is missing or wrong"),
+    (Scope::Guarded, "403", "The call comes from a page of another origin, or names an unknown host"),
+    (Scope::OnSessions, "404", "There is no such session or block"),
+    (Scope::WithBody, "408", "The body stopped arriving"),
+    (Scope::OnSessions, "409", "The stored session is damaged, or from a later release"),
+    (Scope::WithBody, "413", "A limit on size is passed"),
+    (Scope::WithBody, "415", "The body is compressed, but not with gzip"),
+    (Scope::OnSessions, "422", "The request is understood, but wrong or unsupported"),
+    (Scope::OnSessions, "503", UNAVAILABLE),
+    (Scope::Writing, "507", "The store is full"),
+];
+
+const UNAVAILABLE: &str = "Busy, stopping, or cut off from the store; try again after `Retry-After`";
+
+/// The text of `openapi/openapi.json`.
+pub fn document() -> &'static str {
+    static DOCUMENT: LazyLock<String> = LazyLock::new(|| {
+        serde_json::to_string_pretty(&build()).expect("the keys of the document are strings") + "\n"
+    });
+    &DOCUMENT
+}
+
+fn build() -> utoipa::openapi::OpenApi {
+    let mut guarded = guarded_routes().into_openapi();
+    for (path, item) in &mut guarded.paths.paths {
+        for (operation, has_body) in
+            [(&mut item.get, false), (&mut item.delete, false), (&mut item.post, true), (&mut item.put, true)]
+        {
+            operation.iter_mut().for_each(|operation| complete(operation, path, has_body));
+        }
+    }
+    let mut health = health_routes().into_openapi();
+    if let Some(ready) = health.paths.paths.get_mut("/readyz").and_then(|item| item.get.as_mut()) {
+        add_refusal(ready, "503", UNAVAILABLE);
+    }
+    let mut document = Frame::openapi().merge_from(guarded).merge_from(health);
+    let token = SecurityScheme::Http(Http::new(HttpAuthScheme::Bearer));
+    document.components.get_or_insert_default().add_security_scheme("token", token);
+    document
+}
+
+fn complete(operation: &mut Operation, path: &str, has_body: bool) {
+    let applies = |scope| match scope {
+        Scope::Guarded => true,
+        Scope::OnSessions => path != "/metrics",
+        Scope::WithBody => has_body,
+        Scope::Writing => has_body && path.starts_with("/sessions"),
+    };
+    for (_, status, description) in REFUSALS.into_iter().filter(|&(scope, ..)| applies(scope)) {
+        add_refusal(operation, status, description);
+    }
+    if has_body && !applies(Scope::Writing) {
+        let affinity = ParameterBuilder::new()
+            .name("Copocut-Affinity")
+            .parameter_in(ParameterIn::Header)
+            .description(Some("Any text, for a proxy that picks a replica by it. The service ignores it."))
+            .schema(Some(Object::with_type(Type::String)));
+        operation.parameters.get_or_insert_default().push(affinity.build().into());
+    }
+}
+
+fn add_refusal(operation: &mut Operation, status: &str, description: &str) {
+    let problem = Content::new(Some(Ref::from_schema_name("Problem")));
+    let response = ResponseBuilder::new().description(description).content(PROBLEM_JSON, problem);
+    operation.responses.responses.insert(status.to_owned(), response.into());
+}

@@ -1,0 +1,57 @@
+//! Serves until told to stop, then lets the calls in progress answer with what they have.
+
+use std::convert::Infallible;
+use std::io;
+use std::sync::Arc;
+use std::time::Duration;
+
+use axum::serve::ListenerExt;
+use tokio::net::TcpListener;
+use tokio::sync::oneshot;
+use tokio::time::{sleep, timeout};
+
+use super::{Access, observe, router};
+use crate::service::Service;
+
+/// Together these stay below the ten seconds after which a container is usually killed.
+const TIME_TO_ANSWER: Duration = Duration::from_secs(5);
+const TIME_TO_SAVE: Duration = Duration::from_secs(4);
+
+const BUCKET_INTERVAL: Duration = Duration::from_secs(2);
+
+pub async fn serve(
+    listener: TcpListener,
+    service: Arc<Service>,
+    access: Access,
+    stop: impl Future<Output = ()>,
+) -> io::Result<()> {
+    // Otherwise the last packet of a reply can wait 40 ms for the first to be acknowledged.
+    let listener = listener.tap_io(|connection| _ = connection.set_nodelay(true));
+    let (close, closing) = oneshot::channel::<()>();
+    let routes = router(service.clone(), access).into_make_service();
+    let server = axum::serve(listener, routes).with_graceful_shutdown(async { _ = closing.await });
+    let server = tokio::spawn(server.into_future());
+    tokio::select! {
+        () = stop => tracing::info!("stopping"),
+        never = service.upkeep() => match never {},
+        never = bucket_samples() => match never {},
+    }
+
+    service.stop();
+    drop(close);
+    match timeout(TIME_TO_ANSWER, server).await {
+        Ok(outcome) => outcome??,
+        Err(_) => tracing::warn!("some clients did not take their replies"),
+    }
+    if timeout(TIME_TO_SAVE, service.save_points()).await.is_err() {
+        tracing::warn!("not all points were saved, so the next start is less warm");
+    }
+    Ok(())
+}
+
+async fn bucket_samples() -> Infallible {
+    loop {
+        sleep(BUCKET_INTERVAL).await;
+        observe::bucket_samples();
+    }
+}

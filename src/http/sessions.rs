@@ -1,0 +1,163 @@
+//! Sessions and their blocks.
+
+use axum::extract::State;
+use axum::http::StatusCode;
+use axum::http::header::LOCATION;
+use axum::response::{IntoResponse, Response};
+
+use super::body::{Parameters, Received, Segments};
+use super::{App, reply};
+use crate::formats::json::{BlockJson, InstanceJson};
+use crate::formats::{Format, FormatError, INFINITE, parse_json, read_model, select_first_stage};
+use crate::model::{Block, Instance};
+use crate::service::{Code, Result, Saved, quoted};
+use crate::wire::{BlockSummary, SessionPage, SessionSummary};
+
+const DEFAULT_PAGE: usize = 100;
+const MAX_PAGE: usize = 1000;
+
+/// Make a session
+///
+/// The instance is in the store before the reply is sent.
+#[utoipa::path(post, path = "/sessions", tag = "Sessions", request_body = InstanceJson, responses(
+    (status = 201, description = "The session, under a new id", body = SessionSummary),
+))]
+pub(super) async fn create_session(State(service): State<App>, body: Received) -> Result<Response> {
+    let summary = service.create_session(instance(&service, body).await?).await?;
+    let location = [(LOCATION, format!("/sessions/{}", summary.id))];
+    Ok((StatusCode::CREATED, location, session_json(summary)).into_response())
+}
+
+/// Make or replace a session under a chosen id
+///
+/// Repeating it is harmless. Blocks that do not change keep their warm state.
+#[utoipa::path(put, path = "/sessions/{id}", tag = "Sessions", request_body = InstanceJson,
+    params(("id" = String, Path, description = "Any text of 1 to 80 bytes", example = "demo")),
+    responses(
+        (status = 201, description = "The session is new", body = SessionSummary),
+        (status = 200, description = "A session had this id before", body = SessionSummary),
+    ),
+)]
+pub(super) async fn put_session(
+    State(service): State<App>,
+    Segments(id): Segments<String>,
+    body: Received,
+) -> Result<Response> {
+    let Saved { created, summary } = service.put_session(&id, instance(&service, body).await?).await?;
+    Ok((put_status(created), session_json(summary)).into_response())
+}
+
+/// List sessions
+#[utoipa::path(get, path = "/sessions", tag = "Sessions",
+    params(
+        ("after" = Option<String>, Query, description = "The `next` of the page before"),
+        ("limit" = Option<usize>, Query, description = "Sessions on a page; 100 by default", minimum = 1, maximum = 1000),
+    ),
+    responses((status = 200, description = "One page", body = SessionPage)),
+)]
+pub(super) async fn list_sessions(State(service): State<App>, query: Parameters) -> Result<Response> {
+    query.only(&["after", "limit"])?;
+    let after = query.one("after", "an id", |id| Some(id.to_owned()))?;
+    let within = |text: &str| text.parse().ok().filter(|limit| (1..=MAX_PAGE).contains(limit));
+    let limit = query.one("limit", &format!("from 1 to {MAX_PAGE}"), within)?;
+    Ok(reply::json(service.sessions(after.as_deref(), limit.unwrap_or(DEFAULT_PAGE)).await?, false))
+}
+
+/// A session's variables, derived bounds and counters
+#[utoipa::path(get, path = "/sessions/{id}", tag = "Sessions",
+    params(("id" = String, Path, example = "demo")),
+    responses((status = 200, description = "The session", body = SessionSummary)),
+)]
+pub(super) async fn get_session(
+    State(service): State<App>,
+    Segments(id): Segments<String>,
+) -> Result<Response> {
+    Ok(session_json(service.session(&id).await?))
+}
+
+/// Delete a session
+#[utoipa::path(delete, path = "/sessions/{id}", tag = "Sessions",
+    params(("id" = String, Path, example = "demo")),
+    responses((status = 204, description = "The session is gone")),
+)]
+pub(super) async fn delete_session(
+    State(service): State<App>,
+    Segments(id): Segments<String>,
+) -> Result<StatusCode> {
+    service.delete_session(&id).await.map(|()| StatusCode::NO_CONTENT)
+}
+
+/// Add or replace one block, from a model file
+///
+/// Makes the session if it is new. The other blocks keep their warm state.
+#[utoipa::path(put, path = "/sessions/{id}/blocks/{name}", tag = "Sessions",
+    params(
+        ("id" = String, Path, description = "Any text of 1 to 80 bytes", example = "demo"),
+        ("name" = String, Path, example = "a"),
+        ("first_stage" = Vec<String>, Query, min_items = 1,
+            description = "A first-stage variable, or a pattern in which `*` stands for any run of characters"),
+        ("format" = Option<Format>, Query, description = "Detected from the file by default"),
+        ("weight" = Option<f64>, Query, minimum = 0, description = "The factor of φ in the whole problem; 1 by default"),
+    ),
+    request_body(description = "The file as it is, or gzipped", content((String = "text/plain"))),
+    responses(
+        (status = 201, description = "The block is new", body = BlockSummary),
+        (status = 200, description = "A block had this name before", body = BlockSummary),
+    ),
+)]
+pub(super) async fn put_block(
+    State(service): State<App>,
+    Segments((id, name)): Segments<(String, String)>,
+    query: Parameters,
+    body: Received,
+) -> Result<Response> {
+    query.only(&["first_stage", "format", "weight"])?;
+    let format = query.one("format", "a name", |name| Some(name.parse::<Format>()))?.transpose()?;
+    let sane = |text: &str| text.parse().ok().filter(|weight| (0.0..INFINITE).contains(weight));
+    let weight = query.one("weight", "finite and not negative", sane)?.unwrap_or(1.0);
+    let entries: Vec<_> = query.all("first_stage").collect();
+    if entries.is_empty() {
+        let detail = "name the first-stage variables in the query, as in `?first_stage=x1&first_stage=q*`";
+        return Err(Code::InvalidField.because(detail));
+    }
+    if name.contains(char::REPLACEMENT_CHARACTER) {
+        return Err(
+            Code::InvalidField.because(format!("the block name {} is not clean UTF-8", quoted(&name)))
+        );
+    }
+    let read = |bytes: &[u8]| {
+        let model = read_model(bytes, format, &service.settings().limits)?;
+        Ok((select_first_stage(&model, &entries)?, model))
+    };
+    let within = |error: FormatError| error.within(format_args!("block {}", quoted(&name)));
+    let (first_stage, model) = body.parse(|bytes| read(bytes).map_err(within)).await?;
+    let Saved { created, summary } =
+        service.put_block(&id, Block { name, first_stage, weight, model }).await?;
+    Ok((put_status(created), reply::json(summary, false)).into_response())
+}
+
+/// A block as it was understood
+#[utoipa::path(get, path = "/sessions/{id}/blocks/{name}", tag = "Sessions",
+    params(("id" = String, Path, example = "demo"), ("name" = String, Path, example = "a")),
+    responses((status = 200, description = "The block, with its `model` in the JSON form", body = BlockJson)),
+)]
+pub(super) async fn get_block(
+    State(service): State<App>,
+    Segments((id, name)): Segments<(String, String)>,
+) -> Result<Response> {
+    Ok(reply::json(service.block(&id, &name).await?, true))
+}
+
+async fn instance(service: &App, body: Received) -> Result<Instance> {
+    let limits = &service.settings().limits;
+    body.parse(|bytes| parse_json::<InstanceJson>(bytes, limits)?.to_instance(limits)).await
+}
+
+fn session_json(summary: SessionSummary) -> Response {
+    let long = summary.blocks.len() > 100 || summary.master.is_some();
+    reply::json(summary, long)
+}
+
+fn put_status(created: bool) -> StatusCode {
+    if created { StatusCode::CREATED } else { StatusCode::OK }
+}

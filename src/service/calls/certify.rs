@@ -1,0 +1,89 @@
+//! The set-copositivity test of a client's own candidate cuts.
+
+use std::collections::HashMap;
+use std::time::Instant;
+
+use super::options::{self, SharedBox};
+use super::{best_of, finite, for_blocks};
+use crate::cuts::{Bounds, Certificate, Point, Status, Subproblem, Work};
+use crate::formats::json::ExpressionJson;
+use crate::model::{Block, Expression, Sense};
+use crate::numerics::Deadline;
+use crate::service::round::{Answer, Question, Round};
+use crate::service::session::Session;
+use crate::service::slot::Slot;
+use crate::service::{Code, Result, Service, quoted};
+use crate::wire::{Candidate, CertifyRequest, CertifyResult, CutTypeJson, Witness};
+
+impl Service {
+    /// The request's time limit counts from `arrived`.
+    pub async fn certify(
+        &self,
+        mut request: CertifyRequest,
+        arrived: Instant,
+    ) -> Result<Round<CertifyResult>> {
+        let window = self.window(request.time_limit, arrived)?;
+        let tolerance = options::tolerance(request.tolerance)?;
+        let target = self.target(request.session.as_deref(), request.instance.take()).await?;
+        let questions = |session: &Session| {
+            let bounds = SharedBox::new(request.bounds.as_ref(), session)?;
+            for_blocks(session, ("cuts", Some(request.cuts.keys())), |slot| {
+                let candidate = expression(request.cuts[&slot.block.name].clone(), &slot.block)?;
+                Ok(Margin { candidate, bounds: bounds.of(&slot.block), tolerance })
+            })
+        };
+        self.start(target, window, questions).await
+    }
+}
+
+fn expression(candidate: Candidate, block: &Block) -> Result<Expression> {
+    let place = || format!("`cuts`: block {}", quoted(&block.name));
+    if candidate.cut_type == Some(CutTypeJson::Feasibility) {
+        return Err(
+            Code::InvalidField.because(format!("{}: only an optimality cut can be certified", place()))
+        );
+    }
+    let json = ExpressionJson::from(candidate);
+    let index: HashMap<_, _> = block.first_stage_names().zip(block.first_stage.iter().copied()).collect();
+    if let Some(name) = json.names().find(|name| !index.contains_key(name)) {
+        let detail = format!("{}: {} is not one of its first-stage variables", place(), quoted(name));
+        return Err(Code::UnknownVariable.because(detail));
+    }
+    Ok(json.to_expression(|name| index.get(name).copied()).map_err(|error| error.within(place()))?)
+}
+
+struct Margin {
+    candidate: Expression,
+    bounds: Option<Bounds>,
+    tolerance: f64,
+}
+
+impl Question for Margin {
+    type Outcome = Certificate;
+    type Result = CertifyResult;
+
+    fn ask(&self, solver: &mut Subproblem, deadline: &Deadline) -> Certificate {
+        solver.certify(&self.candidate, self.bounds.as_ref(), self.tolerance, deadline)
+    }
+
+    fn progress(outcome: &Certificate) -> (Status, Work) {
+        (outcome.status, outcome.work)
+    }
+
+    fn merge(&self, mut earlier: Certificate, mut later: Certificate, sense: Sense) -> Certificate {
+        let excess = |point: &Point| point.objective - self.candidate.value(&point.values);
+        let witness = best_of(earlier.witness.take(), later.witness.take(), |p| -sense.sign() * excess(p));
+        let proven = |outcome: &Certificate| outcome.margin.map_or(f64::NEG_INFINITY, |m| sense.sign() * m);
+        Certificate { witness, ..if proven(&earlier) > proven(&later) { earlier } else { later } }
+    }
+
+    fn result(&self, slot: &Slot, answer: Answer<Certificate>) -> CertifyResult {
+        answer.record("certify", slot);
+        let Answer { status, outcome, stats, error } = answer;
+        let (margin, cut, point) = outcome.map(|o| (finite(o.margin), o.cut, o.witness)).unwrap_or_default();
+        let cut = margin.and(cut).map(|cut| ExpressionJson::from_expression(&cut, |j| slot.variable_name(j)));
+        let witness =
+            point.map(|point| Witness { objective: point.objective, point: slot.named(point.values) });
+        CertifyResult { block: slot.block.name.clone(), status, margin, cut, witness, stats, error }
+    }
+}

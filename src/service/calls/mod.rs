@@ -1,0 +1,105 @@
+//! `/cuts`, `/certify` and `/evaluate`: from a request to one checked question for each block.
+
+mod certify;
+mod cuts;
+mod evaluate;
+mod options;
+mod set_up;
+
+use std::sync::Arc;
+use std::time::Instant;
+
+use super::pool::Window;
+use super::round::{OnRefusal, Question, Round};
+use super::session::Session;
+use super::slot::Slot;
+use super::{Code, Result, Service, offload, quoted};
+use crate::formats::json::{InstanceJson, ModelJson};
+
+/// The blocks that a call is about.
+struct Target {
+    session: Arc<Session>,
+    inline: bool,
+}
+
+type Questions<Q> = Vec<(Arc<Slot>, Q)>;
+
+impl Service {
+    async fn target(&self, id: Option<&str>, instance: Option<InstanceJson>) -> Result<Target> {
+        match (id, instance) {
+            (Some(id), None) => Ok(Target { session: self.registry.get(id).await?, inline: false }),
+            (None, Some(json)) => offload(is_large(&json), move || {
+                let instance = json.to_instance(&self.settings.limits)?;
+                let session = Session::new(instance, None, &self.ledger, |_| vec![]);
+                Ok(Target { session: Arc::new(session), inline: true })
+            }),
+            (None, None) => Err(Code::InvalidField.because("the request needs a `session` or an `instance`")),
+            (Some(_), Some(_)) => {
+                Err(Code::InvalidField.because("the request has both `session` and `instance`; keep one"))
+            }
+        }
+    }
+
+    fn window(&self, time_limit: Option<f64>, arrived: Instant) -> Result<Window> {
+        Ok(Window { start: arrived, length: options::time_limit(time_limit, self.settings.max_time_limit)? })
+    }
+
+    async fn start<Q: Question>(
+        &self,
+        target: Target,
+        window: Window,
+        questions: impl FnOnce(&Session) -> Result<Questions<Q>>,
+    ) -> Result<Round<Q::Result>> {
+        let questions = offload(target.session.is_large(), || questions(&target.session))?;
+        let on_refusal = if target.inline { OnRefusal::FailCall } else { OnRefusal::FailBlock };
+        if target.inline && questions.len() > 1 {
+            // A bad block is refused before the others are solved, and before any result is sent.
+            let slots = questions.iter().map(|(slot, _)| slot);
+            self.set_up_within(slots, Window { length: window.length / 2, ..window }).await?;
+        }
+        Round::start(&self.pool, questions, window, on_refusal)
+    }
+}
+
+/// A question for each of the named blocks, or for all, in the session's order.
+fn for_blocks<'n, Q>(
+    session: &Session,
+    (field, names): (&str, Option<impl IntoIterator<Item = &'n String>>),
+    mut question: impl FnMut(&Slot) -> Result<Q>,
+) -> Result<Questions<Q>> {
+    let mut positions: Vec<_> = match names {
+        Some(names) => names.into_iter().map(|name| position(session, field, name)).collect::<Result<_>>()?,
+        None => (0..session.blocks().len()).collect(),
+    };
+    positions.sort_unstable();
+    positions.dedup();
+    let slots = positions.into_iter().map(|position| &session.blocks()[position]);
+    slots.map(|slot| Ok((slot.clone(), question(slot)?))).collect()
+}
+
+fn position(session: &Session, field: &str, block: &str) -> Result<usize> {
+    let unknown =
+        || Code::UnknownBlock.because(format_args!("`{field}`: there is no block {}", quoted(block)));
+    session.blocks().get_index_of(block).ok_or_else(unknown)
+}
+
+/// Of two candidates, either of which may be missing, the one with the higher score.
+fn best_of<T>(a: Option<T>, b: Option<T>, score: impl Fn(&T) -> f64) -> Option<T> {
+    a.into_iter().chain(b).max_by(|a, b| score(a).total_cmp(&score(b)))
+}
+
+/// JSON has no infinity: a bound that says nothing is null.
+fn finite(value: Option<f64>) -> Option<f64> {
+    value.filter(|value| value.is_finite())
+}
+
+/// Whether reading the instance will take a millisecond or more.
+fn is_large(instance: &InstanceJson) -> bool {
+    let entries = |model: &ModelJson| {
+        let rows = model.constraints.iter().map(|row| 1 + row.linear.0.len() + row.quadratic.len());
+        10 + model.variables.len() + model.objective.quadratic.len() + rows.sum::<usize>()
+    };
+    let models = instance.blocks.iter().filter_map(|block| block.model.as_ref()).chain(&instance.master);
+    let files = instance.blocks.iter().filter_map(|block| block.file.as_ref());
+    models.map(entries).chain(files.map(|file| 10 + file.text.len() / 10)).sum::<usize>() > 10_000
+}

@@ -1,0 +1,72 @@
+//! Sessions, their store, and the workers that answer calls on them.
+//!
+//! [`Service`] takes and returns the types of [`wire`](crate::wire) and knows nothing of HTTP, so that
+//! an in-process master makes the same calls as a remote one. It needs a Tokio runtime.
+
+mod calls;
+mod error;
+mod manage;
+mod memory;
+mod metrics;
+mod offload;
+mod pool;
+mod registry;
+mod round;
+mod session;
+mod settings;
+mod slot;
+mod store;
+mod summary;
+mod upkeep;
+
+use std::sync::Arc;
+
+pub(crate) use error::{Code, Result, quoted};
+pub use manage::Saved;
+pub(crate) use offload::offload;
+pub use round::Round;
+pub use settings::Settings;
+pub use store::Store;
+#[allow(unused_imports)]
+pub(crate) use store::install_tls_provider;
+
+use memory::Ledger;
+use pool::Pool;
+use registry::Registry;
+
+pub struct Service {
+    settings: Settings,
+    pool: Pool,
+    ledger: Arc<Ledger>,
+    registry: Arc<Registry>,
+}
+
+impl Service {
+    /// Starts the workers. They end when the service is dropped.
+    pub fn new(settings: Settings, store: Store) -> std::io::Result<Self> {
+        let pool = Pool::start(settings.workers, settings.max_queue)?;
+        let ledger = Arc::new(Ledger::new(settings.memory_budget));
+        let registry = Arc::new(Registry::new(store, ledger.clone(), &settings));
+        Ok(Self { settings, pool, ledger, registry })
+    }
+
+    /// A service with the default limits whose sessions last only as long as it does.
+    pub fn in_memory(workers: usize) -> std::io::Result<Self> {
+        Self::new(Settings { workers, ..Settings::default() }, Store::in_memory())
+    }
+
+    pub fn settings(&self) -> &Settings {
+        &self.settings
+    }
+
+    /// Refuses new work, and has the calls in progress answer with what they have.
+    pub fn stop(&self) {
+        self.pool.drain();
+    }
+
+    /// Whether a call would be taken now, and if not, why.
+    pub async fn ready(&self) -> Result<()> {
+        self.pool.accepting()?;
+        self.registry.store().probe().await
+    }
+}

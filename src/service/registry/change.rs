@@ -1,0 +1,127 @@
+//! Changes to sessions. Each is in the store before it is in memory, and before it is acknowledged.
+
+use std::sync::Arc;
+use std::sync::atomic::Ordering::Relaxed;
+
+use super::{ATTEMPTS, Registry, Resident, contended, unknown_session};
+use crate::service::session::Session;
+use crate::service::slot::Slot;
+use crate::service::store::{Encoded, check_id};
+use crate::service::{Code, Result, Saved, offload, quoted};
+
+impl Registry {
+    /// Stores a session under an id that nobody else can have.
+    pub async fn create(&self, id: &str, session: Arc<Session>) -> Result<()> {
+        self.make_room().await?;
+        if self.try_create(id, session).await? { Ok(()) } else { Err(contended(id)) }
+    }
+
+    /// Returns the session that now has the id: the one before, if that holds the same instance.
+    pub async fn put(self: &Arc<Self>, id: &str, session: Arc<Session>) -> Result<Saved<Arc<Session>>> {
+        let (this, id) = (self.clone(), id.to_owned());
+        to_completion(async move {
+            let _lock = this.lock(&id).await;
+            let created = !this.store.exists(&id).await?;
+            if created {
+                this.make_room().await?;
+            } else if let Ok(Some((current, _))) = this.current(&id).await
+                && offload(session.is_large(), || current.has_same_instance(&session))
+            {
+                return Ok(Saved { created, summary: current });
+            }
+            let revision = this.store.replace(&id, encoded(&session)?).await?;
+            this.install(&id, Resident::new(session.clone(), revision));
+            Ok(Saved { created, summary: session })
+        })
+        .await
+    }
+
+    /// Adds or replaces one block, making the session if it is new. Returns the block's slot.
+    pub async fn put_block(self: &Arc<Self>, id: &str, slot: Arc<Slot>) -> Result<Saved<Arc<Slot>>> {
+        let (this, id) = (self.clone(), id.to_owned());
+        to_completion(async move {
+            let _lock = this.lock(&id).await;
+            for _ in 0..ATTEMPTS {
+                if let Some(saved) = this.try_put_block(&id, &slot).await? {
+                    return Ok(saved);
+                }
+            }
+            Err(contended(&id))
+        })
+        .await
+    }
+
+    pub async fn delete(self: &Arc<Self>, id: &str) -> Result<()> {
+        check_id(id).map_err(|_| unknown_session(id))?;
+        let (this, id) = (self.clone(), id.to_owned());
+        to_completion(async move {
+            let _lock = this.lock(&id).await;
+            let existed = this.store.delete(&id).await?;
+            this.forget(&id);
+            if existed { Ok(()) } else { Err(unknown_session(&id)) }
+        })
+        .await
+    }
+
+    /// None if another replica changed the session first.
+    async fn try_put_block(&self, id: &str, slot: &Arc<Slot>) -> Result<Option<Saved<Arc<Slot>>>> {
+        let Some((session, revision)) = self.current(id).await? else {
+            self.make_room().await?;
+            let mut session = Session::default();
+            session.insert(slot.clone());
+            let created = self.try_create(id, Arc::new(session)).await?;
+            return Ok(created.then(|| Saved { created, summary: slot.clone() }));
+        };
+        if let Some(same) = session.slot_of(&slot.block) {
+            return Ok(Some(Saved { created: false, summary: same.clone() }));
+        }
+        let name = &slot.block.name;
+        let created = !session.blocks().contains_key(name);
+        if created && session.blocks().len() >= self.max_blocks {
+            let detail = format!("session {} has the limit of {} blocks", quoted(id), self.max_blocks);
+            return Err(Code::TooLarge.because(detail));
+        }
+        drop(session);
+
+        let Some(revision) = self.store.append(id, revision, slot).await? else { return Ok(None) };
+        let superseded = self.residents().get_mut(id).and_then(|resident| {
+            resident.revision = revision;
+            resident.apply(revision.uploads, slot.clone())
+        });
+        if let Some(number) = superseded {
+            self.store.supersede(id, revision, number, name).await;
+        }
+        Ok(Some(Saved { created, summary: slot.clone() }))
+    }
+
+    async fn try_create(&self, id: &str, session: Arc<Session>) -> Result<bool> {
+        let Some(revision) = self.store.create(id, encoded(&session)?).await? else { return Ok(false) };
+        self.install(id, Resident::new(session, revision));
+        Ok(true)
+    }
+
+    /// Counts one more session. The store is listed only when the running count reaches the limit.
+    async fn make_room(&self) -> Result<()> {
+        if self.counted.fetch_add(1, Relaxed) < self.max_sessions {
+            return Ok(());
+        }
+        let stored = self.store.ids().await?.len();
+        self.counted.store(stored + 1, Relaxed);
+        if stored < self.max_sessions {
+            return Ok(());
+        }
+        let detail = format!("the store has the limit of {} sessions; delete one", self.max_sessions);
+        Err(Code::TooManySessions.because(detail))
+    }
+}
+
+fn encoded(session: &Session) -> Result<Encoded> {
+    offload(session.is_large(), || Encoded::new(&session.to_json()))
+}
+
+/// A write that was abandoned with its client could land after a later one that was acknowledged.
+async fn to_completion<T: Send + 'static>(
+    change: impl Future<Output = Result<T>> + Send + 'static,
+) -> Result<T> {
+    tokio::spawn(change).await.map_err(|error| Code::Internal.because(error))?
+}

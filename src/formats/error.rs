@@ -1,6 +1,6 @@
 //! Why input was refused, and where.
 
-use std::fmt::{self, Display};
+use std::fmt::{self, Display, Write};
 
 /// The three ways to refuse input.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -115,9 +115,11 @@ pub(super) struct Quoted<'a>(pub &'a str);
 
 impl Display for Quoted<'_> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        match self.0.char_indices().nth(80) {
-            Some((end, _)) => write!(f, "`{}…`", &self.0[..end]),
-            None => write!(f, "`{}`", self.0),
+        let mut chars = self.0.chars();
+        f.write_char('`')?;
+        for c in chars.by_ref().take(80) {
+            if c.is_control() { write!(f, "{}", c.escape_default())? } else { f.write_char(c)? }
         }
+        f.write_str(if chars.next().is_some() { "…`" } else { "`" })
     }
 }

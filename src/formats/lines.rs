@@ -1,6 +1,7 @@
 //! Lines, words and numbers, as the formats that go line by line share them.
 
 use super::error::{Quoted, Result, syntax};
+use crate::model::Sense;
 
 /// The lines that hold anything, whichever of LF, CRLF and CR ends them. Each is a slice of `text`.
 pub(super) fn lines(text: &str) -> impl Iterator<Item = &str> {
@@ -16,13 +17,12 @@ pub(super) fn look_up<T: Copy>(word: &str, table: &[(&[&str], T)]) -> Option<T> 
     table.iter().find(|(spellings, _)| is_any_of(word, spellings)).map(|&(_, meaning)| meaning)
 }
 
-pub(super) fn sense(word: &str) -> Option<crate::model::Sense> {
-    use crate::model::Sense::{Max, Min};
+pub(super) fn sense(word: &str) -> Option<Sense> {
     look_up(
         word,
         &[
-            (&["min", "minimize", "minimise", "minimum"], Min),
-            (&["max", "maximize", "maximise", "maximum"], Max),
+            (&["min", "minimize", "minimise", "minimum"], Sense::Min),
+            (&["max", "maximize", "maximise", "maximum"], Sense::Max),
         ],
     )
 }

@@ -6,8 +6,9 @@ use utoipa::ToSchema;
 use super::expression::{ExpressionJson, LinearJson, ProductJson, resolve};
 use super::null_as_default;
 use crate::formats::builder::{Builder, row_label};
-use crate::formats::error::Result;
+use crate::formats::error::{Quoted, Result};
 use crate::formats::limits::Limits;
+use crate::formats::lines::{look_up, sense};
 use crate::model::{Constraint, Model, Sense, Variable, VariableKind};
 
 /// A mixed-integer quadratically constrained program.
@@ -26,7 +27,7 @@ pub struct ModelJson {
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
-#[serde(rename_all = "lowercase")]
+#[serde(rename_all = "lowercase", try_from = "String")]
 #[schema(as = Sense)]
 pub enum SenseJson {
     #[default]
@@ -48,7 +49,7 @@ pub struct VariableJson {
 
 /// A binary is an integer that lies in [0, 1] as well as within its stated bounds.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
-#[serde(rename_all = "lowercase")]
+#[serde(rename_all = "lowercase", try_from = "String")]
 #[schema(as = VariableType)]
 pub enum VariableTypeJson {
     #[default]
@@ -121,6 +122,25 @@ impl From<&Model> for ModelJson {
             objective: ExpressionJson::from_expression(&model.objective, name_of),
             constraints: model.constraints.iter().map(constraint).collect(),
         }
+    }
+}
+
+impl TryFrom<String> for SenseJson {
+    type Error = String;
+
+    fn try_from(word: String) -> std::result::Result<Self, String> {
+        sense(&word).map(Self::from).ok_or_else(|| format!("{} is neither `min` nor `max`", Quoted(&word)))
+    }
+}
+
+impl TryFrom<String> for VariableTypeJson {
+    type Error = String;
+
+    fn try_from(word: String) -> std::result::Result<Self, String> {
+        let types: [(&[&str], _); 3] =
+            [(&["continuous"], Self::Continuous), (&["integer"], Self::Integer), (&["binary"], Self::Binary)];
+        look_up(&word, &types)
+            .ok_or_else(|| format!("{} is none of `continuous`, `integer` and `binary`", Quoted(&word)))
     }
 }
 

@@ -44,13 +44,9 @@ impl Reader<'_> {
     pub(super) fn constant(&mut self) -> Option<f64> {
         let start = self.token;
         let sign = self.signs().unwrap_or(1.0);
-        let size = match self.token.kind {
-            Kind::Number(size) => size,
-            Kind::Name if is_any_of(self.token.text, &["inf", "infinity"]) => f64::INFINITY,
-            _ => {
-                self.token = start;
-                return None;
-            }
+        let Some(size) = self.token.size() else {
+            self.token = start;
+            return None;
         };
         self.advance();
         Some(sign * size)

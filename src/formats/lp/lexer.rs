@@ -1,6 +1,7 @@
 //! Cuts LP text into tokens. Line breaks and comments count as spaces.
 
 use crate::formats::error::offset_of;
+use crate::formats::lines::is_any_of;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(super) enum Relation {
@@ -81,6 +82,14 @@ impl<'a> Token<'a> {
         };
         let colon = self.scan(&onward[length..], Place::Inline);
         (colon.kind == Kind::Colon).then(|| (&onward[..length], colon.next()))
+    }
+
+    /// The value of a number or of a word for infinity.
+    pub fn size(self) -> Option<f64> {
+        match self.kind {
+            Kind::Number(size) => Some(size),
+            _ => is_any_of(self.text, &["inf", "infinity"]).then_some(f64::INFINITY),
+        }
     }
 
     /// The file from this token on.

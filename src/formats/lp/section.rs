@@ -67,6 +67,11 @@ pub(super) fn keyword(token: Token<'_>) -> Option<(Section, Token<'_>)> {
     Some((section, after))
 }
 
+/// Such as the `1 <=` of `1 <= x`.
+fn is_left_side(token: Token<'_>) -> bool {
+    token.size().is_some() && matches!(token.next().kind, Kind::Relation(_))
+}
+
 impl<'a> Reader<'a> {
     /// Like [`keyword`], unless the word is used as a variable or label. Writers put keywords at the
     /// margin and indent the rest, which settles what the next token does not.
@@ -77,6 +82,7 @@ impl<'a> Reader<'a> {
             _ if token.next().text.as_ptr() != after.text.as_ptr() => false,
             Kind::Colon | Kind::Times | Kind::Power => true,
             Kind::Relation(_) => section != Section::Rows || after.place == Place::Inline,
+            Kind::Sign(_) if section == Section::Bounds && is_left_side(after.next()) => false,
             Kind::Sign(_) if after.place == Place::Inline => off_margin,
             Kind::Name if after.place == Place::Inline && is_any_of(after.text, &["free"]) => true,
             _ => {

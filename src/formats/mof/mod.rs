@@ -5,19 +5,19 @@
 
 mod schema;
 
-use self::schema::{Constraint, File, Function, FunctionKind, Objective, Set, SetKind, Term};
+use self::schema::{Constraint, File, Function, FunctionKind, Goal, Objective, Set, SetKind, Term};
 use super::builder::{Builder, row_label, undeclared};
 use super::error::{Cause, Result, invalid, unsupported};
 use super::json::parse_text;
 use super::limits::Limits;
-use crate::model::{Expression, Model, Sense, VariableKind};
+use crate::model::{Expression, Model, VariableKind};
 
 /// A vector's name is repeated in each of its rows, so a longer one is left off to keep memory linear.
 const LONGEST_REPEATED_NAME: usize = 255;
 
 pub(super) fn read(text: &str, limits: &Limits) -> Result<Model> {
     let file: File = parse_text(text, limits)?;
-    if file.version.major > 1 {
+    if file.version.major.0 > 1 {
         return Err(unsupported("versions of MathOptFormat after 1"));
     }
     let mut builder = Builder::new(limits);
@@ -33,11 +33,8 @@ pub(super) fn read(text: &str, limits: &Limits) -> Result<Model> {
 }
 
 fn objective(objective: &Objective, builder: &mut Builder<'_>) -> Result<()> {
-    builder.model.sense = match objective.sense {
-        schema::Sense::Min => Sense::Min,
-        schema::Sense::Max => Sense::Max,
-        schema::Sense::Feasibility => return Ok(()),
-    };
+    let Goal::Optimum(sense) = objective.sense else { return Ok(()) };
+    builder.model.sense = sense;
     let entries = entries(required(objective.function.as_ref(), "function")?, builder)?;
     [builder.model.objective] = entries.try_into().map_err(|_| unsupported("multiple objectives"))?;
     Ok(())
@@ -48,7 +45,7 @@ fn constraint(stated: &Constraint, name: Option<&str>, builder: &mut Builder<'_>
     let (lower, upper) = sides(set)?;
     let entries = entries(function, builder)?;
     let is_vector = matches!(set.kind, SetKind::Orthant(..));
-    let dimension = if is_vector { required(set.dimension, "dimension")? } else { 1 };
+    let dimension = if is_vector { required(set.dimension, "dimension")?.0 } else { 1 };
     if entries.len() != dimension {
         return Err(invalid(format_args!(
             "the function has {} entries, but the set {dimension}",
@@ -156,7 +153,10 @@ fn destination<'e, 't>(
     entries: &'e mut [Expression],
 ) -> Result<(&'e mut Expression, &'t Term)> {
     let (position, term) = if vector {
-        (required(term.output_index, "output_index")?, required(term.scalar_term.as_deref(), "scalar_term")?)
+        (
+            required(term.output_index, "output_index")?.0,
+            required(term.scalar_term.as_deref(), "scalar_term")?,
+        )
     } else {
         (1, term)
     };

@@ -7,6 +7,8 @@ use serde::Deserialize;
 
 use crate::formats::error::Quoted;
 use crate::formats::json::UNSUPPORTED;
+use crate::formats::lines::sense;
+use crate::model::Sense;
 
 #[derive(Deserialize)]
 #[serde(expecting = "a MathOptFormat model")]
@@ -19,7 +21,21 @@ pub(super) struct File {
 
 #[derive(Deserialize)]
 pub(super) struct Version {
-    pub major: u32,
+    pub major: Whole,
+}
+
+/// JSON has one kind of number, so a count may be written `2.0`.
+#[derive(Clone, Copy, Deserialize)]
+#[serde(try_from = "f64")]
+pub(super) struct Whole(pub usize);
+
+impl TryFrom<f64> for Whole {
+    type Error = String;
+
+    fn try_from(value: f64) -> Result<Self, String> {
+        let is_whole = value >= 0.0 && value.fract() == 0.0;
+        is_whole.then_some(Self(value as usize)).ok_or_else(|| format!("{value:?} is not a whole number"))
+    }
 }
 
 #[derive(Deserialize)]
@@ -29,16 +45,25 @@ pub(super) struct Variable {
 
 #[derive(Deserialize)]
 pub(super) struct Objective {
-    pub sense: Sense,
+    pub sense: Goal,
     pub function: Option<Function>,
 }
 
 #[derive(Clone, Copy, Deserialize)]
-#[serde(rename_all = "lowercase")]
-pub(super) enum Sense {
-    Min,
-    Max,
+#[serde(try_from = "String")]
+pub(super) enum Goal {
+    Optimum(Sense),
     Feasibility,
+}
+
+impl TryFrom<String> for Goal {
+    type Error = String;
+
+    fn try_from(word: String) -> Result<Self, String> {
+        let feasibility = word.eq_ignore_ascii_case("feasibility").then_some(Self::Feasibility);
+        let goal = sense(&word).map(Self::Optimum).or(feasibility);
+        goal.ok_or_else(|| format!("{} is none of `min`, `max` and `feasibility`", Quoted(&word)))
+    }
 }
 
 #[derive(Deserialize)]
@@ -69,7 +94,7 @@ pub(super) struct Term {
     #[serde(alias = "variable_1")]
     pub variable: Option<String>,
     pub variable_2: Option<String>,
-    pub output_index: Option<usize>,
+    pub output_index: Option<Whole>,
     pub scalar_term: Option<Box<Term>>,
 }
 
@@ -85,13 +110,13 @@ impl TryFrom<String> for FunctionKind {
     type Error = String;
 
     fn try_from(name: String) -> Result<Self, String> {
-        Ok(match name.as_str() {
-            "Variable" | "SingleVariable" => Self::Variable,
-            "VectorOfVariables" => Self::Variables,
-            "ScalarAffineFunction" => Self::Polynomial { vector: false, quadratic: false },
-            "ScalarQuadraticFunction" => Self::Polynomial { vector: false, quadratic: true },
-            "VectorAffineFunction" => Self::Polynomial { vector: true, quadratic: false },
-            "VectorQuadraticFunction" => Self::Polynomial { vector: true, quadratic: true },
+        Ok(match name.to_ascii_lowercase().as_str() {
+            "variable" | "singlevariable" => Self::Variable,
+            "vectorofvariables" => Self::Variables,
+            "scalaraffinefunction" => Self::Polynomial { vector: false, quadratic: false },
+            "scalarquadraticfunction" => Self::Polynomial { vector: false, quadratic: true },
+            "vectoraffinefunction" => Self::Polynomial { vector: true, quadratic: false },
+            "vectorquadraticfunction" => Self::Polynomial { vector: true, quadratic: true },
             _ => return Err(format!("the function {} {UNSUPPORTED}", Quoted(&name))),
         })
     }
@@ -104,7 +129,7 @@ pub(super) struct Set {
     pub lower: Option<f64>,
     pub upper: Option<f64>,
     pub value: Option<f64>,
-    pub dimension: Option<usize>,
+    pub dimension: Option<Whole>,
 }
 
 #[derive(Clone, Copy, PartialEq, Deserialize)]
@@ -126,19 +151,19 @@ impl TryFrom<String> for SetKind {
     type Error = String;
 
     fn try_from(name: String) -> Result<Self, String> {
-        Ok(match name.as_str() {
-            "LessThan" => Self::LessThan,
-            "GreaterThan" => Self::GreaterThan,
-            "EqualTo" | "Parameter" => Self::EqualTo,
-            "Interval" => Self::Interval,
-            "ZeroOne" => Self::ZeroOne,
-            "Integer" => Self::Integer,
-            "Semicontinuous" => Self::Semicontinuous,
-            "Semiinteger" => Self::Semiinteger,
-            "Zeros" => Self::Orthant(0.0, 0.0),
-            "Nonnegatives" => Self::Orthant(0.0, f64::INFINITY),
-            "Nonpositives" => Self::Orthant(f64::NEG_INFINITY, 0.0),
-            "Reals" => Self::Orthant(f64::NEG_INFINITY, f64::INFINITY),
+        Ok(match name.to_ascii_lowercase().as_str() {
+            "lessthan" => Self::LessThan,
+            "greaterthan" => Self::GreaterThan,
+            "equalto" | "parameter" => Self::EqualTo,
+            "interval" => Self::Interval,
+            "zeroone" => Self::ZeroOne,
+            "integer" => Self::Integer,
+            "semicontinuous" => Self::Semicontinuous,
+            "semiinteger" => Self::Semiinteger,
+            "zeros" => Self::Orthant(0.0, 0.0),
+            "nonnegatives" => Self::Orthant(0.0, f64::INFINITY),
+            "nonpositives" => Self::Orthant(f64::NEG_INFINITY, 0.0),
+            "reals" => Self::Orthant(f64::NEG_INFINITY, f64::INFINITY),
             _ => return Err(format!("the set {} {UNSUPPORTED}", Quoted(&name))),
         })
     }

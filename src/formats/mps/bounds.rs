@@ -12,8 +12,8 @@ pub(super) struct Column<'a> {
     upper: Option<f64>,
     /// Where it is made semi-continuous.
     semicontinuous: Option<&'a str>,
-    /// Its name in BOUNDS, while no other section has it. SCIP leaves a variable out of COLUMNS if it
-    /// is in quadratic terms only; any other such name is a slip that would lose a bound.
+    /// Its name in BOUNDS, while no other section has it. Pyomo leaves a variable out of COLUMNS if
+    /// it is in quadratic terms only; any other such name is a slip that would lose a bound.
     pub stray: Option<&'a str>,
 }
 

@@ -72,21 +72,23 @@ pub(super) fn is_comment(line: &str) -> bool {
 /// The section that a line opens, and the rest of the line.
 ///
 /// Indentation cannot decide it: free files may put records at the margin, and pasted ones indent
-/// everything. The record `RHS limit 4` differs from the heading `RHS` by its length.
+/// everything. The record `RHS limit 4` differs from the heading `RHS` by what follows.
 pub(super) fn heading(line: &str, current: Section) -> Option<(Section, &str)> {
     let at_margin = !line.starts_with(char::is_whitespace);
     let line = line.trim();
     let (word, rest) = line.split_at(line.find(char::is_whitespace).unwrap_or(line.len()));
     let (section, rest) = (look_up(word, SECTIONS)?, rest.trim_start());
     let words = rest.split_whitespace().take(2).count();
+    let ends_in_number = rest.split_whitespace().next_back().is_some_and(|last| number(last).is_ok());
     let fits = match section {
         Section::Name => matches!(current, Section::Name | Section::ObjectiveSense),
-        Section::RightSides | Section::Ranges => {
-            words == 0 || (words == 1 && at_margin && number(rest).is_err())
-        }
-        Section::Matrix(Matrix::Qc | Matrix::QSection) | Section::Unsupported(_) => words <= 1 || at_margin,
-        Section::ObjectiveName | Section::ObjectiveSense => words <= 1,
-        _ => words == 0 || (words == 1 && at_margin),
+        // Gurobi writes `LAZYCONS 2`.
+        Section::Rows if current == Section::Rows => words <= 1,
+        Section::Matrix(Matrix::Qc | Matrix::QSection) => words <= 1 || at_margin,
+        Section::ObjectiveName => words <= 1,
+        _ if ends_in_number => false,
+        Section::Unsupported(_) => words <= 1 || at_margin,
+        _ => words == 0 || (words == 1 && (at_margin || section == Section::ObjectiveSense)),
     };
     fits.then_some((section, rest))
 }
@@ -99,6 +101,7 @@ const MOST_FIELDS: usize = 8;
 
 impl Layout {
     /// Puts the fields that are not blank in `fields`. False if the line is not in this layout.
+    /// In the fixed layout, a `$` that opens the third or fifth field opens a comment.
     pub fn split<'a>(self, line: &'a str, fields: &mut Vec<&'a str>) -> bool {
         fields.clear();
         if self == Self::Free {
@@ -110,6 +113,9 @@ impl Layout {
         let mut gap_start = 0;
         for Range { start, end } in FIXED_FIELDS {
             let (Some(""), Some(field)) = (piece(gap_start, start), piece(start, end)) else { return false };
+            if field.starts_with('$') && matches!(start, 14 | 39) {
+                break;
+            }
             fields.extend(Some(field).filter(|field| !field.is_empty()));
             gap_start = end;
         }

@@ -15,6 +15,8 @@ pub mod formats;
 #[doc(hidden)]
 pub mod numerics;
 
+mod oracle;
+
 #[doc(hidden)]
 pub mod cuts;
 

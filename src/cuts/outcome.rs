@@ -1,5 +1,6 @@
 //! What a block answers. Values are in the block's own sense, and variables index its model.
 
+use super::Cut;
 use crate::model::Expression;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -14,43 +15,6 @@ pub enum Status {
     Stalled,
     /// No feasible point: in the block, in the box asked for, or with x fixed.
     Empty,
-}
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum CutType {
-    /// expression ≤ φ everywhere.
-    Optimality,
-    /// expression ≤ 0 wherever φ is finite.
-    Feasibility,
-}
-
-/// A proven cut. Only the certifying step can make one.
-#[derive(Clone, Debug, PartialEq)]
-pub struct Cut {
-    cut_type: CutType,
-    expression: Expression,
-    value: f64,
-    local: bool,
-}
-
-impl Cut {
-    pub fn cut_type(&self) -> CutType {
-        self.cut_type
-    }
-
-    pub fn expression(&self) -> &Expression {
-        &self.expression
-    }
-
-    /// The expression at the point that was asked about.
-    pub fn value(&self) -> f64 {
-        self.value
-    }
-
-    /// Whether the cut holds only within the request's bounds.
-    pub fn is_local(&self) -> bool {
-        self.local
-    }
 }
 
 /// A feasible point, with a value for every variable of the model.

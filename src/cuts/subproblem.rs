@@ -2,19 +2,47 @@
 
 use std::sync::Arc;
 
-use super::{Bounds, Certificate, CutOutcome, CutRequest, Evaluation, Status, Work};
-use crate::model::{Block, Expression, ModelError};
-use crate::numerics::Deadline;
+use super::region::Region;
+use super::separation::{Answer, separate};
+use super::{Atom, Bounds, Certificate, CutOutcome, CutRequest, CutType, Evaluation, Point, Status, Work};
+use crate::model::{Block, Expression, Model, ModelError};
+use crate::numerics::{Deadline, Interval};
+use crate::oracle::Refusal;
+
+/// How far a master's solver may leave x from a bound, an integer or a row, relative to its size.
+const MASTER_TOLERANCE: f64 = 1e-6;
+/// A stored point is taken over if the model as stated agrees with it this well.
+const ADOPTION_TOLERANCE: f64 = 1e-6;
 
 /// A call that runs out of time keeps what it learned, so repeating it goes on from there.
 pub struct Subproblem {
     block: Arc<Block>,
+    /// None if the block has no feasible point.
+    whole: Option<Region>,
+    /// The latest box that was asked about.
+    part: Option<(Part, Option<Region>)>,
+}
+
+/// A restriction of the block to a box of first-stage points.
+#[derive(Clone, PartialEq)]
+struct Part {
+    bounds: Bounds,
+    /// The rows that hold a first-stage variable give way by `MASTER_TOLERANCE`.
+    lenient: bool,
 }
 
 impl Subproblem {
     /// Presolves the block and derives its bounds. A deadline that passes costs only their tightness.
-    pub fn new(block: Arc<Block>, _deadline: &Deadline) -> Result<Self, ModelError> {
-        Ok(Self { block })
+    pub fn new(block: Arc<Block>, deadline: &Deadline) -> Result<Self, ModelError> {
+        let whole = match Region::new(&block.model, &block.first_stage, deadline) {
+            Ok(mut region) => {
+                region.end_call();
+                Some(region)
+            }
+            Err(Refusal::Infeasible) => None,
+            Err(Refusal::Unusable(error)) => return Err(error),
+        };
+        Ok(Self { block, whole, part: None })
     }
 
     pub fn block(&self) -> &Arc<Block> {
@@ -23,52 +51,219 @@ impl Subproblem {
 
     /// Bounds on every variable of the model that hold at every feasible point.
     pub fn derived_bounds(&self) -> Bounds {
-        self.block.model.variables.iter().map(|v| (v.lower, v.upper)).collect()
+        match &self.whole {
+            Some(region) => {
+                region.oracle.implied_bounds().iter().map(|range| (range.lower, range.upper)).collect()
+            }
+            None => self.block.model.variables.iter().map(|v| (v.lower, v.upper)).collect(),
+        }
     }
 
     /// The best cuts at `request.x`. Even a deadline that has passed gets the cut of a cheap bound.
-    pub fn cut(&mut self, _request: &CutRequest, _deadline: &Deadline) -> CutOutcome {
-        let (status, work) = (Status::TimeLimit, Work::default());
-        CutOutcome { status, cuts: vec![], best_possible: None, capped: false, support: vec![], work }
+    pub fn cut(&mut self, request: &CutRequest, deadline: &Deadline) -> CutOutcome {
+        let sense = self.block.model.sense;
+        let mut at = vec![0.0; self.block.model.variables.len()];
+        self.block.first_stage.iter().zip(&request.x).for_each(|(&j, &value)| at[j] = value);
+        let mirrored =
+            CutRequest { theta: request.theta.map(|theta| sense.sign() * theta), ..request.clone() };
+        let part = request.bounds.clone().map(|bounds| Part { bounds, lenient: false });
+        let (solved, work) = self.within(part, deadline, |region| {
+            let answer = separate(region, &mirrored, &at, deadline);
+            let atom =
+                |&(index, weight): &(usize, f64)| Atom { weight, point: point(region, index, sense.sign()) };
+            let support = answer.ceiling.iter().flat_map(|ceiling| &ceiling.support).map(atom).collect();
+            (answer, support)
+        });
+        let (answer, support) = solved.unwrap_or_else(|| (Answer::empty(), Vec::new()));
+        CutOutcome {
+            status: answer.status,
+            cuts: answer
+                .proofs
+                .into_iter()
+                .map(|proof| proof.into_cut(sense, &at, request.bounds.is_some()))
+                .collect(),
+            best_possible: answer.ceiling.map(|ceiling| sense.sign() * ceiling.value),
+            capped: answer.capped,
+            support,
+            work,
+        }
     }
 
     /// Bounds φ − candidate. The candidate uses first-stage variables only.
     pub fn certify(
         &mut self,
-        _candidate: &Expression,
-        _bounds: Option<&Bounds>,
-        _tolerance: f64,
-        _deadline: &Deadline,
+        candidate: &Expression,
+        bounds: Option<&Bounds>,
+        tolerance: f64,
+        deadline: &Deadline,
     ) -> Certificate {
-        Certificate {
-            status: Status::TimeLimit,
-            margin: None,
-            cut: None,
-            witness: None,
-            work: Work::default(),
-        }
+        let part = bounds.cloned().map(|bounds| Part { bounds, lenient: false });
+        self.minimise(candidate, part, tolerance, deadline)
     }
 
     /// φ(x), with x in the order of the block's `first_stage`.
-    pub fn evaluate(&mut self, _x: &[f64], _tolerance: f64, _deadline: &Deadline) -> Evaluation {
-        Evaluation { status: Status::TimeLimit, best: None, bound: None, work: Work::default() }
+    ///
+    /// An x that misses the domain by no more than a master's tolerance is treated as in it.
+    pub fn evaluate(&mut self, x: &[f64], tolerance: f64, deadline: &Deadline) -> Evaluation {
+        let snapped = |(&j, &value): (&usize, &f64)| {
+            let variable = &self.block.model.variables[j];
+            let nearest = Interval::new(variable.lower, variable.upper).clamp(if variable.is_integer() {
+                value.round()
+            } else {
+                value
+            });
+            let value = if (nearest - value).abs() <= MASTER_TOLERANCE * value.abs().max(1.0) {
+                nearest
+            } else {
+                value
+            };
+            (value, value)
+        };
+        let bounds: Bounds = self.block.first_stage.iter().zip(x).map(snapped).collect();
+        let mut solve = |lenient: bool| {
+            self.minimise(
+                &Expression::default(),
+                Some(Part { bounds: bounds.clone(), lenient }),
+                tolerance,
+                deadline,
+            )
+        };
+        let exact = solve(false);
+        let found = if exact.status == Status::Empty { solve(true) } else { exact };
+        Evaluation { status: found.status, best: found.witness, bound: found.margin, work: found.work }
     }
 
     /// The feasible points known so far, each with a value for every variable of the model.
     pub fn points(&self) -> Vec<Vec<f64>> {
-        vec![]
+        self.whole.iter().flat_map(|region| region.pool.iter()).map(|known| known.values.clone()).collect()
     }
 
     /// Takes over those of the points that are feasible, and returns how many were.
-    pub fn adopt_points(&mut self, _points: &[Vec<f64>]) -> usize {
-        0
+    pub fn adopt_points(&mut self, points: &[Vec<f64>]) -> usize {
+        let Some(region) = &mut self.whole else { return 0 };
+        points.iter().filter(|point| adopt(region, &self.block.model, point)).count()
     }
 
     /// The bytes held between calls.
     pub fn memory(&self) -> usize {
-        size_of::<Self>()
+        let part = self.part.iter().flat_map(|(_, region)| region);
+        size_of::<Self>() + self.whole.iter().chain(part).map(Region::memory).sum::<usize>()
     }
 
     /// Forgets warm state, the least useful first, until `memory` is at most `bytes` or none is left.
-    pub fn shrink_to(&mut self, _bytes: usize) {}
+    pub fn shrink_to(&mut self, bytes: usize) {
+        if self.memory() > bytes {
+            self.part = None;
+        }
+        let steps: [fn(&mut Region); 4] = [
+            |region| region.oracle.forget_searches(),
+            |region| region.oracle.forget_relaxations(),
+            |region| region.pool.keep(2 * region.axes.len() + 2),
+            |region| {
+                region.pool.keep(0);
+                region.proofs = Vec::new();
+            },
+        ];
+        for step in steps {
+            if self.memory() > bytes {
+                self.whole.iter_mut().for_each(step);
+            }
+        }
+    }
+
+    fn minimise(
+        &mut self,
+        candidate: &Expression,
+        part: Option<Part>,
+        tolerance: f64,
+        deadline: &Deadline,
+    ) -> Certificate {
+        let sign = self.block.model.sense.sign();
+        let shape = candidate.clone().normalised().scaled(sign);
+        let (certificate, work) = self.within(part, deadline, |region| {
+            let found = region.minimise(&shape, tolerance, deadline);
+            Certificate {
+                status: found.status,
+                margin: Some(sign * found.verdict.margin).filter(|margin| margin.is_finite()),
+                cut: found.verdict.proof.map(|proof| proof.expression().clone().scaled(sign)),
+                witness: found.best.map(|index| point(region, index, sign)),
+                work: Work::default(),
+            }
+        });
+        let empty = Certificate { status: Status::Empty, margin: None, cut: None, witness: None, work };
+        certificate.map_or(empty, |certificate| Certificate { work, ..certificate })
+    }
+
+    /// Runs `call` on the whole block or on a part, unless that is known to be empty.
+    ///
+    /// Only feasible points pass between the two, and each is checked where it arrives.
+    fn within<T>(
+        &mut self,
+        part: Option<Part>,
+        deadline: &Deadline,
+        call: impl FnOnce(&mut Region) -> T,
+    ) -> (Option<T>, Work) {
+        let Some(whole) = &mut self.whole else { return (None, Work::default()) };
+        let Some(part) = part else { return (Some(call(whole)), whole.end_call()) };
+        if self.part.as_ref().is_none_or(|(known, _)| *known != part) {
+            let model = part.restrict(&self.block, whole.oracle.implied_bounds());
+            let region = match Region::new(&model, &self.block.first_stage, deadline) {
+                Ok(mut region) => {
+                    whole.pool.iter().for_each(|known| _ = adopt(&mut region, &model, &known.values));
+                    Some(region)
+                }
+                Err(Refusal::Infeasible) => None,
+                // The whole block's cuts hold in the box too.
+                Err(Refusal::Unusable(_)) => return (Some(call(whole)), whole.end_call()),
+            };
+            self.part = Some((part, region));
+        }
+        let Some((_, Some(region))) = &mut self.part else { return (None, Work::default()) };
+        let known = region.pool.len();
+        let result = call(region);
+        region.pool[known..]
+            .iter()
+            .rev()
+            .take(region.axes.len() + 1)
+            .for_each(|new| _ = adopt(whole, &self.block.model, &new.values));
+        whole.end_call();
+        (Some(result), region.end_call())
+    }
+}
+
+impl Part {
+    fn restrict(&self, block: &Block, implied: &[Interval]) -> Model {
+        let mut model = block.model.clone();
+        let mut at = vec![0.0; model.variables.len()];
+        for (&j, &(lower, upper)) in block.first_stage.iter().zip(&self.bounds) {
+            let variable = &mut model.variables[j];
+            (variable.lower, variable.upper) = (variable.lower.max(lower), variable.upper.min(upper));
+            at[j] = lower;
+        }
+        let in_products = block.model.constraints.iter().map(|row| &row.body).chain([&block.model.objective]);
+        for j in in_products.flat_map(|body| &body.quadratic).flat_map(|&(i, j, _)| [i, j]) {
+            let variable = &mut model.variables[j];
+            variable.lower = if variable.lower.is_finite() { variable.lower } else { implied[j].lower };
+            variable.upper = if variable.upper.is_finite() { variable.upper } else { implied[j].upper };
+        }
+        let coupling = |row: &&mut crate::model::Constraint| {
+            self.lenient && row.body.variables().any(|j| block.first_stage.contains(&j))
+        };
+        for row in model.constraints.iter_mut().filter(coupling) {
+            let slack = MASTER_TOLERANCE * row.body.size(&at);
+            (row.lower, row.upper) = (row.lower - slack, row.upper + slack);
+        }
+        model
+    }
+}
+
+/// Returns whether the point is feasible.
+fn adopt(region: &mut Region, model: &Model, point: &[f64]) -> bool {
+    let plausible = point.len() == model.variables.len() && model.violation(point) <= ADOPTION_TOLERANCE;
+    let checked = plausible.then(|| region.oracle.checked(point)).flatten();
+    checked.map(|point| region.learn(point, CutType::Optimality, &Deadline::default())).is_some()
+}
+
+fn point(region: &Region, index: usize, sign: f64) -> Point {
+    Point { objective: sign * region.pool[index].cost, values: region.pool[index].values.clone() }
 }

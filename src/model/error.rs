@@ -8,6 +8,10 @@ pub enum ModelError {
          by the rows; state one"
     )]
     UnboundedProduct { variable: String, side: &'static str },
+    #[error(
+        "first-stage variable `{variable}` has no finite {side} bound, stated or implied by the rows; state one"
+    )]
+    UnboundedFirstStage { variable: String, side: &'static str },
     #[error("the objective improves without limit along variable `{variable}`; bound it")]
     UnboundedObjective { variable: String },
     #[error("the relaxation has {size} {what}, and the dense kernels take at most {limit}")]

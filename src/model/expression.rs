@@ -55,6 +55,11 @@ impl Expression {
         self.quadratic.is_empty()
     }
 
+    /// The linear coefficient of a variable, in an expression that is normalised.
+    pub fn coefficient(&self, variable: usize) -> f64 {
+        self.linear.binary_search_by_key(&variable, |&(i, _)| i).map_or(0.0, |k| self.linear[k].1)
+    }
+
     /// The value of each term at a point.
     pub fn terms<'a>(&'a self, z: &'a [f64]) -> impl Iterator<Item = f64> + 'a {
         let linear = self.linear.iter().map(|&(i, a)| a * z[i]);
@@ -68,7 +73,17 @@ impl Expression {
 
     /// The scale against which an error in `value` is judged: Σ |term|, and at least 1.
     pub fn size(&self, z: &[f64]) -> f64 {
-        self.terms(z).map(f64::abs).sum::<f64>().max(1.0)
+        self.value_and_size(z).1.max(1.0)
+    }
+
+    /// The value, and Σ |term|.
+    pub fn value_and_size(&self, z: &[f64]) -> (f64, f64) {
+        self.terms(z).fold((0.0, 0.0), |(value, size), term| (value + term, size + term.abs()))
+    }
+
+    /// The bytes that the terms take.
+    pub fn memory(&self) -> usize {
+        size_of_val(&self.linear[..]) + size_of_val(&self.quadratic[..])
     }
 
     /// Every variable that appears, once for each appearance.

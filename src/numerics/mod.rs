@@ -4,7 +4,11 @@
 mod blas;
 pub mod conic;
 mod deadline;
+pub mod dense_qp;
 pub mod interval;
+pub mod simd;
+pub mod simplex;
+pub mod squares;
 
 pub use deadline::Deadline;
 pub use interval::Interval;

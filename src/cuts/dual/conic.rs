@@ -1,0 +1,142 @@
+//! The restricted dual where it is no linear program: with the penalty ε·‖slope‖₂, or with W ⪰ 0.
+//!
+//! Clarabel solves it over the few points that matter. A failure there costs strength alone.
+
+use nalgebra::DMatrix;
+
+use super::restricted::{Optimum, Restricted};
+use crate::numerics::Deadline;
+use crate::numerics::conic::{Affine, ConicProgram};
+
+/// max ν + weightsᵀa − (ε·‖slope‖ if there are no weights), subject to ν − ε·‖slope‖ ≥ floor.
+#[derive(Clone, Copy)]
+pub struct Cones<'a> {
+    pub epsilon: f64,
+    pub convex: bool,
+    pub weights: Option<&'a [f64]>,
+    pub floor: f64,
+}
+
+impl Restricted {
+    /// Starts from the points lowest under `near`, and adds those violated. Also returns the relief.
+    pub fn solve_conic(
+        &self,
+        cones: Cones,
+        near: &[f64],
+        deadline: &Deadline,
+    ) -> Option<(Optimum, Vec<f64>)> {
+        let mut chosen: Vec<usize> = Vec::new();
+        let (mut coefficients, mut height) = (near.to_vec(), f64::INFINITY);
+        let mut solved = None;
+        loop {
+            let heights = self.heights(&coefficients).zip(0..);
+            let mut violated: Vec<(f64, usize)> =
+                heights.filter(|&(h, p)| h < height - 1e-9 * self.unit && !chosen.contains(&p)).collect();
+            if violated.is_empty() {
+                return solved;
+            }
+            violated.sort_by(|a, b| a.0.total_cmp(&b.0));
+            chosen.extend(violated.iter().take(40 + 6 * near.len()).map(|&(_, p)| p));
+            let (optimum, relief) = self.solve_over(&chosen, cones, deadline)?;
+            (coefficients, height) = (optimum.coefficients.clone(), optimum.height);
+            solved = Some((optimum, relief));
+        }
+    }
+
+    fn solve_over(&self, points: &[usize], cones: Cones, deadline: &Deadline) -> Option<(Optimum, Vec<f64>)> {
+        let (family, n) = (&self.family, self.family.len());
+        let mut program = ConicProgram::new();
+        for (k, range) in self.ranges.iter().enumerate() {
+            program.variable(cones.weights.map_or(0.0, |weights| -weights[k]));
+            program.bound(k, range.lower / self.unit, range.upper / self.unit);
+        }
+        let height = program.variable(-1.0);
+        let below = |&p: &usize| {
+            let terms =
+                self.features.row(p)[..n].iter().enumerate().map(|(k, f)| (k, -f)).chain([(height, -1.0)]);
+            program.nonnegative(Affine::new((self.costs[p] - self.origin) / self.unit, terms))
+        };
+        let rows: Vec<_> = points.iter().map(below).collect();
+
+        let mut above_floor = Affine::new((self.origin - cones.floor) / self.unit, [(height, 1.0)]);
+        let slope_cone = (cones.epsilon > 0.0).then(|| {
+            let penalty = program.variable(if cones.weights.is_some() { 0.0 } else { 1.0 });
+            above_floor.terms.push((penalty, -1.0));
+            let slopes = family
+                .scales
+                .iter()
+                .enumerate()
+                .map(|(i, scale)| Affine::new(0.0, [(i, cones.epsilon / scale)]));
+            program.second_order(Affine::variable(penalty), slopes)
+        });
+        if cones.floor.is_finite() {
+            program.nonnegative(above_floor);
+        }
+        let axes = self.squared_axes();
+        if cones.convex && !axes.is_empty() {
+            program.semidefinite(axes.len(), |i, j| match self.position(axes[i], axes[j]) {
+                Some(k) => Affine::new(0.0, [(k, if i == j { 1.0 } else { 0.5 })]),
+                None => Affine::constant(0.0),
+            });
+        }
+
+        let solution = program.solve(deadline, Some(1e-10)).ok()?;
+        let support = points
+            .iter()
+            .zip(rows)
+            .map(|(&p, row)| (p, solution.duals.row(row)))
+            .filter(|atom| atom.1 > 1e-12);
+        let relief = slope_cone.map_or(Vec::new(), |cone| {
+            let direction = &solution.duals.vector(&cone)[1..];
+            let length = direction.iter().map(|u| u * u).sum::<f64>().sqrt().max(1.0);
+            direction
+                .iter()
+                .zip(&family.scales)
+                .map(|(u, scale)| cones.epsilon * u / length / scale)
+                .collect()
+        });
+        let coefficients =
+            self.ranges.iter().zip(&solution.x).map(|(range, a)| range.clamp(a * self.unit)).collect();
+        let height = self.origin + solution.x[height] * self.unit;
+        Some((Optimum { height, coefficients, support: support.collect() }, relief))
+    }
+
+    /// Raises the diagonal until W is semidefinite with a margin for rounding, within the caps.
+    pub fn make_convex(&self, coefficients: &mut [f64]) {
+        let axes = self.squared_axes();
+        let entry = |i: usize, j: usize| {
+            self.position(axes[i], axes[j]).map_or(0.0, |k| coefficients[k] * if i == j { 1.0 } else { 0.5 })
+        };
+        let w = DMatrix::from_fn(axes.len(), axes.len(), entry);
+        let coupled: Vec<usize> =
+            (0..axes.len()).filter(|&i| (0..axes.len()).any(|j| j != i && w[(i, j)] != 0.0)).collect();
+        let shift = match coupled.is_empty() {
+            true => 0.0,
+            false => (1e-10 * w.amax()
+                - w.select_rows(&coupled).select_columns(&coupled).symmetric_eigenvalues().min())
+            .max(0.0),
+        };
+        let mut excess: f64 = 1.0;
+        for (i, k) in axes.iter().filter_map(|&axis| self.position(axis, axis)).enumerate() {
+            coefficients[k] = (coefficients[k] + if coupled.contains(&i) { shift } else { 0.0 }).max(0.0);
+            excess = excess.max(coefficients[k] / self.ranges[k].upper);
+        }
+        if excess > 1.0 {
+            coefficients[self.family.dimension()..]
+                .iter_mut()
+                .for_each(|a| *a /= excess * (1.0 + f64::EPSILON));
+        }
+    }
+
+    fn squared_axes(&self) -> Vec<usize> {
+        self.family.pairs.iter().filter(|(i, j)| i == j).map(|&(i, _)| i).collect()
+    }
+
+    /// Of the coefficient of dᵢ·dⱼ.
+    fn position(&self, i: usize, j: usize) -> Option<usize> {
+        Some(
+            self.family.dimension()
+                + self.family.pairs.iter().position(|&pair| pair == (i.min(j), i.max(j)))?,
+        )
+    }
+}

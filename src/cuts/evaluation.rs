@@ -1,0 +1,47 @@
+//! The minimum of q − candidate over a region: the copositivity test as a question of its own.
+
+use super::proof::Verdict;
+use super::region::{LocalSearch, Region};
+use super::{CutType, Status};
+use crate::model::Expression;
+use crate::numerics::Deadline;
+use crate::oracle::Goal;
+
+/// Local searches made before the tree, whose cutoff they lower.
+const STARTS: usize = 4;
+
+pub struct Minimised {
+    pub status: Status,
+    pub verdict: Verdict,
+    /// The best point's index in the pool.
+    pub best: Option<usize>,
+}
+
+impl Region {
+    pub fn minimise(&mut self, candidate: &Expression, tolerance: f64, deadline: &Deadline) -> Minimised {
+        let cut_type = CutType::Optimality;
+        let lowest = |region: &Self| {
+            let heights = region.pool.iter().map(|known| known.cost - candidate.value(&known.values));
+            heights.zip(0..).min_by(|a: &(f64, usize), b| a.0.total_cmp(&b.0))
+        };
+        let mut goal = Goal::within(tolerance);
+        if let Some((below, _)) = lowest(self) {
+            self.search_locally(
+                candidate,
+                LocalSearch { cut_type, starts: STARTS, below, precision: 0.01 * tolerance },
+                deadline,
+            );
+        }
+        goal.target = lowest(self).map_or(goal.target, |(value, _)| goal.target_given(value));
+        let verdict = self.test(cut_type, candidate, goal, deadline);
+        let best = lowest(self);
+        let status = match best {
+            Some((value, _)) if value - verdict.margin <= tolerance * value.abs().max(1.0) => Status::Optimal,
+            None if verdict.margin == f64::INFINITY => Status::Empty,
+            _ if verdict.complete => Status::Stalled,
+            _ => Status::TimeLimit,
+        };
+        best.iter().for_each(|&(_, index)| self.pool.touch(index));
+        Minimised { status, verdict, best: best.map(|(_, index)| index) }
+    }
+}

@@ -1,0 +1,77 @@
+//! The feasible points known for a block. They are the rows of the restricted dual, and where local searches start.
+
+/// Points kept between calls: this many, and some more for each first-stage variable.
+const KEPT: usize = 60;
+const KEPT_PER_VARIABLE: usize = 20;
+
+pub struct Known {
+    /// Of every variable of the model.
+    pub values: Vec<f64>,
+    /// q there.
+    pub cost: f64,
+    /// The last call in which the point was found or was of use.
+    used: u64,
+}
+
+/// Within a call it only grows, so an index stays good.
+#[derive(Default)]
+pub struct Pool {
+    points: Vec<Known>,
+    call: u64,
+}
+
+impl std::ops::Deref for Pool {
+    type Target = [Known];
+
+    fn deref(&self) -> &[Known] {
+        &self.points
+    }
+}
+
+impl Pool {
+    /// Returns whether the point is new.
+    pub fn add(&mut self, values: Vec<f64>, cost: f64) -> bool {
+        let new =
+            cost.is_finite() && !self.points.iter().any(|known| known.cost == cost && known.values == values);
+        if new {
+            self.points.push(Known { values, cost, used: self.call });
+        }
+        new
+    }
+
+    /// Marks a point as more worth keeping than those merely found in this call.
+    pub fn touch(&mut self, index: usize) {
+        self.points[index].used = self.call + 3;
+    }
+
+    pub fn end_call(&mut self, dimension: usize) {
+        self.call += 1;
+        self.keep(KEPT + KEPT_PER_VARIABLE * dimension);
+    }
+
+    /// Forgets all but the `count` points most recently of use.
+    pub fn keep(&mut self, count: usize) {
+        if self.points.len() > count {
+            self.points.sort_by_key(|known| known.used);
+            self.points.drain(..self.points.len() - count);
+            self.points.shrink_to_fit();
+        }
+    }
+
+    pub fn lowest_cost(&self) -> f64 {
+        self.iter().map(|known| known.cost).fold(f64::INFINITY, f64::min)
+    }
+
+    /// The size of φ's variation, as far as the points show it. The dearest are often far from optimal.
+    pub fn spread(&self) -> f64 {
+        let mut costs: Vec<f64> = self.iter().map(|known| known.cost).collect();
+        costs.sort_unstable_by(f64::total_cmp);
+        let Some(&lowest) = costs.first() else { return 1.0 };
+        let spread = costs[costs.len() * 3 / 4] - lowest;
+        if spread > 1e-6 * lowest.abs() { spread } else { 0.1 * lowest.abs().max(1.0) }
+    }
+
+    pub fn memory(&self) -> usize {
+        self.iter().map(|known| size_of::<Known>() + size_of_val(&known.values[..])).sum()
+    }
+}

@@ -1,0 +1,129 @@
+//! Dense kernels over aligned vectors, compiled for each instruction set and chosen at run time.
+//!
+//! Nothing is fused or reordered between versions, so every machine computes the same bits.
+
+#![allow(unsafe_code)]
+
+use std::ops::{Deref, DerefMut};
+
+const LANES: usize = 8;
+
+#[derive(Clone, Copy, Default)]
+#[repr(C, align(64))]
+struct Lanes([f64; LANES]);
+
+/// Floats that start on a cache line, and whose count is a multiple of the vector width.
+#[derive(Clone, Default)]
+pub struct Aligned(Vec<Lanes>);
+
+impl Aligned {
+    pub fn padded(len: usize) -> usize {
+        len.next_multiple_of(LANES).max(LANES)
+    }
+
+    pub fn zeros(len: usize) -> Self {
+        Self(vec![Lanes::default(); Self::padded(len) / LANES])
+    }
+
+    /// Grows with zeros, or shrinks.
+    pub fn resize(&mut self, len: usize) {
+        self.0.resize(len.div_ceil(LANES), Lanes::default());
+    }
+
+    pub fn reserve(&mut self, total: usize) {
+        self.0.reserve_exact(total.div_ceil(LANES).saturating_sub(self.0.len()));
+    }
+
+    pub fn memory(&self) -> usize {
+        self.0.capacity() * size_of::<Lanes>()
+    }
+}
+
+impl Deref for Aligned {
+    type Target = [f64];
+
+    #[inline(always)]
+    fn deref(&self) -> &[f64] {
+        // SAFETY: `Lanes` is exactly LANES floats, with no padding.
+        unsafe { std::slice::from_raw_parts(self.0.as_ptr().cast(), self.0.len() * LANES) }
+    }
+}
+
+impl DerefMut for Aligned {
+    #[inline(always)]
+    fn deref_mut(&mut self) -> &mut [f64] {
+        // SAFETY: as for `deref`, and the borrow is exclusive.
+        unsafe { std::slice::from_raw_parts_mut(self.0.as_mut_ptr().cast(), self.0.len() * LANES) }
+    }
+}
+
+/// Runs `work` with the widest instructions that pay. Only what is inlined into it gains.
+#[inline(always)]
+pub fn widest<R>(work: impl FnOnce() -> R) -> R {
+    #[cfg(target_arch = "x86_64")]
+    if is_x86_feature_detected!("avx2") {
+        #[target_feature(enable = "avx2")]
+        fn with_avx2<R>(work: impl FnOnce() -> R) -> R {
+            work()
+        }
+        // SAFETY: the processor was just seen to have AVX2.
+        return unsafe { with_avx2(work) };
+    }
+    work()
+}
+
+/// Keeps the compiler from vectorising a loop over whole lanes a second time, across them, with shuffles.
+#[inline(always)]
+fn keep_lanes() {
+    #[cfg(any(target_arch = "x86_64", target_arch = "aarch64"))]
+    // SAFETY: the assembly is empty.
+    unsafe {
+        std::arch::asm!("", options(nomem, nostack, preserves_flags));
+    }
+}
+
+/// y += a·x, on padded slices.
+#[inline(always)]
+pub fn add_multiple(y: &mut [f64], a: f64, x: &[f64]) {
+    for (y, x) in y.as_chunks_mut::<LANES>().0.iter_mut().zip(x.as_chunks::<LANES>().0) {
+        *y = std::array::from_fn(|k| y[k] + a * x[k]);
+        keep_lanes();
+    }
+}
+
+/// xᵀy, on padded slices.
+#[inline(always)]
+pub fn dot(x: &[f64], y: &[f64]) -> f64 {
+    let mut sums = [0.0; LANES];
+    for (x, y) in x.as_chunks::<LANES>().0.iter().zip(y.as_chunks::<LANES>().0) {
+        sums = std::array::from_fn(|k| sums[k] + x[k] * y[k]);
+        keep_lanes();
+    }
+    let half: [f64; 4] = std::array::from_fn(|k| sums[k] + sums[k + 4]);
+    (half[0] + half[2]) + (half[1] + half[3])
+}
+
+/// The largest of 0 and every f(aₖ, bₖ, cₖ), on padded slices.
+#[inline(always)]
+pub fn largest(a: &[f64], b: &[f64], c: &[f64], f: impl Fn(f64, f64, f64) -> f64) -> f64 {
+    let (a, b, c) = (a.as_chunks::<LANES>().0, b.as_chunks::<LANES>().0, c.as_chunks::<LANES>().0);
+    let mut best = [0.0; LANES];
+    for ((a, b), c) in a.iter().zip(b).zip(c) {
+        best = std::array::from_fn(|k| larger(f(a[k], b[k], c[k]), best[k]));
+        keep_lanes();
+    }
+    let half: [f64; 4] = std::array::from_fn(|k| larger(best[k], best[k + 4]));
+    larger(larger(half[0], half[2]), larger(half[1], half[3]))
+}
+
+/// `f64::max` in one instruction: a NaN in `a` gives `b`.
+#[inline(always)]
+pub fn larger(a: f64, b: f64) -> f64 {
+    if a > b { a } else { b }
+}
+
+/// `f64::min` in one instruction: a NaN in `a` gives `b`.
+#[inline(always)]
+pub fn smaller(a: f64, b: f64) -> f64 {
+    if a < b { a } else { b }
+}

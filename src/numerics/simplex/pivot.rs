@@ -1,0 +1,168 @@
+//! The pivot loop: the most violated constraint enters, and the ratio test says which slot leaves.
+
+use super::basis::is_fixed;
+use super::{Candidate, FEASIBILITY, Forms, Outcome, Row, Simplex, Slot, Workspace};
+use crate::numerics::simd::{self, larger};
+
+/// No pivot is smaller than this share of the largest entry in its row.
+const SMALLEST_PIVOT: f64 = 1e-10;
+/// A pivot below this share is risked only when infeasibility cannot be proven instead.
+const SOUND_PIVOT: f64 = 1e-6;
+/// Tableau entries to update in one call, which bounds the time between looks at the clock.
+const WORK_PER_CALL: usize = 4_000_000;
+
+impl Simplex {
+    /// Pivots until no bound or candidate is violated, or the objective reaches `cutoff`.
+    pub fn solve(
+        &mut self,
+        candidates: &[Candidate],
+        cutoff: f64,
+        forms: &Forms,
+        work: &mut Workspace,
+    ) -> Outcome {
+        work.fit(self);
+        let tallest = self.x.len().min(self.basic.len() + candidates.len());
+        self.tableau.reserve(tallest * self.duals.len());
+        self.basic.reserve(tallest - self.basic.len());
+        let limit = (WORK_PER_CALL / ((tallest + 1) * self.duals.len())).clamp(2, 50 + 4 * tallest);
+        simd::widest(
+            #[inline(always)]
+            || {
+                for _ in 0..limit {
+                    if self.value >= cutoff {
+                        return Outcome::Cutoff;
+                    }
+                    let Some(entering) = self.most_violated(candidates, forms) else {
+                        return Outcome::Optimal;
+                    };
+                    if let Err(outcome) = self.enter(entering, forms, work) {
+                        return outcome;
+                    }
+                    work.pivots += 1;
+                }
+                self.break_ties();
+                Outcome::Unfinished
+            },
+        )
+    }
+
+    #[inline(always)]
+    fn most_violated(&self, candidates: &[Candidate], forms: &Forms) -> Option<Slot> {
+        let (mut distance, mut bound, mut row) = (0.0, None, None);
+        for &column in &self.basic {
+            let j = column as usize;
+            let excess = larger(self.bounds[j].lower - self.x[j], self.x[j] - self.bounds[j].upper);
+            if excess > distance && excess > FEASIBILITY * self.unit(j) {
+                (distance, bound) = (excess, Some(column));
+            }
+        }
+        for candidate in candidates {
+            let (activity, sides) = (candidate.row.activity(forms, &self.x), candidate.row.sides);
+            let excess = larger(sides.lower - activity, activity - sides.upper);
+            if excess * candidate.weight > distance && excess > self.tolerance(&candidate.row, forms) {
+                (distance, row) = (excess * candidate.weight, Some(&candidate.row));
+            }
+        }
+        row.map(|row| Slot::Row(*row)).or(bound.map(Slot::Bound))
+    }
+
+    /// One pivot, after flipping each two-sided slot that cannot remove the violation alone.
+    #[inline(always)]
+    fn enter(&mut self, entering: Slot, forms: &Forms, work: &mut Workspace) -> Result<(), Outcome> {
+        let row = match entering {
+            Slot::Bound(column) => Row::short([(column as usize, 1.0)], self.bounds[column as usize]),
+            Slot::Row(row) => row,
+        };
+        self.express(&row, forms, &mut work.alpha);
+        let activity = row.activity(forms, &self.x);
+        let mut step = row.sides.clamp(activity) - activity;
+        let sign = step.signum();
+        let size = simd::largest(&work.alpha, &work.alpha, &work.alpha, |a, _, _| a.abs());
+
+        let slot = loop {
+            let Some(slot) = self.ratio_test(&work.alpha, sign, size) else {
+                self.reflip(forms, work, &row, activity);
+                return Err(if self.refutes(&row, sign, forms, work) {
+                    Outcome::Infeasible
+                } else {
+                    Outcome::Stuck
+                });
+            };
+            let (pivot, span) = (work.alpha[slot], self.sides(slot).width());
+            if pivot.abs() * span >= step.abs() * (1.0 - 1e-9) {
+                break slot;
+            }
+            let flip = self.directions[slot] * span;
+            self.shift(slot, flip);
+            self.directions[slot] *= -1.0;
+            step -= pivot * flip;
+        };
+        if work.alpha[slot].abs() < SOUND_PIVOT * size {
+            if self.refutes(&row, sign, forms, work) {
+                return Err(Outcome::Infeasible);
+            }
+            if step.abs() < 1e3 * self.tolerance(&row, forms) {
+                self.reflip(forms, work, &row, activity);
+                return Err(Outcome::Stuck);
+            }
+        }
+
+        // Harris's test lets a multiplier be slightly on the wrong side; stepping from there would go backwards.
+        if self.duals[slot] * self.directions[slot] <= 0.0 {
+            self.duals[slot] = 0.0;
+        }
+        self.exchange(entering, slot, step, &work.alpha);
+        self.directions[slot] = if is_fixed(row.sides) { 0.0 } else { sign };
+        self.resting.retain(|&resting| resting as usize != slot);
+        if let Slot::Bound(column) = entering {
+            self.x[column as usize] = if sign > 0.0 { row.sides.lower } else { row.sides.upper };
+        }
+        Ok(())
+    }
+
+    /// Undoes the flips of a pivot that did not happen.
+    #[cold]
+    fn reflip(&mut self, forms: &Forms, work: &mut Workspace, row: &Row, activity_before: f64) {
+        if row.activity(forms, &self.x) != activity_before {
+            self.settle(forms, work);
+            self.express(row, forms, &mut work.alpha);
+        }
+    }
+
+    /// Of the slots whose multiplier reaches zero first, within the tolerance, the one with the largest pivot.
+    #[inline(always)]
+    fn ratio_test(&self, alpha: &[f64], sign: f64, size: f64) -> Option<usize> {
+        let (least, tolerance) = (SMALLEST_PIVOT * size, self.dual_tolerance);
+        if let Some(&slot) = self.resting.iter().find(|&&slot| alpha[slot as usize].abs() > least) {
+            return Some(slot as usize);
+        }
+        let (duals, directions) = (&self.duals[..], &self.directions[..]);
+        let rate = simd::largest(alpha, duals, directions, |a, dual, direction| {
+            let pull = a * sign * direction;
+            (if pull > least { pull } else { 0.0 }) / (larger(dual * direction, 0.0) + tolerance)
+        });
+        let eligible = |a: f64, dual: f64, direction: f64| {
+            let pull = a * sign * direction;
+            if pull * (1.0 + 1e-12) >= rate * dual * direction { pull } else { 0.0 }
+        };
+        let best = simd::largest(alpha, duals, directions, eligible);
+        let mut slots = alpha.iter().zip(duals).zip(directions);
+        if best > least {
+            slots.position(|((&a, &dual), &direction)| eligible(a, dual, direction) == best)
+        } else {
+            None
+        }
+    }
+
+    /// Parts equal multipliers by amounts within the tolerance's order, which ends cycling.
+    #[cold]
+    fn break_ties(&mut self) {
+        const GOLDEN_RATIO: f64 = 1.618_033_988_749_895;
+        for (k, (dual, &direction)) in self.duals.iter_mut().zip(self.directions.iter()).enumerate() {
+            let spread = 2.0 + 8.0 * (GOLDEN_RATIO * (k + self.age) as f64).fract();
+            if direction != 0.0 && *dual * direction < 2.0 * self.dual_tolerance {
+                *dual = direction * spread * self.dual_tolerance;
+            }
+        }
+    }
+}

@@ -1,0 +1,56 @@
+//! A quadratic form as a sum of squares: zᵀQz ≥ Σₖ (fₖᵀz)² + Σᵢ dᵢ·zᵢ² for every z, rounding included.
+
+use nalgebra::{DMatrix, DVector};
+
+use super::interval::sum_error;
+
+pub struct Squares {
+    pub forms: Vec<DVector<f64>>,
+    /// What the squares leave over. It is near `shift` exactly when Q − diag(shift) is semidefinite.
+    pub diagonal: Vec<f64>,
+}
+
+impl Squares {
+    /// Cholesky's factorisation, with pivoting, of the symmetric Q − diag(shift), for as long as it lasts.
+    pub fn new(q: &DMatrix<f64>, shift: &[f64]) -> Self {
+        let n = q.nrows();
+        let mut rest = q.clone();
+        (0..n).for_each(|i| rest[(i, i)] -= shift[i]);
+        let start = rest.diagonal();
+        let mut forms: Vec<DVector<f64>> = Vec::new();
+        let mut open: Vec<usize> = (0..n).collect();
+        loop {
+            open.retain(|&i| rest[(i, i)] > 1e-11 * start[i].abs());
+            let Some(&pivot) = open.iter().max_by(|&&a, &&b| rest[(a, a)].total_cmp(&rest[(b, b)])) else {
+                break;
+            };
+            let form = rest.column(pivot) / rest[(pivot, pivot)].sqrt();
+            rest.ger(-1.0, &form, &form, 1.0);
+            rest.row_mut(pivot).fill(0.0);
+            rest.column_mut(pivot).fill(0.0);
+            forms.push(form);
+        }
+
+        // E = Q − Σ ffᵀ, and |zᵢ·zⱼ| ≤ (zᵢ² + zⱼ²)/2 moves what is off its diagonal onto it.
+        let (mut error, mut size) = (q.clone(), q.abs());
+        for form in &forms {
+            error.ger(-1.0, form, form, 1.0);
+            size.ger(1.0, &form.abs(), &form.abs(), 1.0);
+        }
+        let left_over = |i: usize| {
+            let off_diagonal: f64 = (0..n).filter(|&j| j != i).map(|j| error[(j, i)].abs()).sum();
+            error[(i, i)] - off_diagonal - sum_error(forms.len() + n, size.column(i).sum())
+        };
+        Self { diagonal: (0..n).map(left_over).collect(), forms }
+    }
+
+    /// The squares of Q − diag(shift), if that is semidefinite up to rounding.
+    pub fn if_convex(q: &DMatrix<f64>, shift: &[f64]) -> Option<Self> {
+        if (0..q.nrows()).any(|i| q[(i, i)] < shift[i]) {
+            return None;
+        }
+        let squares = Self::new(q, shift);
+        let kept = |i: usize| squares.diagonal[i] >= shift[i] - 1e-9 * (q.column(i).amax() + shift[i].abs());
+        (0..q.nrows()).all(kept).then_some(squares)
+    }
+}

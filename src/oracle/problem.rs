@@ -1,0 +1,112 @@
+//! The feasible set F as the search sees it.
+
+use crate::model::{Expression, Model};
+use crate::numerics::Interval;
+
+/// A point counts as feasible when each row holds to this share of the size of its terms.
+pub const POINT_TOLERANCE: f64 = 1e-8;
+/// A value this near an integer may be that integer, for all that the model's decimals say.
+pub const INTEGER_TOLERANCE: f64 = 1e-6;
+/// A row that misses by less than this share of its size is the decimals' fault, as in 0.1 + 0.2 ≤ 0.3.
+pub const DATA_TOLERANCE: f64 = 1e-9;
+
+#[derive(Clone)]
+pub struct Problem {
+    pub bounds: Vec<Interval>,
+    pub integer: Vec<bool>,
+    pub rows: Vec<Constraint>,
+}
+
+#[derive(Clone)]
+pub struct Constraint {
+    /// Has no constant.
+    pub body: Expression,
+    pub sides: Interval,
+    /// The sides differ by rounding errors at most.
+    pub equality: bool,
+    /// The size of the row where all its terms vanish.
+    pub unit: f64,
+}
+
+/// The function to minimise, which is within `error` of the one that was asked for, all over F.
+#[derive(Clone, PartialEq)]
+pub struct Objective {
+    pub expression: Expression,
+    pub error: f64,
+}
+
+impl Constraint {
+    /// As a share of the row's size.
+    pub fn violation(&self, z: &[f64]) -> f64 {
+        let (value, size) = self.body.value_and_size(z);
+        (self.sides.clamp(value) - value).abs() / (size + self.unit)
+    }
+}
+
+impl Problem {
+    pub fn of(model: &Model) -> Self {
+        let row = |row: &crate::model::Constraint| Constraint {
+            body: Expression { constant: 0.0, ..row.body.clone() },
+            sides: Interval::new(row.lower, row.upper) + -row.body.constant,
+            equality: row.lower == row.upper,
+            unit: 1.0,
+        };
+        let bounds = |v: &crate::model::Variable| {
+            let stated = Interval::new(v.lower, v.upper);
+            if v.is_integer() { integers_within(stated) } else { stated }
+        };
+        Self {
+            bounds: model.variables.iter().map(bounds).collect(),
+            integer: model.variables.iter().map(|v| v.is_integer()).collect(),
+            rows: model.constraints.iter().map(row).collect(),
+        }
+    }
+
+    pub fn len(&self) -> usize {
+        self.bounds.len()
+    }
+
+    pub fn is_binary(&self, j: usize) -> bool {
+        self.integer[j] && self.bounds[j].lower >= 0.0 && self.bounds[j].upper <= 1.0
+    }
+
+    /// Moves a point into the box and onto the integers.
+    pub fn snap(&self, z: &mut [f64]) {
+        for ((z, bounds), &integer) in z.iter_mut().zip(&self.bounds).zip(&self.integer) {
+            *z = bounds.clamp(if integer { z.round() } else { *z });
+        }
+    }
+
+    /// For a point that has been snapped.
+    pub fn is_feasible(&self, z: &[f64]) -> bool {
+        self.rows.iter().all(|row| row.violation(z) <= POINT_TOLERANCE)
+    }
+
+    /// Which variables are in a quadratic term of a row or of `objective`.
+    pub fn in_products(&self, objective: &Expression) -> Vec<bool> {
+        let mut marked = vec![false; self.len()];
+        for &(i, j, _) in self.rows.iter().flat_map(|row| &row.body.quadratic).chain(&objective.quadratic) {
+            (marked[i], marked[j]) = (true, true);
+        }
+        marked
+    }
+
+    /// For each variable, the rows in which it has a linear term, with the coefficient.
+    pub fn linear_appearances(&self) -> Vec<Vec<(usize, f64)>> {
+        let mut appearances = vec![Vec::new(); self.len()];
+        for (r, row) in self.rows.iter().enumerate() {
+            row.body.linear.iter().for_each(|&(j, a)| appearances[j].push((r, a)));
+        }
+        appearances
+    }
+
+    pub fn memory(&self) -> usize {
+        let rows: usize = self.rows.iter().map(|row| size_of::<Constraint>() + row.body.memory()).sum();
+        rows + self.len() * (size_of::<Interval>() + 1)
+    }
+}
+
+#[inline]
+pub fn integers_within(range: Interval) -> Interval {
+    Interval::new((range.lower - INTEGER_TOLERANCE).ceil() + 0.0, (range.upper + INTEGER_TOLERANCE).floor())
+}

@@ -1,0 +1,149 @@
+//! Writes quadratic functions as linear ones in new columns.
+//!
+//! A convex form becomes a sum of squares of linear forms, which tangents make exact without
+//! branching. Any other gets a column for each product, unless those are too many: then it is made
+//! convex by a multiple of Σ zᵢ², and only the squares are relaxed.
+
+use std::collections::hash_map::Entry;
+
+use super::Relaxation;
+use super::term::{Shape, Sides, Term};
+use crate::model::Expression;
+use crate::numerics::Interval;
+use crate::numerics::interval::power_of_two;
+use crate::numerics::squares::Squares;
+use crate::oracle::components::{Component, components};
+use crate::oracle::enclosure::{Enclosure, product_range};
+use crate::oracle::problem::{Constraint, Problem};
+
+/// More products than this in one connected form, and more than a few for each variable, are too many.
+const MANY_PRODUCTS: usize = 700;
+const PRODUCTS_PER_VARIABLE: usize = 5;
+
+pub fn is_dense(component: &Component) -> bool {
+    component.terms.len() > MANY_PRODUCTS.max(PRODUCTS_PER_VARIABLE * component.variables.len())
+}
+
+impl Relaxation {
+    pub(super) fn lift_row(&mut self, row: &Constraint, problem: &Problem) {
+        let (lower, upper) = (row.sides.lower, row.sides.upper);
+        if lower.is_finite() && upper.is_finite() && row.body.quadratic.len() <= MANY_PRODUCTS {
+            let mut sum = linear_part(&row.body, 1.0);
+            for &(i, j, c) in &row.body.quadratic {
+                sum.linear.push((self.product(i, j, Sides::BOTH, problem), Interval::point(c)));
+            }
+            let row = self.row(sum, row.sides);
+            return self.rows.push(row);
+        }
+        for (sign, limit) in [(1.0, upper), (-1.0, -lower)] {
+            if limit.is_finite() {
+                let sum = self.lift_from_below(&row.body, sign, problem);
+                let row = self.row(sum, Interval::new(f64::NEG_INFINITY, limit));
+                self.rows.push(row);
+            }
+        }
+    }
+
+    /// A linear function of the columns that is at most sign·expression wherever they have their true values.
+    pub(super) fn lift_from_below(
+        &mut self,
+        expression: &Expression,
+        sign: f64,
+        problem: &Problem,
+    ) -> Enclosure {
+        let mut sum = linear_part(expression, sign);
+        for component in components(&expression.quadratic) {
+            match squares_of(&component, sign, problem) {
+                Some(squares) => self.add_squares(&mut sum, &component.variables, &squares, problem),
+                None => component
+                    .terms
+                    .iter()
+                    .for_each(|&(i, j, c)| self.add_product(&mut sum, i, j, sign * c, problem)),
+            }
+        }
+        sum
+    }
+
+    fn add_product(&mut self, sum: &mut Enclosure, i: usize, j: usize, c: f64, problem: &Problem) {
+        sum.linear
+            .push((self.product(i, j, Sides { low: c > 0.0, high: c < 0.0 }, problem), Interval::point(c)));
+    }
+
+    fn add_squares(
+        &mut self,
+        sum: &mut Enclosure,
+        variables: &[usize],
+        squares: &Squares,
+        problem: &Problem,
+    ) {
+        let mut largest: f64 = 0.0;
+        for form in &squares.forms {
+            let scale = power_of_two(form.norm());
+            let form = self.forms.add(variables.iter().zip(form.iter()).map(|(&j, f)| (j, f / scale)));
+            let range: Interval = self.forms.entries(form).map(|(j, f)| self.bounds[j] * f).sum();
+            let column =
+                self.add_term(Shape::FormSquare(form), range.square(), Sides { low: true, high: false });
+            sum.linear.push((column, Interval::point(scale * scale)));
+            largest = largest.max(scale * scale);
+        }
+        for (&j, &d) in variables.iter().zip(&squares.diagonal) {
+            if d.abs() > 1e-9 * largest {
+                self.add_product(sum, j, j, d, problem);
+            } else {
+                sum.constant += Interval::point((self.bounds[j].square() * d).lower);
+            }
+        }
+    }
+
+    /// The column of zᵢ·zⱼ, made if it is new. The square of a binary is the binary.
+    pub(super) fn product(&mut self, i: usize, j: usize, harmful: Sides, problem: &Problem) -> usize {
+        if i == j && problem.is_binary(i) {
+            return i;
+        }
+        let next = self.bounds.len();
+        match self.products.entry((i.min(j), i.max(j))) {
+            Entry::Occupied(known) => {
+                let term = &mut self.terms[known.get() - problem.len()];
+                term.harmful.include(harmful);
+                term.guarded.include(harmful);
+                term.column
+            }
+            Entry::Vacant(unknown) => {
+                unknown.insert(next);
+                let shape = if i == j { Shape::Square(i) } else { Shape::Product(i, j) };
+                self.add_term(shape, product_range(i, j, &self.bounds), harmful)
+            }
+        }
+    }
+
+    fn add_term(&mut self, shape: Shape, range: Interval, harmful: Sides) -> usize {
+        let column = self.bounds.len();
+        self.bounds.push(range);
+        self.terms.push(Term { column, shape, harmful, guarded: harmful });
+        column
+    }
+}
+
+fn linear_part(expression: &Expression, sign: f64) -> Enclosure {
+    let linear = expression.linear.iter().map(|&(j, a)| (j, Interval::point(sign * a))).collect();
+    Enclosure { linear, ..Enclosure::default() }
+}
+
+fn squares_of(component: &Component, sign: f64, problem: &Problem) -> Option<Squares> {
+    let n = component.variables.len();
+    if n == 1 || component.variables.iter().any(|&j| !problem.bounds[j].is_bounded()) {
+        return None;
+    }
+    let binary = component.variables.iter().all(|&j| problem.is_binary(j));
+    if !binary
+        && component.has_diagonal(sign)
+        && let Some(squares) = Squares::if_convex(&component.matrix(sign), &vec![0.0; n])
+    {
+        return Some(squares);
+    }
+    is_dense(component).then(|| {
+        let q = component.matrix(sign);
+        let least = q.symmetric_eigenvalues().min() - 1e-7 * q.amax();
+        Squares::new(&q, &vec![least; n])
+    })
+}

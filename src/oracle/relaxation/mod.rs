@@ -1,0 +1,120 @@
+//! The linear relaxation of F and of one quadratic form in the objective.
+//!
+//! Its columns are the problem's variables and then one for each nonlinear term. The rows that tie a
+//! term to its factors depend on the box, so they are made when they are violated and never stored.
+
+mod lift;
+mod propagate;
+mod row_products;
+mod solve;
+mod term;
+
+use std::collections::HashMap;
+
+pub use lift::is_dense;
+pub use propagate::Propagator;
+pub use solve::Solver;
+pub use term::{Shape, Term};
+
+use super::enclosure::Enclosure;
+use super::problem::{Objective, Problem};
+use crate::model::Expression;
+use crate::numerics::Interval;
+use crate::numerics::simplex::{Candidate, Forms, Row};
+
+pub struct Relaxation {
+    /// Of every column, at the root.
+    pub bounds: Vec<Interval>,
+    /// Of the problem's variables.
+    pub integer: Vec<bool>,
+    pub terms: Vec<Term>,
+    pub forms: Forms,
+    /// The problem's rows.
+    rows: Vec<Candidate>,
+    /// Rows that hold all over F, and are looked at only when nothing else is violated.
+    cuts: Vec<Candidate>,
+    products: HashMap<(usize, usize), usize>,
+    /// For each column, the rows and terms that hold it. Terms are numbered after the rows.
+    watchers: Vec<Vec<u32>>,
+    /// The objective's quadratic terms, and a linear function of the columns that is no higher.
+    quadratic: Vec<(usize, usize, f64)>,
+    lifted_quadratic: Enclosure,
+}
+
+/// An objective on the columns: it is at least costᵀx + offset.
+pub struct LinearCost {
+    pub cost: Vec<f64>,
+    pub offset: f64,
+}
+
+impl Relaxation {
+    pub fn new(problem: &Problem, quadratic: &[(usize, usize, f64)]) -> Self {
+        let mut relaxation = Self {
+            bounds: problem.bounds.clone(),
+            integer: problem.integer.clone(),
+            terms: Vec::new(),
+            forms: Forms::default(),
+            rows: Vec::new(),
+            cuts: Vec::new(),
+            products: HashMap::new(),
+            watchers: Vec::new(),
+            quadratic: quadratic.to_vec(),
+            lifted_quadratic: Enclosure::default(),
+        };
+        for row in &problem.rows {
+            relaxation.lift_row(row, problem);
+        }
+        let form = Expression { quadratic: quadratic.to_vec(), ..Expression::default() };
+        relaxation.lifted_quadratic = relaxation.lift_from_below(&form, 1.0, problem);
+        relaxation.add_row_products(problem);
+        relaxation.watchers = propagate::watchers(&relaxation);
+        relaxation
+    }
+
+    pub fn variables(&self) -> usize {
+        self.integer.len()
+    }
+
+    pub fn serves(&self, objective: &Objective) -> bool {
+        self.quadratic == objective.expression.quadratic
+    }
+
+    /// For an objective that this relaxation serves.
+    pub fn linear_cost(&self, objective: &Objective) -> LinearCost {
+        let mut sum = self.lifted_quadratic.clone();
+        sum.constant += Interval::point(objective.expression.constant);
+        sum.linear.extend(objective.expression.linear.iter().map(|&(j, a)| (j, Interval::point(a))));
+        let rounded = sum.round(&self.bounds);
+        let mut cost = vec![0.0; self.bounds.len()];
+        rounded.expression.linear.iter().for_each(|&(j, a)| cost[j] = a);
+        let offset = Interval::point(rounded.expression.constant) + -rounded.error + -objective.error;
+        LinearCost { cost, offset: offset.lower }
+    }
+
+    /// The variables whose range shapes the relaxation.
+    pub fn nonconvex_variables(&self) -> Vec<usize> {
+        let factors = self.terms.iter().flat_map(|term| match term.shape {
+            Shape::Square(i) if term.harmful.high => Some([i, i]),
+            Shape::Product(i, j) => Some([i, j]),
+            _ => None,
+        });
+        let mut variables: Vec<usize> = factors.flatten().collect();
+        variables.sort_unstable();
+        variables.dedup();
+        variables
+    }
+
+    pub fn memory(&self) -> usize {
+        let watchers: usize = self.watchers.iter().map(|list| 24 + 4 * list.capacity()).sum();
+        let per_term = size_of::<Term>() + 2 * size_of::<Interval>() + 48;
+        let rows = (self.rows.capacity() + self.cuts.capacity()) * size_of::<Candidate>();
+        watchers + rows + self.terms.len() * per_term + self.forms.memory() + size_of_val(&self.quadratic[..])
+    }
+
+    /// The row `sum` ∈ `sides`, for a linear `sum`, with its coefficients rounded and its sides widened to match.
+    fn row(&mut self, sum: Enclosure, sides: Interval) -> Candidate {
+        let Objective { expression, error } = sum.round(&self.bounds);
+        let sides = sides + -expression.constant + Interval::new(-error, error);
+        Candidate::new(Row::of(self.forms.add(expression.linear), sides), &self.forms)
+    }
+}

@@ -1,0 +1,178 @@
+//! Shrinks a box by one row or one term at a time, starting from the columns that changed.
+//!
+//! This runs at every node, so it works in plain floats and steps outward by a bound on their error.
+
+use std::collections::VecDeque;
+
+use super::Relaxation;
+use super::term::{Shape, Term};
+use crate::numerics::Interval;
+use crate::numerics::interval::{above, below, sum_error};
+use crate::numerics::simd::{larger, smaller};
+use crate::numerics::simplex::Row;
+use crate::oracle::Infeasible;
+use crate::oracle::problem::{DATA_TOLERANCE, integers_within};
+
+pub(super) fn watchers(relaxation: &Relaxation) -> Vec<Vec<u32>> {
+    let mut watchers = vec![Vec::new(); relaxation.bounds.len()];
+    for (r, candidate) in relaxation.rows.iter().enumerate() {
+        candidate.row.for_each(&relaxation.forms, |j, _| watchers[j].push(r as u32));
+    }
+    for (k, term) in relaxation.terms.iter().enumerate() {
+        let held: &[usize] = match term.shape {
+            Shape::Square(i) => &[term.column, i],
+            Shape::Product(i, j) => &[term.column, i, j],
+            Shape::FormSquare(_) => &[],
+        };
+        held.iter().for_each(|&j| watchers[j].push((relaxation.rows.len() + k) as u32));
+    }
+    watchers
+}
+
+/// A box being shrunk, with the rows and terms that are yet to hear of its changes.
+#[derive(Default)]
+pub struct Propagator {
+    pub bounds: Vec<Interval>,
+    queue: VecDeque<u32>,
+    queued: Vec<bool>,
+}
+
+impl Propagator {
+    pub fn start(&mut self, relaxation: &Relaxation, bounds: &[Interval]) {
+        self.bounds.clear();
+        self.bounds.extend_from_slice(bounds);
+        self.queue.clear();
+        self.queued.clear();
+        self.queued.resize(relaxation.rows.len() + relaxation.terms.len(), false);
+    }
+
+    pub fn wake_all(&mut self) {
+        self.queue = (0..self.queued.len() as u32).collect();
+        self.queued.fill(true);
+    }
+
+    /// Intersects a column's range with `range`, however little that changes.
+    #[inline]
+    pub fn restrict(&mut self, relaxation: &Relaxation, j: usize, range: Interval) -> Result<(), Infeasible> {
+        let old = self.bounds[j];
+        let mut new = Interval::new(larger(range.lower, old.lower), smaller(range.upper, old.upper));
+        if relaxation.integer.get(j) == Some(&true) {
+            new = integers_within(new);
+            if new.is_empty() {
+                return Err(Infeasible);
+            }
+        } else if new.is_empty() {
+            if -new.width() > DATA_TOLERANCE * (new.magnitude() + 1e-6) {
+                return Err(Infeasible);
+            }
+            new = Interval::point(old.clamp(new.lower.midpoint(new.upper)));
+        }
+        if new != old {
+            self.bounds[j] = new;
+            for &watcher in &relaxation.watchers[j] {
+                if !std::mem::replace(&mut self.queued[watcher as usize], true) {
+                    self.queue.push_back(watcher);
+                }
+            }
+        }
+        Ok(())
+    }
+
+    pub fn run(&mut self, relaxation: &Relaxation) -> Result<(), Infeasible> {
+        for _ in 0..(4.0_f64 as usize) * self.queued.len() {
+            let Some(next) = self.queue.pop_front() else { break };
+            match relaxation.rows.get(next as usize) {
+                Some(candidate) => self.use_row(relaxation, &candidate.row)?,
+                None => {
+                    self.use_term(relaxation, &relaxation.terms[next as usize - relaxation.rows.len()])?
+                }
+            }
+            self.queued[next as usize] = false;
+        }
+        Ok(())
+    }
+
+    /// Like `restrict`, but passes over a change too small to repay the work that it causes.
+    #[inline(always)]
+    fn narrow(&mut self, relaxation: &Relaxation, j: usize, range: Interval) -> Result<(), Infeasible> {
+        let old = self.bounds[j];
+        let least = 0.1_f64 * old.width();
+        let gain = larger(range.lower - old.lower, old.upper - range.upper);
+        if gain > least || (gain > 0.0 && relaxation.integer.get(j) == Some(&true)) {
+            self.restrict(relaxation, j, range)?;
+        }
+        Ok(())
+    }
+
+    fn use_row(&mut self, relaxation: &Relaxation, row: &Row) -> Result<(), Infeasible> {
+        let (mut least, mut most, mut sizes, mut widest, mut count) = (0.0, 0.0, [0.0; 2], 0.0, 0);
+        row.for_each(&relaxation.forms, |j, a| {
+            let ends = (a * self.bounds[j].lower, a * self.bounds[j].upper);
+            let (low, high) = (smaller(ends.0, ends.1), larger(ends.0, ends.1));
+            (least, most, widest, count) = (least + low, most + high, larger(high - low, widest), count + 1);
+            sizes = [sizes[0] + low.abs(), sizes[1] + high.abs()];
+        });
+        // How far the activity may rise from its least, and fall from its most.
+        let room = |room: f64, size: f64| match room < -DATA_TOLERANCE * size {
+            true => Err(Infeasible),
+            false => Ok(room.max(0.0) + sum_error(count, size + room.abs())),
+        };
+        let (rise, fall) =
+            (room(row.sides.upper - least, sizes[0])?, room(most - row.sides.lower, sizes[1])?);
+        if widest <= smaller(rise, fall) {
+            return Ok(());
+        }
+        let mut outcome = Ok(());
+        row.for_each(&relaxation.forms, |j, a| {
+            let (up, down) = if a > 0.0 { (rise, fall) } else { (fall, rise) };
+            let old = self.bounds[j];
+            if a.abs() * old.width() > smaller(up, down) && outcome.is_ok() {
+                let range = Interval::new(below(old.upper - down / a.abs()), above(old.lower + up / a.abs()));
+                outcome = self.narrow(relaxation, j, range);
+            }
+        });
+        outcome
+    }
+
+    fn use_term(&mut self, relaxation: &Relaxation, term: &Term) -> Result<(), Infeasible> {
+        let t = term.column;
+        match term.shape {
+            Shape::Square(i) => {
+                let z = self.bounds[i];
+                let range = Interval::new(below(z.clamp(0.0).powi(2)), above(z.magnitude().powi(2)));
+                self.narrow(relaxation, t, range)?;
+                let (inner, outer) = (below(self.bounds[t].lower.sqrt()), above(self.bounds[t].upper.sqrt()));
+                let lower = if z.lower > -inner { inner } else { -outer };
+                self.narrow(relaxation, i, Interval::new(lower, if z.upper < inner { -inner } else { outer }))
+            }
+            Shape::Product(i, j) => {
+                let (a, b) = (self.bounds[i], self.bounds[j]);
+                if a.is_bounded() && b.is_bounded() {
+                    let corners =
+                        [a.lower * b.lower, a.lower * b.upper, a.upper * b.lower, a.upper * b.upper];
+                    let least = smaller(smaller(corners[0], corners[1]), smaller(corners[2], corners[3]));
+                    let most = larger(larger(corners[0], corners[1]), larger(corners[2], corners[3]));
+                    self.narrow(relaxation, t, Interval::new(below(least), above(most)))?;
+                }
+                self.narrow(relaxation, i, quotient(self.bounds[t], b))?;
+                self.narrow(relaxation, j, quotient(self.bounds[t], self.bounds[i]))
+            }
+            Shape::FormSquare(_) => Ok(()),
+        }
+    }
+}
+
+/// Every z for which z·factor can lie in `product`.
+#[inline(always)]
+fn quotient(product: Interval, factor: Interval) -> Interval {
+    let (product, factor) = if factor.lower < 0.0 { (-product, -factor) } else { (product, factor) };
+    if factor.lower < 0.0 || factor.upper == 0.0 {
+        return Interval::REALS;
+    }
+    let least = |end: f64| match end > 0.0 {
+        true => below(end / factor.upper),
+        false if factor.lower > 0.0 => below(end / factor.lower),
+        false => f64::NEG_INFINITY,
+    };
+    Interval::new(least(product.lower), -least(-product.upper))
+}

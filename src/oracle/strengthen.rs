@@ -1,0 +1,82 @@
+//! Bound tightening by linear programming: the least and the greatest value of a variable on the relaxation.
+
+use super::Infeasible;
+use super::problem::{Constraint, Problem};
+use super::relaxation::{Propagator, Relaxation, Solver};
+use crate::numerics::simplex::{Outcome, Simplex};
+use crate::numerics::{Deadline, Interval};
+
+/// Finds finite bounds where only several rows together imply them. No deadline applies, since
+/// whether a model is accepted must not depend on the time.
+pub fn close_open_sides(
+    problem: &mut Problem,
+    extra: &[Constraint],
+    columns: &[usize],
+) -> Result<(), Infeasible> {
+    let mut extended = problem.clone();
+    extended.rows.extend_from_slice(extra);
+    let relaxation = Relaxation::new(&extended, &[]);
+    let bounds = tighten(&relaxation, columns, |side| side.is_infinite(), &Deadline::default())?;
+    problem.bounds.copy_from_slice(&bounds[..extended.len()]);
+    Ok(())
+}
+
+/// Tightens the variables whose range shapes the relaxation. Returns whether any shrank by much.
+pub fn tighten_box(
+    problem: &mut Problem,
+    columns: &[usize],
+    deadline: &Deadline,
+) -> Result<bool, Infeasible> {
+    let bounds = tighten(&Relaxation::new(problem, &[]), columns, |_| true, deadline)?;
+    let shrank = columns.iter().any(|&j| bounds[j].width() < 0.8 * problem.bounds[j].width());
+    problem.bounds = bounds[..problem.len()].to_vec();
+    Ok(shrank)
+}
+
+fn tighten(
+    relaxation: &Relaxation,
+    columns: &[usize],
+    wanted: impl Fn(f64) -> bool,
+    deadline: &Deadline,
+) -> Result<Vec<Interval>, Infeasible> {
+    let (mut solver, mut propagator) = (Solver::default(), Propagator::default());
+    propagator.start(relaxation, &relaxation.bounds);
+    propagator.wake_all();
+    propagator.run(relaxation)?;
+    let mut lp = Simplex::new(propagator.bounds.clone());
+    let mut cost = vec![0.0; relaxation.bounds.len()];
+    // sign·zⱼ is minimised. A side that some LP solution has touched cannot move.
+    let end = |range: Interval, sign: f64| if sign > 0.0 { range.lower } else { range.upper };
+    let mut open: Vec<(usize, f64)> =
+        [1.0, -1.0].iter().flat_map(|&sign| columns.iter().map(move |&j| (j, sign))).collect();
+    while let Some((j, sign)) = open.pop() {
+        if deadline.passed() {
+            break;
+        }
+        if !wanted(end(lp.bounds()[j], sign)) {
+            continue;
+        }
+        cost[j] = sign;
+        lp.set_cost(&cost, 1e-7, &relaxation.forms, &mut solver.work);
+        cost[j] = 0.0;
+        let width = lp.bounds()[j].width();
+        let negligible = |value: f64| 1e-3 * if width.is_finite() { width } else { -value.abs() };
+        let outcome = solver.solve(relaxation, &mut lp, f64::INFINITY, negligible, deadline);
+        if outcome == Outcome::Infeasible {
+            return Err(Infeasible);
+        }
+        let least = lp.proven_bound(&relaxation.forms, &mut solver.work);
+        if outcome == Outcome::Optimal {
+            open.retain(|&(k, sign)| {
+                (lp.x()[k] - end(lp.bounds()[k], sign)).abs() >= 1e-3 * lp.bounds()[k].width()
+            });
+        }
+        // A bound that is the old one but for rounding would only blur it.
+        if least > sign * end(lp.bounds()[j], sign) + 1e-6 * width.min(1.0) {
+            propagator.restrict(relaxation, j, Interval::new(least, f64::INFINITY) * sign)?;
+            propagator.run(relaxation)?;
+            lp.set_box(&propagator.bounds);
+        }
+    }
+    Ok(propagator.bounds)
+}

@@ -1,0 +1,198 @@
+//! Where to split a box: on the variable expected to raise both children's bounds the most.
+//!
+//! The expectation is the variable's share in the relaxation's error, times what a unit of that error
+//! has yielded before. A variable with too short a record is tried out first (reliability branching).
+
+use super::frontier::Node;
+use super::{Context, Search};
+use crate::numerics::Interval;
+use crate::numerics::simplex::Simplex;
+use crate::oracle::relaxation::Shape;
+
+/// A range narrower than this share of its magnitude is not split again.
+const NARROWEST: f64 = 1e-10;
+
+/// For each variable and side, the gains in the bound per unit of error.
+#[derive(Clone, Default)]
+pub struct Pseudocosts {
+    records: Vec<[Record; 2]>,
+    /// Over all fractional integers, and over all others.
+    overall: [Record; 2],
+}
+
+#[derive(Clone, Copy, Default)]
+struct Record {
+    sum: f64,
+    count: f64,
+}
+
+impl Record {
+    fn add(&mut self, gain: f64) {
+        let memory = 0.95_f64;
+        *self = Self { sum: memory * self.sum + gain, count: memory * self.count + 1.0 };
+    }
+
+    fn mean(self) -> Option<f64> {
+        (self.count > 0.0).then(|| self.sum / self.count)
+    }
+}
+
+#[derive(Clone, Copy)]
+struct Split {
+    variable: usize,
+    fractional: bool,
+    ranges: [Interval; 2],
+    /// How much of the relaxation's error each side removes.
+    errors: [f64; 2],
+    score: f64,
+}
+
+impl Pseudocosts {
+    pub fn new(variables: usize) -> Self {
+        Self { records: vec![Default::default(); variables], ..Self::default() }
+    }
+
+    fn expected(&self, split: &Split) -> [f64; 2] {
+        let usual = self.overall[usize::from(split.fractional)].mean().unwrap_or(1.0);
+        [0, 1].map(|side| {
+            split.errors[side] * self.records[split.variable][side].mean().unwrap_or(usual).max(0.01 * usual)
+        })
+    }
+
+    fn is_reliable(&self, split: &Split) -> bool {
+        let needed = if split.fractional { 1.5_f64 } else { 1.5_f64 };
+        self.records[split.variable].iter().all(|record| record.count >= needed)
+    }
+
+    fn learn(&mut self, split: &Split, gains: [f64; 2]) {
+        for side in 0..2 {
+            let rate = (gains[side] / split.errors[side]).min(100.0_f64);
+            self.records[split.variable][side].add(rate);
+            self.overall[usize::from(split.fractional)].add(rate);
+        }
+    }
+}
+
+fn score([down, up]: [f64; 2]) -> f64 {
+    (down + 1e-4) * (up + 1e-4)
+}
+
+impl Search {
+    /// The open children of the best split, or None if the box cannot be split to any purpose.
+    pub(super) fn branch(&mut self, node: &Node, cx: &mut Context) -> Option<[Option<Node>; 2]> {
+        let mut splits = self.splits(&node.lp, cx);
+        for split in &mut splits {
+            split.score = cx.pseudocosts.expected(split).iter().product();
+        }
+        splits.sort_unstable_by(|a, b| b.score.total_cmp(&a.score));
+
+        let gap = (self.cutoff - node.lp.value()).min(self.scale).max(self.precision);
+        let mut best: Option<(f64, f64, [Option<Node>; 2])> = None;
+        for (rank, split) in splits.iter().take(6.0_f64 as usize).enumerate() {
+            if rank > 0 && (cx.pseudocosts.is_reliable(split) || cx.deadline.passed()) {
+                continue;
+            }
+            // Only the split that is kept decides how low a closed child's bound was.
+            let floor = std::mem::replace(&mut self.floor, f64::INFINITY);
+            let children = split.ranges.map(|range| {
+                let child = Node { bound: node.bound, depth: node.depth + 1, lp: node.lp.clone() };
+                self.bound(child, Some((split.variable, range)), cx)
+            });
+            let own_floor = std::mem::replace(&mut self.floor, floor);
+            let gain = |child: &Node| ((child.lp.value() - node.lp.value()) / gap).clamp(0.0, 1.0);
+            let gains = [0, 1].map(|side| children[side].as_ref().map_or(1.0, gain));
+            cx.pseudocosts.learn(split, gains);
+            let decisive = children.iter().all(Option::is_none);
+            if best.as_ref().is_none_or(|best| decisive || score(gains) > best.0) {
+                best = Some((score(gains), own_floor, children));
+            }
+            if decisive {
+                break;
+            }
+        }
+        let (_, own_floor, children) = best?;
+        self.floor = self.floor.min(own_floor);
+        Some(children)
+    }
+
+    fn splits(&self, lp: &Simplex, cx: &mut Context) -> Vec<Split> {
+        let (x, relaxation) = (lp.x(), cx.relaxation);
+        let errors = self.term_errors(lp, cx);
+        let split = |j: usize| {
+            let (range, value) = (lp.bounds()[j], lp.bounds()[j].clamp(x[j]));
+            if range.width() <= NARROWEST * range.magnitude().max(1e-3) {
+                return None;
+            }
+            let (integer, error) = (relaxation.integer[j], errors[j]);
+            let fraction = value - value.floor();
+            let fractional = integer && fraction.min(1.0 - fraction) > 1e-9;
+            let (end, start) = match () {
+                () if !fractional && error == 0.0 => return None,
+                () if self.stationarity.two_valued[j] => (range.lower, range.upper),
+                () if fractional => (value.floor(), value.ceil()),
+                () if integer => {
+                    let end = spatial_point(range, value).floor().min(range.upper - 1.0);
+                    (end, end + 1.0)
+                }
+                () => (spatial_point(range, value), spatial_point(range, value)),
+            };
+            let ranges = [Interval::new(range.lower, end), Interval::new(start, range.upper)];
+            let errors =
+                if fractional { [fraction, 1.0 - fraction].map(|f| f + 1.0_f64 * error) } else { [error; 2] };
+            Some(Split { variable: j, fractional, ranges, errors, score: 0.0 })
+        };
+        (0..relaxation.variables()).filter_map(split).collect()
+    }
+
+    /// Each variable's share in the error of the nonconvex terms, each weighted by its multiplier.
+    fn term_errors(&self, lp: &Simplex, cx: &mut Context) -> Vec<f64> {
+        let relaxation = cx.relaxation;
+        let mut errors = vec![0.0; lp.x().len()];
+        // The slots past the variables first gather the multipliers of the terms.
+        for (row, multiplier) in lp.active_rows() {
+            row.leading_column().into_iter().for_each(|column| errors[column] += multiplier);
+        }
+        let gap = (self.cutoff - lp.value()).min(self.scale).max(self.precision);
+        let (mut convex, mut total) = (0.0, 0.0);
+        for term in &relaxation.terms {
+            let error = term.error(lp.x(), &relaxation.forms);
+            let size = lp.x()[term.column].abs() + lp.bounds()[term.column].magnitude().min(1.0);
+            if error.abs() <= 1e-10 * size || !term.harmful.covers(error) {
+                continue;
+            }
+            let weight = (errors[term.column] + lp.reduced_cost(term.column)).abs() + 0.1_f64 * gap;
+            let weighted = weight * error.abs();
+            let spread = |j: usize| (lp.bounds()[j].width() / relaxation.bounds[j].width()).powf(1.0_f64);
+            match term.shape {
+                Shape::Product(i, j) => {
+                    let share = spread(i) / (spread(i) + spread(j) + 1e-300);
+                    errors[i] += 2.0 * share * weighted;
+                    errors[j] += 2.0 * (1.0 - share) * weighted;
+                    total += weighted;
+                }
+                Shape::Square(i) if error < 0.0 => {
+                    errors[i] += weighted;
+                    total += weighted;
+                }
+                Shape::Square(_) | Shape::FormSquare(_) => convex += weighted,
+            }
+        }
+        errors.truncate(relaxation.variables());
+        // Tangents remove the convex part with no split, so they go first where it is most of the error.
+        let norm = if convex > 10.0 * total && !cx.exact {
+            f64::INFINITY
+        } else if 1.0_f64 == 1.0 {
+            total + 1e-300
+        } else {
+            gap
+        };
+        errors.iter_mut().for_each(|error| *error /= norm);
+        errors
+    }
+}
+
+/// Near the relaxation's solution, which both children then cut off, but never near an end.
+fn spatial_point(range: Interval, value: f64) -> f64 {
+    let pull = 0.4_f64;
+    (1.0 - pull) * value + pull * range.middle()
+}

@@ -1,0 +1,84 @@
+//! The open nodes: lowest bound first, within a memory budget.
+
+use std::cmp::Ordering;
+use std::collections::BinaryHeap;
+
+use crate::numerics::simplex::Simplex;
+
+/// Beyond this many bytes a waiting node gives up its tableau, and rebuilds it when its turn comes.
+const BYTES_WITH_TABLEAUS: usize = 24 << 20;
+/// Beyond this the search goes depth first, which takes hardly any more.
+const BYTES_BEST_FIRST: usize = 128 << 20;
+
+/// A box whose relaxation has been solved.
+pub struct Node {
+    /// Proven, in the relaxation's cost.
+    pub bound: f64,
+    pub depth: u32,
+    pub lp: Box<Simplex>,
+}
+
+impl Ord for Node {
+    fn cmp(&self, other: &Self) -> Ordering {
+        other.bound.total_cmp(&self.bound).then(self.depth.cmp(&other.depth))
+    }
+}
+
+impl PartialOrd for Node {
+    fn partial_cmp(&self, other: &Self) -> Option<Ordering> {
+        Some(self.cmp(other))
+    }
+}
+
+impl PartialEq for Node {
+    fn eq(&self, other: &Self) -> bool {
+        self.cmp(other).is_eq()
+    }
+}
+
+impl Eq for Node {}
+
+#[derive(Default)]
+pub struct Frontier {
+    heap: BinaryHeap<Node>,
+    /// Taken before the heap, newest first.
+    stack: Vec<Node>,
+    bytes: usize,
+}
+
+impl Frontier {
+    pub fn push(&mut self, mut node: Node) {
+        if self.bytes > BYTES_BEST_FIRST {
+            return self.push_next(node);
+        }
+        if self.bytes > BYTES_WITH_TABLEAUS {
+            node.lp.release_tableau();
+        }
+        self.bytes += node.lp.memory();
+        self.heap.push(node);
+    }
+
+    /// Adds the node that `pop` gives next.
+    pub fn push_next(&mut self, node: Node) {
+        self.bytes += node.lp.memory();
+        self.stack.push(node);
+    }
+
+    pub fn pop(&mut self) -> Option<Node> {
+        let node = self.stack.pop().or_else(|| self.heap.pop())?;
+        self.bytes -= node.lp.memory();
+        Some(node)
+    }
+
+    pub fn is_diving(&self) -> bool {
+        !self.stack.is_empty()
+    }
+
+    pub fn lowest_bound(&self) -> f64 {
+        self.stack.iter().chain(self.heap.peek()).fold(f64::INFINITY, |lowest, node| lowest.min(node.bound))
+    }
+
+    pub fn memory(&self) -> usize {
+        self.bytes
+    }
+}

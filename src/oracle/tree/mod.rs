@@ -1,0 +1,264 @@
+//! Spatial branch-and-bound: a proven lower bound on an objective over F, and the points met on the way.
+
+mod bounding;
+mod branching;
+mod frontier;
+mod stationarity;
+
+pub use branching::Pseudocosts;
+
+use self::frontier::{Frontier, Node};
+use self::stationarity::Stationarity;
+use super::descent::Descent;
+use super::problem::{INTEGER_TOLERANCE, Objective, Problem};
+use super::relaxation::{Propagator, Relaxation, Solver};
+use crate::numerics::simplex::Simplex;
+use crate::numerics::{Deadline, Interval};
+
+/// How much a search must prove.
+#[derive(Clone, Copy, PartialEq)]
+pub struct Goal {
+    /// A bound this high is enough.
+    pub target: f64,
+    /// So is a bound within max(gap, relative_gap·|value|) of the best point's value.
+    pub gap: f64,
+    pub relative_gap: f64,
+    /// A point below this makes a proof pointless, and soon ends the search.
+    pub stop_below: f64,
+    pub most_nodes: u64,
+}
+
+impl Goal {
+    /// The minimum, to an absolute gap.
+    pub fn gap(gap: f64) -> Self {
+        Self {
+            target: f64::INFINITY,
+            gap,
+            relative_gap: 0.0,
+            stop_below: f64::NEG_INFINITY,
+            most_nodes: u64::MAX,
+        }
+    }
+
+    /// The minimum, to tolerance·max(1, |value|).
+    pub fn within(tolerance: f64) -> Self {
+        Self { relative_gap: tolerance / (1.0 + tolerance), ..Self::gap(tolerance) }
+    }
+
+    /// The bound that is enough once a point has this value. The last 2% of the gap pay for rounding.
+    pub fn target_given(&self, value: f64) -> f64 {
+        self.target.min(value - 0.98 * self.gap.max(self.relative_gap * value.abs()))
+    }
+}
+
+/// Buffers that outlive a search.
+#[derive(Default)]
+pub struct Tools {
+    pub descent: Descent,
+    pub solver: Solver,
+    propagator: Propagator,
+    tightened: Vec<Interval>,
+}
+
+/// What a search works on and with.
+pub struct Context<'a> {
+    pub problem: &'a Problem,
+    pub relaxation: &'a Relaxation,
+    pub pseudocosts: &'a mut Pseudocosts,
+    pub tools: &'a mut Tools,
+    pub deadline: &'a Deadline,
+    /// The node at hand has no violated tangent.
+    pub exact: bool,
+}
+
+/// A search can be put aside at any node and taken up again. Its bounds are in the relaxation's cost,
+/// which is the objective less `offset`.
+pub struct Search {
+    objective: Objective,
+    goal: Goal,
+    offset: f64,
+    stationarity: Stationarity,
+    nonconvex: Vec<usize>,
+    frontier: Frontier,
+    /// A node is closed when its bound reaches this.
+    cutoff: f64,
+    /// The lowest bound of all that has been closed or cut off.
+    floor: f64,
+    /// The size of the objective's variation, and the least difference in it that matters.
+    scale: f64,
+    precision: f64,
+    best_value: f64,
+    /// Each was the best when it was found.
+    pub points: Vec<Vec<f64>>,
+    pub nodes: u64,
+    /// The node count at which the next local search is due.
+    next_descent: u64,
+}
+
+impl Search {
+    /// Solves the root, from the basis in `root`, and leaves the new basis there.
+    pub fn start(objective: &Objective, goal: Goal, root: &mut Simplex, cx: &mut Context) -> Self {
+        let linear = cx.relaxation.linear_cost(objective);
+        let size = linear.cost.iter().map(|c| c.abs()).sum::<f64>() + 1e-100;
+        let mut search = Self {
+            objective: objective.clone(),
+            goal,
+            offset: linear.offset,
+            stationarity: Stationarity::new(cx.problem, &objective.expression),
+            nonconvex: cx.relaxation.nonconvex_variables(),
+            frontier: Frontier::default(),
+            cutoff: f64::INFINITY,
+            floor: f64::INFINITY,
+            scale: 0.1_f64 * size,
+            precision: goal.gap.max(1e-14 * size),
+            best_value: f64::INFINITY,
+            points: Vec::new(),
+            nodes: 0,
+            next_descent: 0,
+        };
+        search.lower_cutoff(goal.target);
+        let (forms, solver) = (&cx.relaxation.forms, &mut cx.tools.solver);
+        root.set_cost(&linear.cost, search.precision, forms, &mut solver.work);
+        root.refresh(forms, &mut solver.work);
+        // This basis owes nothing to the cutoff, so it serves the next objective too.
+        solver.solve(cx.relaxation, root, f64::INFINITY, |_| 1e-3 * search.scale, cx.deadline);
+        let node = Node { bound: f64::NEG_INFINITY, depth: 0, lp: Box::new(root.clone()) };
+        if let Some(node) = search.bound(node, None, cx) {
+            search.frontier.push(node);
+        }
+        search
+    }
+
+    /// Takes on a goal for the same objective, if what has been closed so far is closed for it too.
+    pub fn resume(&mut self, objective: &Objective, goal: Goal) -> bool {
+        let old = self.goal;
+        let no_stricter =
+            goal.target <= old.target && goal.gap >= old.gap && goal.relative_gap >= old.relative_gap;
+        let same = no_stricter && *objective == self.objective;
+        if same {
+            self.goal = goal;
+            self.lower_cutoff(goal.target);
+        }
+        same
+    }
+
+    /// Works until the goal is reached, the node count is `last_node`, or the deadline passes.
+    pub fn run(&mut self, mut last_node: u64, cx: &mut Context) {
+        while self.nodes < last_node && !cx.deadline.passed() {
+            let diving = self.frontier.is_diving();
+            let Some(node) = self.frontier.pop() else { break };
+            if self.nodes >= self.next_descent && !diving && node.bound < self.cutoff {
+                self.descend(node.lp.x(), cx);
+            }
+            self.expand(node, cx);
+            if self.is_refuted() {
+                // A little more work often finds a much better point.
+                last_node = last_node.min(self.nodes + (0.2_f64 * self.nodes as f64 + 4.0_f64) as u64);
+            }
+        }
+    }
+
+    pub fn is_complete(&self) -> bool {
+        self.frontier.lowest_bound() >= self.cutoff
+    }
+
+    pub fn is_refuted(&self) -> bool {
+        self.best_value < self.goal.stop_below
+    }
+
+    /// Proven. Infinite if F is empty.
+    pub fn lower_bound(&self) -> f64 {
+        let bound = self.floor.min(self.frontier.lowest_bound());
+        if bound == f64::INFINITY { bound } else { (Interval::point(bound) + self.offset).lower }
+    }
+
+    pub fn memory(&self) -> usize {
+        self.frontier.memory() + 3 * self.objective.expression.memory()
+    }
+
+    fn expand(&mut self, mut node: Node, cx: &mut Context) {
+        if node.bound >= self.cutoff {
+            self.floor = self.floor.min(node.bound);
+            return;
+        }
+        node.lp.refresh(&cx.relaxation.forms, &mut cx.tools.solver.work);
+        cx.exact = false;
+        let mut children = self.branch(&node, cx);
+        if children.is_none() {
+            cx.exact = true;
+            match self.solve(&mut node, true, cx) {
+                Ok(true) if cx.deadline.passed() => return self.frontier.push_next(node),
+                Ok(true) => children = self.branch(&node, cx),
+                Ok(false) => {}
+                Err(_) => return,
+            }
+        }
+        let Some(mut children) = children else {
+            if node.bound < self.cutoff {
+                self.descend(node.lp.x(), cx);
+            }
+            self.floor = self.floor.min(node.bound);
+            return;
+        };
+        children.sort();
+        let [worse, better] = children;
+        if let Some(child) = worse {
+            self.frontier.push(child);
+        }
+        // Diving on is what finds integer points, and the basis is still in the cache.
+        if let Some(child) = better {
+            let lowest = self.frontier.lowest_bound().min(child.bound);
+            let near = child.bound - lowest <= 0.25_f64 * (self.cutoff - lowest);
+            if near && child.depth % 64 != 0 && cx.problem.integer.contains(&true) {
+                self.frontier.push_next(child)
+            } else {
+                self.frontier.push(child)
+            }
+        }
+    }
+
+    fn try_solution(&mut self, lp: &Simplex, cx: &mut Context) {
+        let x = &lp.x()[..cx.problem.len()];
+        let integral = x
+            .iter()
+            .zip(&cx.problem.integer)
+            .all(|(x, &integer)| !integer || (x - x.round()).abs() <= INTEGER_TOLERANCE);
+        if !integral {
+            return;
+        }
+        let mut z = x.to_vec();
+        cx.problem.snap(&mut z);
+        if cx.problem.is_feasible(&z) && self.offer(z) && !cx.relaxation.terms.is_empty() {
+            self.descend(x, cx);
+        }
+    }
+
+    /// Local search from a relaxation's solution. It comes ever more seldom as the tree grows.
+    fn descend(&mut self, x: &[f64], cx: &mut Context) {
+        let mut z = x[..cx.problem.len()].to_vec();
+        cx.problem.snap(&mut z);
+        self.next_descent = self.nodes + (4.0_f64 + 1.0_f64 * (self.nodes as f64).sqrt()) as u64;
+        let precision = 0.01 * self.precision;
+        if let Some(z) =
+            cx.tools.descent.run(cx.problem, &self.objective.expression, z, &[], precision, cx.deadline)
+        {
+            self.offer(z);
+        }
+    }
+
+    /// Takes a feasible point. Returns whether it is the best so far.
+    fn offer(&mut self, z: Vec<f64>) -> bool {
+        let value = self.objective.expression.value(&z);
+        let better = value < self.best_value;
+        if better {
+            self.best_value = value;
+            self.points.push(z);
+            self.lower_cutoff(self.goal.target_given(value).min(value - 0.98 * self.precision));
+        }
+        better
+    }
+
+    fn lower_cutoff(&mut self, bound: f64) {
+        self.cutoff = self.cutoff.min((Interval::point(bound) + -self.offset).upper);
+    }
+}

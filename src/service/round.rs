@@ -175,3 +175,47 @@ impl<O> Answer<O> {
         super::metrics::record_result(kind, self.status, &self.stats);
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use std::time::Duration;
+
+    use super::*;
+    use crate::model::{Block, Model};
+    use crate::service::memory::Ledger;
+
+    struct Fragile {
+        panics: bool,
+    }
+
+    impl Question for Fragile {
+        type Outcome = ();
+        type Result = (StatusJson, Option<String>);
+
+        fn ask(&self, _: &mut Subproblem, _: &Deadline) {
+            assert!(!self.panics, "a planted fault");
+        }
+
+        fn progress((): &()) -> (Status, Work) {
+            (Status::Optimal, Work::default())
+        }
+
+        fn merge(&self, (): (), (): (), _: Sense) {}
+
+        fn result(&self, _: &Slot, answer: Answer<()>) -> Self::Result {
+            (answer.status, answer.error)
+        }
+    }
+
+    #[tokio::test]
+    async fn a_panic_costs_one_result_and_neither_the_block_nor_the_worker() {
+        let (pool, ledger) = (Pool::start(1, 0).unwrap(), Arc::new(Ledger::new(1 << 20)));
+        let block = Block { name: "a".into(), first_stage: vec![], weight: 1.0, model: Model::default() };
+        let slot = Slot::new(block, vec![], &ledger);
+        let questions = [true, false].map(|panics| (slot.clone(), Fragile { panics })).into();
+        let window = Window { start: Instant::now(), length: Duration::from_secs(60) };
+        let reply = Round::start(&pool, questions, window, OnRefusal::FailCall).unwrap().all().await.unwrap();
+        let error = "block `a`: the solver failed: a planted fault";
+        assert_eq!(reply.results, [(StatusJson::Error, Some(error.into())), (StatusJson::Optimal, None)]);
+    }
+}

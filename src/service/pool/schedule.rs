@@ -37,10 +37,10 @@ struct Running {
 
 /// A turn as its worker sees it.
 pub(super) struct Turn {
-    task: Box<dyn Task>,
+    pub task: Box<dyn Task>,
     /// None if the task is only to be finished.
-    end: Option<Instant>,
-    interrupt: Arc<AtomicBool>,
+    pub end: Option<Instant>,
+    pub interrupt: Arc<AtomicBool>,
 }
 
 pub(in crate::service) struct Load {

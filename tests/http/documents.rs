@@ -1,0 +1,121 @@
+//! What the project says about the service is true.
+
+use std::fs;
+use std::process::Command;
+
+use serde_json::Value;
+
+use crate::support::models::segment;
+use crate::support::{BINARY, Server, assert_close, curl};
+
+/// In these, each `sh` block's curl commands succeed, or give the `json` block that follows.
+const PAGES: [&str; 2] = ["docs/api.md", "docs/operations.md"];
+
+fn project_file(name: &str) -> String {
+    fs::read_to_string(format!("{}/{name}", env!("CARGO_MANIFEST_DIR"))).unwrap()
+}
+
+#[test]
+fn the_openapi_file_is_current() {
+    let served = Server::start(&[]).get("/openapi.json").text;
+    if std::env::var_os("UPDATE_OPENAPI").is_some() {
+        fs::write(concat!(env!("CARGO_MANIFEST_DIR"), "/openapi/openapi.json"), &served).unwrap();
+    }
+    assert!(
+        project_file("openapi/openapi.json") == served,
+        "run `UPDATE_OPENAPI=1 cargo test --test http openapi`"
+    );
+}
+
+#[test]
+fn every_reference_in_the_openapi_file_resolves() {
+    let text = project_file("openapi/openapi.json");
+    let document: Value = serde_json::from_str(&text).unwrap();
+    let references: Vec<_> =
+        text.split("\"$ref\": \"#").skip(1).filter_map(|rest| rest.split('"').next()).collect();
+    assert!(references.len() > 50);
+    for reference in references {
+        assert!(document.pointer(reference).is_some(), "{reference}");
+    }
+}
+
+#[test]
+fn the_reference_page_loads_only_what_the_service_has() {
+    let server = Server::start(&[]);
+    let page = server.get("/docs").text;
+    assert!(!page.contains("//"), "{page}");
+    for file in ["docs/swagger-ui.css", "docs/swagger-ui-bundle.js", "openapi.json"] {
+        assert!(page.contains(file));
+        assert!(server.get(&format!("/{file}")).text.len() > 10_000, "{file}");
+    }
+}
+
+#[test]
+fn the_command_printed_at_the_start_gets_a_cut() {
+    let server = Server::start(&[]);
+    let reply = curl::run(&server, &curl::commands(&server.process.first_call)[0]).ok();
+    assert_close(&reply["results"][0]["cuts"][0]["value"], -0.7);
+}
+
+#[test]
+fn the_requests_in_the_documents_give_the_replies_shown() {
+    for page in PAGES {
+        let (server, text) = (Server::start(&[]), project_file(page));
+        let blocks: Vec<_> =
+            text.split("```").skip(1).step_by(2).filter_map(|block| block.split_once('\n')).collect();
+        for (i, (_, script)) in blocks.iter().enumerate().filter(|(_, (language, _))| *language == "sh") {
+            let commands = curl::commands(script).into_iter().filter(|words| words[0] == "curl");
+            let mut answers: Vec<_> = commands.map(|words| curl::run(&server, &words)).collect();
+            if let Some(("json", shown)) = blocks.get(i + 1)
+                && let Some(last) = answers.pop()
+            {
+                let [shown, reply] =
+                    [shown, last.text.as_str()].map(|text| serde_json::from_str(text).unwrap());
+                assert!(curl::shows(&shown, &reply), "{page}:\n{script}\ngives {reply}");
+            }
+            answers.iter().for_each(|answer| drop(answer.ok()));
+        }
+    }
+}
+
+#[test]
+fn the_operations_page_has_every_flag_with_its_default() {
+    let help = Command::new(BINARY).args(["serve", "-h"]).env_clear().output().unwrap().stdout;
+    let (help, page) = (String::from_utf8(help).unwrap(), project_file("docs/operations.md"));
+    let options: Vec<_> = help.split("\n      --").skip(1).collect();
+    assert!(options.len() > 10, "{help}");
+    for option in options {
+        let flag = option.split(' ').next().unwrap();
+        assert!(option.contains(&format!("COPOCUT_{}", flag.to_uppercase().replace('-', "_"))), "{flag}");
+        let row = page.lines().find(|line| line.starts_with(&format!("| `--{flag}"))).expect(flag);
+        let default = option.split("[default: ").nth(1).and_then(|rest| rest.split(']').next());
+        assert!(default.is_none_or(|default| row.contains(default)), "{row}");
+    }
+}
+
+#[test]
+fn the_operations_page_has_every_metric() {
+    let server = Server::start(&[]);
+    server.put_session("s", [segment("a", 1.0)]);
+    server.scales("s");
+    let (metrics, page) = (server.get("/metrics").text, project_file("docs/operations.md"));
+    let names: Vec<_> =
+        metrics.lines().filter_map(|line| line.strip_prefix("# TYPE ")?.split(' ').next()).collect();
+    assert!(names.len() > 10, "{metrics}");
+    for name in names {
+        assert!(page.contains(&format!("`{name}`")), "{name}");
+    }
+}
+
+#[test]
+fn the_api_page_has_every_error_code() {
+    let page = project_file("docs/api.md");
+    let tables = project_file("src/service/error.rs") + &project_file("src/formats/error.rs");
+    let quoted = tables.lines().filter(|line| line.contains("=>")).filter_map(|line| line.split('"').nth(1));
+    let codes: Vec<_> =
+        quoted.filter(|word| word.bytes().all(|b| b.is_ascii_lowercase() || b == b'_')).collect();
+    assert!(codes.len() > 25);
+    for code in codes {
+        assert!(page.contains(&format!("`{code}`")), "{code}");
+    }
+}

@@ -1,0 +1,124 @@
+//! Deadlines, fairness and stopping. No test measures time: a block that never ends is either stopped or not.
+
+use std::io;
+use std::process::Command;
+use std::thread;
+
+use serde_json::{Value, json};
+
+use crate::support::models::{endless, segment};
+use crate::support::{BINARY, FOREVER, Server, assert_close, column, number};
+
+fn endless_call(session: &str) -> Value {
+    json!({"session": session, "x": [0.5], "time_limit": FOREVER})
+}
+
+/// The result has run out of time, and has a cut that no point it knows refutes.
+#[track_caller]
+fn assert_unfinished(result: &Value) {
+    assert_eq!(result["status"], "time_limit", "{result}");
+    let value = number(&result["cuts"][0]["value"]);
+    assert!(value <= result["best_possible"].as_f64().unwrap_or(f64::INFINITY), "{result}");
+}
+
+#[test]
+fn every_block_gets_a_cut_and_easy_ones_are_finished() {
+    let server = Server::start(&["--workers", "1"]);
+    server.put_session("s", [endless("a"), endless("b"), segment("c", 1.0), endless("d")]);
+    let results = server.results("/cuts", &json!({"session": "s", "x": [0.5], "time_limit": 1}));
+    [0, 1, 3].into_iter().for_each(|i| assert_unfinished(&results[i]));
+    assert_close(&results[2]["cuts"][0]["value"], -0.5);
+}
+
+#[test]
+fn no_time_at_all_still_gives_a_valid_cut() {
+    let server = Server::start(&[]);
+    server.put_session("s", [segment("a", 1.0)]);
+    let cut = &server.results("/cuts", &json!({"session": "s", "x": [0.5], "time_limit": 0}))[0]["cuts"][0];
+    let (constant, slope) = (number(&cut["constant"]), cut["linear"]["x"].as_f64().unwrap_or(0.0));
+    assert!(constant <= -1.0 && constant + slope <= 0.0, "{cut}");
+}
+
+#[test]
+fn other_requests_pass_an_endless_one_until_its_client_hangs_up() {
+    let server = Server::start(&["--workers", "1"]);
+    server.put_session("large", [endless("a")]);
+    let connection = server.begin("/cuts", &endless_call("large"));
+    server.await_metric("copocut_workers_busy", 1.0);
+
+    server.put_session("small", [segment("a", 3.0)]);
+    assert_eq!(server.scales("small"), [3.0]);
+    assert_unfinished(
+        &server.results("/cuts", &json!({"session": "large", "x": [0.2], "time_limit": 0.1}))[0],
+    );
+    assert_eq!(server.get("/sessions/large").ok()["blocks"][0]["counters"]["calls"], 1);
+    assert_eq!(server.metric("copocut_queue_requests"), 1.0);
+
+    drop(connection);
+    server.await_metric("copocut_workers_busy", 0.0);
+}
+
+#[test]
+fn a_full_queue_answers_503_until_there_is_room() {
+    let server = Server::start(&["--workers", "1", "--max-queue", "1"]);
+    server.put_session("s", [endless("a")]);
+    let connections = [(); 2].map(|()| server.begin("/cuts", &endless_call("s")));
+    server.await_metric("copocut_queue_requests", 2.0);
+    let health = |flags: &[&str]| {
+        let output =
+            Command::new(BINARY).args(["health", "--listen", &server.process.address]).args(flags).output();
+        output.unwrap().status.success()
+    };
+
+    for busy in [server.post("/cuts", &endless_call("s")), server.get("/readyz")] {
+        busy.refused(503, "busy", &["queue"]);
+        assert_eq!(busy.headers["retry-after"], "1");
+    }
+    assert_eq!((health(&[]), health(&["--ready"])), (true, false));
+    drop(connections);
+    server.await_metric("copocut_queue_requests", 0.0);
+    assert!(health(&["--ready"]));
+}
+
+#[test]
+fn many_clients_share_one_block() {
+    let server = Server::start(&["--workers", "3"]);
+    server.put_session("s", [segment("a", 1.0), segment("b", 2.0)]);
+    let client = |k: u32| {
+        for x in (0..10).map(|i| f64::from(10 * k + i) / 80.0) {
+            let results = server.results("/cuts", &json!({"session": "s", "x": [x]}));
+            assert_close(&results[0]["cuts"][0]["value"], x - 1.0);
+            assert_close(&results[1]["cuts"][0]["value"], 2.0 * (x - 1.0));
+        }
+    };
+    thread::scope(|scope| (0..8).for_each(|k| drop(scope.spawn(move || client(k)))));
+}
+
+#[test]
+fn one_worker_gives_the_same_cuts_on_every_run() {
+    let recipe = copocut::master::generate::PaperRecipe { blocks: 3, n: 6, m: 3, ..Default::default() };
+    let blocks = json!(copocut::formats::json::InstanceJson::from(&recipe.draw().unwrap()));
+    let run = || {
+        let server = Server::start(&["--workers", "1"]);
+        server.put("/sessions/s", &blocks).ok();
+        [0.1, 0.2, 0.15]
+            .map(|x| column(&server.results("/cuts", &json!({"session": "s", "x": vec![x; 18]})), "cuts"))
+    };
+    let first = run();
+    assert!(first[2][2][0]["value"].is_number());
+    assert_eq!(first, run());
+}
+
+#[cfg(unix)]
+#[test]
+fn sigterm_answers_the_calls_in_progress_with_their_best_cuts() {
+    let mut server = Server::start(&["--workers", "1"]);
+    server.put_session("s", [endless("running"), endless("waiting")]);
+    let connection = server.begin("/cuts", &endless_call("s"));
+    server.await_metric("copocut_workers_busy", 1.0);
+    assert!(server.terminate());
+
+    let response = io::read_to_string(connection).unwrap();
+    let reply: Value = serde_json::from_str(response.split_once("\r\n\r\n").unwrap().1).unwrap();
+    [0, 1].into_iter().for_each(|i| assert_unfinished(&reply["results"][i]));
+}

@@ -24,13 +24,20 @@ pub struct Limits {
 impl Default for Limits {
     fn default() -> Self {
         Self {
-            bytes: 64 << 20,
+            bytes: 256 << 20,
             nesting: 64,
             variables: 1_000_000,
             rows: 1_000_000,
             terms: 10_000_000,
             blocks: 100_000,
         }
+    }
+}
+
+impl Limits {
+    /// JSON objects in one body. A parsed `{}` takes forty times its size, so bytes alone bound too little.
+    pub(super) fn objects(&self) -> usize {
+        (self.bytes / 32).max(1 << 20)
     }
 }
 

@@ -47,6 +47,13 @@ fn nesting_and_blocks_are_limited() {
 }
 
 #[test]
+fn empty_objects_are_refused_before_they_are_built() {
+    let limits = Limits { bytes: 4 << 20, ..Limits::default() };
+    let body = format!(r#"{{"constraints": [{}{{}}]}}"#, "{},".repeat(1 << 20));
+    assert_refused(read_model(body.as_bytes(), None, &limits), "too_large", &["1048576 JSON objects"]);
+}
+
+#[test]
 fn a_small_qplib_file_cannot_claim_a_large_model() {
     assert_refused(try_read("a\nLBN\nminimize\n900000\n"), "too_large", &["line 4", "900000 variables"]);
 }

@@ -144,6 +144,7 @@ fn a_slip_is_refused_with_line_and_column() {
         (" c: [ x * y <= 1\nend", ["line 4, column 13", "`]`"]),
         (" c: x + nan <= 1\nend", ["line 4, column 9", "finite"]),
         (" c: 1 <= x >= 2\nend", ["line 4, column 12", "both"]),
+        (" c: 2 bin <= 1\ngeneral\nbin\nx\nend", ["line 6, column 1", "the variable or a section"]),
         ("Bounds:\n x >= -1\nend", ["line 4, column 1", "colon"]),
         ("generals\n x\nbinarys\n y\nend", ["line 6, column 1", "`binarys`"]),
         (" c: x <= 1\n", ["line 5, column 1", "cut short"]),

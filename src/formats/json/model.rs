@@ -65,6 +65,7 @@ pub enum VariableTypeJson {
 pub struct ConstraintJson {
     #[serde(skip_serializing_if = "Option::is_none")]
     pub name: Option<String>,
+    // An expression's fields are repeated here, since `flatten` would let unknown fields pass.
     #[serde(default, deserialize_with = "null_as_default")]
     pub constant: f64,
     #[serde(default, deserialize_with = "null_as_default")]

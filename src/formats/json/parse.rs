@@ -28,10 +28,10 @@ pub(in crate::formats) fn parse_text<T: DeserializeOwned>(text: &str, limits: &L
     serde_json::from_str(&text).map_err(|error| explain::<T>(&text, &error))
 }
 
-/// Checks the depth, and respells `Infinity` outside strings.
+/// Checks the depth and the number of objects, and respells `Infinity` outside strings.
 fn standardised<'a>(text: &'a str, limits: &Limits) -> Result<Cow<'a, str>> {
     let mut standard = Cow::Borrowed(text);
-    let mut depth = 0_usize;
+    let (mut depth, mut objects) = (0_usize, 0);
     let mut bytes = text.bytes().enumerate();
     while let Some((i, byte)) = bytes.next() {
         match byte {
@@ -42,6 +42,8 @@ fn standardised<'a>(text: &'a str, limits: &Limits) -> Result<Cow<'a, str>> {
             }
             b'[' | b'{' => {
                 depth += 1;
+                objects += usize::from(byte == b'{');
+                at_most(objects, limits.objects(), "JSON objects")?;
                 at_most(depth, limits.nesting, "levels of nesting").map_err(|error| error.at(text, i))?;
             }
             b']' | b'}' => depth = depth.saturating_sub(1),

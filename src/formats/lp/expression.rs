@@ -54,20 +54,18 @@ impl Reader<'_> {
 
     /// Where a variable is optional. Only an objective may stop at a constant, before a keyword.
     fn at_variable(&self, context: Context) -> bool {
-        let opens_rows = |token| matches!(keyword(token), Some((Section::Rows, _)));
-        self.token.kind == Kind::Name
-            && (context != Context::Objective
-                || match self.section_at(self.token) {
-                    None => true,
-                    Some((Section::Rows | Section::End, after)) => {
-                        opens_rows(after) && after.label().is_none()
-                    }
-                    Some((_, after)) => {
-                        self.token.place == Place::Inline
-                            || opens_rows(after)
-                            || (self.token.place == Place::Indented && matches!(after.kind, Kind::Sign(_)))
-                    }
-                })
+        if self.token.kind != Kind::Name {
+            return false;
+        }
+        let heading = (context == Context::Objective).then(|| self.section_at(self.token)).flatten();
+        let Some((section, after)) = heading else { return true };
+        let before_rows = matches!(keyword(after), Some((Section::Rows, _))) && after.label().is_none();
+        match (section, self.token.place) {
+            (_, Place::Margin) => false,
+            (Section::Rows | Section::End, _) => before_rows,
+            (_, Place::Inline) => true,
+            (_, Place::Indented) => before_rows || matches!(after.kind, Kind::Sign(_)),
+        }
     }
 
     fn term(&mut self, mut coefficient: f64, context: Context, sum: &mut Expression) -> Result<()> {

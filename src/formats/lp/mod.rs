@@ -73,6 +73,7 @@ impl Reader<'_> {
             while !self.at_section_end() {
                 self.statement(section, heading)?;
             }
+            self.refuse_doubtful_heading(section)?;
         }
         Err(self.expected("`End`").with_hint("without it, the file may have been cut short"))
     }

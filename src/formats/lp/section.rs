@@ -2,6 +2,7 @@
 
 use super::Reader;
 use super::lexer::{Kind, Place, Token};
+use crate::formats::error::{Quoted, Result, syntax};
 use crate::formats::lines::{is_any_of, look_up, sense};
 use crate::model::Sense;
 
@@ -91,6 +92,23 @@ impl<'a> Reader<'a> {
             }
         };
         (!is_name).then_some((section, after))
+    }
+
+    /// In a list that is not indented, nothing tells the variable `bin` from the keyword.
+    pub(super) fn refuse_doubtful_heading(&self, after_section: Section) -> Result<()> {
+        let next = self.token.next();
+        let doubtful =
+            matches!(after_section, Section::Integers | Section::Binaries | Section::Semicontinuous)
+                && self.builder.find(self.token.text).is_some()
+                && next.place != Place::Indented
+                && next.kind != Kind::EndOfText;
+        if doubtful {
+            let word = Quoted(self.token.text);
+            return Err(
+                self.here(syntax(format_args!("{word} could be the variable or a section; rename it")))
+            );
+        }
+        Ok(())
     }
 
     pub(super) fn at_section_end(&self) -> bool {

@@ -6,7 +6,6 @@ use std::num::NonZero;
 use std::sync::Arc;
 use std::time::Duration;
 
-use tokio::net::TcpListener;
 use tracing_subscriber::EnvFilter;
 
 use super::Outcome;
@@ -110,8 +109,7 @@ async fn serve(options: Options) -> Outcome {
     let service = Arc::new(Service::new(settings(&options), store)?);
     service.sessions(None, 1).await.map_err(|problem| unusable(&problem))?;
 
-    let listener =
-        TcpListener::bind(listen).await.map_err(|error| format!("cannot listen on {listen}: {error}"))?;
+    let listener = http::listen(*listen).map_err(|error| format!("cannot listen on {listen}: {error}"))?;
     let address = listener.local_addr()?;
     tracing::info!(%address, workers = service.settings().workers, data_dir, "serving");
     if access.beyond_loopback && access.token.is_none() {

@@ -16,6 +16,7 @@ use axum::response::Response;
 use sha2::{Digest, Sha256};
 use subtle::ConstantTimeEq;
 
+use super::body;
 use crate::service::{Code, Result, quoted};
 
 const SEC_FETCH_SITE: HeaderName = HeaderName::from_static("sec-fetch-site");
@@ -35,18 +36,23 @@ pub(super) async fn guard(
     request: Request,
     next: Next,
 ) -> Result<Response> {
+    if let Err(problem) = check(&access, &request) {
+        body::pass_over(request);
+        return Err(problem);
+    }
+    Ok(next.run(request).await)
+}
+
+fn check(access: &Access, request: &Request) -> Result<()> {
     let headers = request.headers();
     if !request.method().is_safe() {
         check_origin(headers)?;
     }
     match &access.token {
-        Some(token) => check_token(headers, token)?,
-        None if !access.beyond_loopback || headers.contains_key(ORIGIN) => {
-            check_host(headers, &access.hosts)?
-        }
-        None => {}
+        Some(token) => check_token(headers, token),
+        None if access.beyond_loopback && !headers.contains_key(ORIGIN) => Ok(()),
+        None => check_host(headers, &access.hosts),
     }
-    Ok(next.run(request).await)
 }
 
 fn check_token(headers: &HeaderMap, token: &str) -> Result<()> {

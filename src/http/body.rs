@@ -1,14 +1,15 @@
-//! Reads the parts of a request, refusing each as a problem rather than as plain text.
+//! Reads a request's body, within limits on its size, its pace and the memory of all bodies together.
 
+use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 use std::time::{Duration, Instant};
 
-use axum::extract::{FromRequest, FromRequestParts, Path, Query, Request};
+use axum::body::BodyDataStream;
+use axum::extract::{FromRequest, Request};
 use axum::http::HeaderMap;
-use axum::http::header::{CONTENT_ENCODING, CONTENT_LENGTH};
-use axum::http::request::Parts;
-use futures_util::StreamExt;
-use serde::de::DeserializeOwned;
+use axum::http::header::{CONTENT_ENCODING, CONTENT_LENGTH, EXPECT};
+use futures_util::{StreamExt, TryStreamExt, future};
 use tokio::sync::Semaphore;
+use tokio::time::timeout;
 
 use super::App;
 use crate::formats::FormatError;
@@ -21,8 +22,13 @@ const SILENCE: Duration = Duration::from_secs(30);
 /// From this size on, parsing takes about a millisecond.
 const LONG_BYTES: usize = 128 << 10;
 
-/// A parsed body is many times its size, so only a few long ones are parsed at once.
-static LONG_PARSES: Semaphore = Semaphore::const_new(4);
+/// How long the rest of a refused body is read.
+const LINGER: Duration = Duration::from_secs(5);
+
+/// This many long bodies are parsed at once, and all bodies together may fill this many of the largest.
+const LONG_BODIES: usize = 4;
+static LONG_PARSES: Semaphore = Semaphore::const_new(LONG_BODIES);
+static BYTES_HELD: AtomicUsize = AtomicUsize::new(0);
 
 /// The whole body, whatever its `Content-Type`. The readers undo gzip.
 pub(super) struct Received {
@@ -31,6 +37,18 @@ pub(super) struct Received {
 }
 
 impl Received {
+    fn append(&mut self, chunk: &[u8], limit: usize) -> Result<()> {
+        if chunk.len() > limit - self.bytes.len() {
+            return Err(too_large(limit));
+        }
+        self.bytes.extend_from_slice(chunk);
+        let held = BYTES_HELD.fetch_add(chunk.len(), Relaxed) + chunk.len();
+        if self.bytes.len() > LONG_BYTES && held > limit.saturating_mul(LONG_BODIES) {
+            return Err(Code::Busy.because("too many large bodies are arriving at once"));
+        }
+        Ok(())
+    }
+
     pub async fn parse<T>(
         self,
         read: impl FnOnce(&[u8]) -> std::result::Result<T, FormatError>,
@@ -45,29 +63,55 @@ impl FromRequest<App> for Received {
     type Rejection = Problem;
 
     async fn from_request(request: Request, service: &App) -> Result<Self> {
-        let arrived = Instant::now();
         let limit = service.settings().limits.bytes;
-        let too_large =
-            || Code::TooLarge.because(format_args!("the body has more than the limit of {limit} bytes"));
-        check_encoding(request.headers())?;
-        let stated =
-            request.headers().get(CONTENT_LENGTH).and_then(|length| length.to_str().ok()?.parse().ok());
-        if stated.is_some_and(|length: u64| length > limit as u64) {
-            return Err(too_large());
+        if let Err(problem) = check_headers(request.headers(), limit) {
+            pass_over(request);
+            return Err(problem);
         }
+        let mut body = Self { bytes: Vec::new(), arrived: Instant::now() };
         let mut chunks = request.into_body().into_data_stream();
-        let mut bytes = Vec::new();
         let silent = |_| Code::SlowBody.because(format_args!("no part of the body arrived for {SILENCE:?}"));
-        while let Some(chunk) = tokio::time::timeout(SILENCE, chunks.next()).await.map_err(silent)? {
+        while let Some(chunk) = timeout(SILENCE, chunks.next()).await.map_err(silent)? {
             let chunk =
                 chunk.map_err(|error| Code::BadRequest.because(format!("the body broke off: {error}")))?;
-            if chunk.len() > limit - bytes.len() {
-                return Err(too_large());
+            if let Err(problem) = body.append(&chunk, limit) {
+                drain(chunks);
+                return Err(problem);
             }
-            bytes.extend_from_slice(&chunk);
         }
-        Ok(Self { bytes, arrived })
+        Ok(body)
     }
+}
+
+impl Drop for Received {
+    fn drop(&mut self) {
+        BYTES_HELD.fetch_sub(self.bytes.len(), Relaxed);
+    }
+}
+
+/// Lets a client finish sending a request that is refused. Most read no reply before that, and would
+/// see a broken connection instead of the cause. One that has asked first sends nothing.
+pub(super) fn pass_over(request: Request) {
+    if !request.headers().contains_key(EXPECT) {
+        drain(request.into_body().into_data_stream());
+    }
+}
+
+fn drain(chunks: BodyDataStream) {
+    tokio::spawn(timeout(LINGER, chunks.try_for_each(|_| future::ok(()))));
+}
+
+fn check_headers(headers: &HeaderMap, limit: usize) -> Result<()> {
+    let stated = headers.get(CONTENT_LENGTH).and_then(|length| length.to_str().ok()?.parse().ok());
+    if stated.is_some_and(|length: u64| length > limit as u64) {
+        Err(too_large(limit))
+    } else {
+        check_encoding(headers)
+    }
+}
+
+fn too_large(limit: usize) -> Problem {
+    Code::TooLarge.because(format_args!("the body has more than the limit of {limit} bytes"))
 }
 
 fn check_encoding(headers: &HeaderMap) -> Result<()> {
@@ -78,59 +122,4 @@ fn check_encoding(headers: &HeaderMap) -> Result<()> {
     }
     Err(Code::UnsupportedEncoding
         .because(format!("Content-Encoding {} is not supported; gzip is", quoted(&encoding))))
-}
-
-/// The variable segments of the path.
-pub(super) struct Segments<T>(pub T);
-
-impl<T: DeserializeOwned + Send> FromRequestParts<App> for Segments<T> {
-    type Rejection = Problem;
-
-    async fn from_request_parts(parts: &mut Parts, service: &App) -> Result<Self> {
-        let path = Path::from_request_parts(parts, service).await;
-        path.map(|Path(segments)| Self(segments)).map_err(|error| Code::BadRequest.because(error.body_text()))
-    }
-}
-
-/// The pairs of the query, in order. A name may repeat.
-pub(super) struct Parameters(Vec<(String, String)>);
-
-impl Parameters {
-    /// Refuses any other name, so that a misspelt one is never ignored.
-    pub fn only(&self, known: &[&str]) -> Result<()> {
-        let Some((name, _)) = self.0.iter().find(|(name, _)| !known.contains(&name.as_str())) else {
-            return Ok(());
-        };
-        let detail = format!("unknown query parameter {}; expected {}", quoted(name), known.join(", "));
-        Err(Code::UnknownField.because(detail))
-    }
-
-    pub fn all<'a>(&'a self, wanted: &'a str) -> impl Iterator<Item = &'a str> {
-        self.0.iter().filter(move |(name, _)| name == wanted).map(|(_, value)| value.as_str())
-    }
-
-    /// The value of a parameter that may be given once. `parse` accepts what `wanted` describes.
-    pub fn one<T>(
-        &self,
-        name: &str,
-        wanted: &str,
-        parse: impl FnOnce(&str) -> Option<T>,
-    ) -> Result<Option<T>> {
-        match self.all(name).collect::<Vec<_>>()[..] {
-            [] => Ok(None),
-            [value] => parse(value).map(Some).ok_or_else(|| {
-                Code::InvalidField.because(format_args!("`{name}` must be {wanted}, not {}", quoted(value)))
-            }),
-            _ => Err(Code::InvalidField.because(format_args!("`{name}` is given more than once"))),
-        }
-    }
-}
-
-impl FromRequestParts<App> for Parameters {
-    type Rejection = Problem;
-
-    async fn from_request_parts(parts: &mut Parts, _: &App) -> Result<Self> {
-        let query = Query::try_from_uri(&parts.uri);
-        query.map(|Query(pairs)| Self(pairs)).map_err(|error| Code::BadRequest.because(error.body_text()))
-    }
 }

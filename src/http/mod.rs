@@ -1,6 +1,7 @@
 //! The API over HTTP: routes, access, logs and the serving loop.
 
 mod access;
+mod address;
 mod body;
 mod calls;
 mod docs;
@@ -24,7 +25,7 @@ use utoipa_axum::routes;
 
 pub use access::Access;
 pub use openapi::document;
-pub use server::serve;
+pub use server::{listen, serve};
 
 use crate::service::{Code, Service, quoted};
 use crate::wire::Problem;

@@ -2,11 +2,12 @@
 
 use std::convert::Infallible;
 use std::io;
+use std::net::SocketAddr;
 use std::sync::Arc;
 use std::time::Duration;
 
 use axum::serve::ListenerExt;
-use tokio::net::TcpListener;
+use tokio::net::{TcpListener, TcpSocket};
 use tokio::sync::oneshot;
 use tokio::time::{sleep, timeout};
 
@@ -18,6 +19,18 @@ const TIME_TO_ANSWER: Duration = Duration::from_secs(5);
 const TIME_TO_SAVE: Duration = Duration::from_secs(4);
 
 const BUCKET_INTERVAL: Duration = Duration::from_secs(2);
+
+const BACKLOG: u32 = 1024;
+
+pub fn listen(address: SocketAddr) -> io::Result<TcpListener> {
+    let socket = if address.is_ipv4() { TcpSocket::new_v4() } else { TcpSocket::new_v6() }?;
+    // A restart can take the port at once. On Windows the option would let two services share it.
+    socket.set_reuseaddr(cfg!(unix))?;
+    // A master may be silent for hours, so connections have no time limit; those of dead peers end so.
+    socket.set_keepalive(true)?;
+    socket.bind(address)?;
+    socket.listen(BACKLOG)
+}
 
 pub async fn serve(
     listener: TcpListener,

@@ -5,7 +5,8 @@ use axum::http::StatusCode;
 use axum::http::header::LOCATION;
 use axum::response::{IntoResponse, Response};
 
-use super::body::{Parameters, Received, Segments};
+use super::address::{Parameters, Segments};
+use super::body::Received;
 use super::{App, reply};
 use crate::formats::json::{BlockJson, InstanceJson};
 use crate::formats::{Format, FormatError, INFINITE, parse_json, read_model, select_first_stage};

@@ -1,6 +1,6 @@
 //! Each limit refuses what passes it, and nothing else.
 
-use std::io::{self, Cursor, Write};
+use std::io::{self, BufRead, BufReader, Cursor, Write};
 use std::net::TcpStream;
 
 use reqwest::blocking::Body;
@@ -19,10 +19,31 @@ fn a_body_is_limited_as_stated_as_sent_and_as_unpacked() {
     put(Body::new(Cursor::new(padded(2049)))).refused(413, "too_large", &["2048"]);
     put(gzip(padded(20_000).as_bytes()).into()).refused(413, "too_large", &["decompression"]);
 
+    // A client that reads only after it has sent everything still learns the cause.
+    let connection = server.begin("/cuts", &json!(" ".repeat(8 << 20)));
+    assert!(io::read_to_string(connection).unwrap().starts_with("HTTP/1.1 413"));
+
     // The refusal does not wait for the body.
     let mut connection = TcpStream::connect(&server.process.address).unwrap();
     connection.write_all(b"POST /cuts HTTP/1.0\r\nContent-Length: 99999999999\r\n\r\n").unwrap();
-    assert!(io::read_to_string(connection).unwrap().starts_with("HTTP/1.0 413"));
+    assert!(BufReader::new(connection).lines().next().unwrap().unwrap().starts_with("HTTP/1.0 413"));
+}
+
+#[test]
+fn large_bodies_are_limited_together_and_small_ones_still_pass() {
+    let server = Server::start(&["--max-body", "200000"]);
+    let large = format!("{}{}", instance([]), " ".repeat(190_000));
+    let unfinished = [(); 4].map(|()| {
+        let mut connection = TcpStream::connect(&server.process.address).unwrap();
+        write!(connection, "POST /sessions HTTP/1.0\r\nContent-Length: 200000\r\n\r\n{large}").unwrap();
+        connection
+    });
+    let status = || send(server.request("PUT", "/sessions/s").body(large.clone())).status;
+    // All four are read well before this many other calls have been answered.
+    (0..20).for_each(|_| drop(server.put_session("small", [])));
+    assert_eq!(status(), 503);
+    drop(unfinished);
+    eventually("room for a large body", || status() == 201);
 }
 
 #[test]

@@ -127,23 +127,30 @@ impl Registry {
                 Err(error) if error.status >= 500 || last_error.as_ref() == Some(&error) => {
                     return Err(error);
                 }
-                outcome => last_error = outcome.err(),
+                Err(error) => last_error = Some(error),
+                // Later uploads began after this call did, and need not be waited for.
+                Ok(revision) if self.store.has_generation(id, revision).await? => return Ok(self.cached(id)),
+                Ok(_) => last_error = None,
             }
         }
         Err(contended(id))
     }
 
-    async fn catch_up(&self, id: &str, revision: Revision) -> Result<()> {
+    async fn catch_up(&self, id: &str, revision: Revision) -> Result<Revision> {
         let (revision, uploads) = self.store.uploads_after(id, revision, 0).await?;
         let slot = |(number, block)| (number, Slot::new(block, vec![], &self.ledger));
         if let Some(resident) = self.residents().get_mut(id) {
             uploads.into_iter().map(slot).for_each(|(number, slot)| _ = resident.apply(number, slot));
             resident.revision = revision;
         }
-        Ok(())
+        Ok(revision)
     }
 
-    fn install_loaded(&self, id: &str, Loaded { revision, instance, uploads, mut points }: Loaded) {
+    fn install_loaded(
+        &self,
+        id: &str,
+        Loaded { revision, instance, uploads, mut points }: Loaded,
+    ) -> Revision {
         let previous = self.cached(id).map(|(session, _)| session);
         let mut points_of = |block: &Block| {
             let mut own = points.remove(&block.name).unwrap_or_default();
@@ -156,6 +163,7 @@ impl Registry {
             Resident { uploads: numbers, ..Resident::new(Arc::new(session), revision) }
         });
         self.install(id, resident);
+        revision
     }
 
     fn install(&self, id: &str, resident: Resident) {

@@ -1,0 +1,59 @@
+"""Quadratic expressions by variable name, and the cuts made of them."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any, Literal
+
+Json = dict[str, Any]
+
+
+@dataclass(frozen=True)
+class Expression:
+    """constant + Σ linear[v]·v + Σ c·a·b, with no hidden ½ or 2."""
+
+    constant: float = 0.0
+    linear: Mapping[str, float] = field(default_factory=dict)
+    quadratic: tuple[tuple[str, str, float], ...] = ()
+
+    def __call__(self, variables: Mapping[str, Any]) -> Any:
+        """The expression in `variables`: numbers, or variables of Pyomo, gurobipy or PySCIPOpt."""
+        total = self.constant
+        if not self.linear and not self.quadratic and variables:
+            # A bare number would turn `cut(x) <= 0` into a bool, which modelling tools refuse.
+            total += 0.0 * next(iter(variables.values()))
+        for name, coefficient in self.linear.items():
+            total += coefficient * variables[name]
+        for a, b, coefficient in self.quadratic:
+            total += coefficient * variables[a] * variables[b]
+        return total
+
+    def names(self) -> set[str]:
+        """The variables that occur."""
+        return {*self.linear, *(name for a, b, _ in self.quadratic for name in (a, b))}
+
+    def to_json(self) -> Json:
+        quadratic = [list(term) for term in self.quadratic]
+        return {"constant": self.constant, "linear": dict(self.linear), "quadratic": quadratic}
+
+    @staticmethod
+    def from_json(data: Json) -> "Expression":
+        quadratic = tuple((a, b, coefficient) for a, b, coefficient in data.get("quadratic", ()))
+        return Expression(data.get("constant", 0.0), data.get("linear", {}), quadratic)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Cut(Expression):
+    """An `optimality` cut promises cut(x) ≤ φ(x), or ≥ for a block that maximises.
+
+    A `feasibility` cut promises cut(x) ≤ 0 wherever φ is finite. `value` is the cut at the point that
+    was asked about. A `local` cut holds only within the `bounds` of its request.
+    """
+
+    type: Literal["optimality", "feasibility"]
+    value: float
+    local: bool = False
+
+    @staticmethod
+    def from_json(data: Json) -> "Cut":
+        terms = vars(Expression.from_json(data))
+        return Cut(**terms, type=data["type"], value=data["value"], local=data.get("local", False))

@@ -1,0 +1,67 @@
+"""Models in the JSON form as SCIP models."""
+
+import math
+from typing import Any
+
+from ..expression import Expression, Json
+
+try:
+    import pyscipopt
+except ImportError as error:
+    raise ImportError("the master needs PySCIPOpt: pip install 'copocut[scip]'") from error
+
+# SCIP's default of 1e-6 would be no finer than what the service forgives in a point.
+FEASIBILITY_TOLERANCE = 1e-7
+TYPES = {"continuous": "C", "integer": "I", "binary": "B"}
+
+
+class Program:
+    """Minimises over variables and rows in the JSON form. `x` has the variables by name."""
+
+    def __init__(self, variables: list[Json], rows: list[Json]) -> None:
+        self.model = pyscipopt.Model()
+        self.model.hideOutput()
+        self.model.setParam("numerics/feastol", FEASIBILITY_TOLERANCE)
+        self.x = {
+            v["name"]: self.model.addVar(v["name"], TYPES[v["type"]], v["lower"], v["upper"])
+            for v in variables
+        }
+        for row in rows:
+            self.restrict(Expression.from_json(row)(self.x), row["lower"], row["upper"])
+
+    def restrict(self, body: Any, lower: float | None, upper: float | None) -> Any:
+        if lower is None and upper is None:
+            return None
+        body = pyscipopt.Expr() + body
+        return self.model.addCons(pyscipopt.ExprCons(body, lhs=lower, rhs=upper))
+
+    def minimise(self, objective: Any) -> None:
+        objective = pyscipopt.Expr() + objective
+        if objective.degree() > 1:  # SCIP takes linear objectives only.
+            cost = self.model.addVar("cost", lb=None)
+            self.restrict(objective - cost, None, 0)
+            objective = cost
+        self.model.setObjective(objective)
+
+    def run(self, seconds: float) -> str:
+        """Returns SCIP's status. Ctrl-C, which SCIP catches, is raised again."""
+        self.model.setParam("limits/time", min(max(seconds, 0.0), 1e9))
+        self.model.optimize()
+        status: str = self.model.getStatus()
+        if status == "userinterrupt":
+            raise KeyboardInterrupt
+        return status
+
+    def bound(self) -> float:
+        bound: float = self.model.getDualbound()
+        return math.copysign(math.inf, bound) if self.model.isInfinity(abs(bound)) else bound
+
+    def point(self, solution: Any) -> dict[str, float]:
+        """The solution's variables, moved into their bounds and onto integers."""
+
+        def value(variable: Any) -> float:
+            raw = self.model.getSolVal(solution, variable)
+            inside = min(max(raw, variable.getLbOriginal()), variable.getUbOriginal())
+            return float(inside if variable.vtype() == "CONTINUOUS" else round(raw))
+
+        return {name: value(variable) for name, variable in self.x.items()}

@@ -1,0 +1,89 @@
+"""HTTP with retries. Every call that this package makes is safe to repeat."""
+
+import json
+import random
+import time
+from collections.abc import Mapping
+from typing import Any
+
+import urllib3
+
+from .errors import CopocutError, Refused, Unreachable
+
+# The service is busy or stopping, or a proxy has lost its replica.
+PASSING_STATUSES = (502, 503, 504)
+# Pauses between tries, in seconds: they double from the first to the longest.
+FIRST_PAUSE, LONGEST_PAUSE = 0.1, 5.0
+LONGEST_RETRY_AFTER = 60.0
+# Silence from an address that has never answered is most likely a wrong address.
+RETRIES_OF_FIRST_CONTACT = 4
+CONNECT_SECONDS = 10.0
+# A reply may take this much longer than the work that was asked for.
+GRACE_SECONDS = 60.0
+
+
+class Transport:
+    def __init__(self, url: str, token: str | None, retries: int, connections: int) -> None:
+        self.url = (url if "://" in url else f"http://{url}").rstrip("/")
+        self._retries = retries
+        self._headers = {"Accept-Encoding": "gzip"} | ({"Authorization": f"Bearer {token}"} if token else {})
+        self._pool = urllib3.PoolManager(maxsize=connections, retries=False)
+        self._has_answered = False
+
+    def call(
+        self, method: str, path: str, body: Any = None, *, seconds: float = 600, affinity: str | None = None
+    ) -> Any:
+        """Sends `body`, as it is if bytes and otherwise as JSON, and returns the JSON reply."""
+        if body is not None and not isinstance(body, bytes):
+            body = json.dumps(body, separators=(",", ":"), default=_plain).encode()
+        timeout = urllib3.Timeout(connect=CONNECT_SECONDS, read=min(max(0, seconds), 1e6) + GRACE_SECONDS)
+        failures = 0
+        while True:
+            headers = dict(self._headers)
+            if affinity:
+                # After two failures, a new value lets the proxy pick another replica.
+                headers["Copocut-Affinity"] = affinity if failures < 2 else f"{affinity}/{failures}"
+            pause = min(FIRST_PAUSE * 2 ** min(failures, 16), LONGEST_PAUSE)
+            try:
+                reply = self._pool.request(method, self.url + path, body, headers=headers, timeout=timeout)
+            except urllib3.exceptions.HTTPError as error:
+                patience = self._retries if self._has_answered else RETRIES_OF_FIRST_CONTACT
+                if failures >= min(self._retries, patience):
+                    raise Unreachable(f"no answer from {self.url}: {error.__cause__ or error}") from error
+            else:
+                self._has_answered = True
+                if reply.status not in PASSING_STATUSES or failures >= self._retries:
+                    return self._read(reply)
+                pause = max(pause, _retry_after(reply))
+            failures += 1
+            time.sleep(pause * random.SystemRandom().uniform(1.0, 1.25))
+
+    def close(self) -> None:
+        self._pool.clear()
+
+    def _read(self, reply: urllib3.BaseHTTPResponse) -> Any:
+        try:
+            content = json.loads(reply.data or "null")
+        except ValueError:
+            content = None
+        if 200 <= reply.status < 300:
+            if reply.status != 204 and not isinstance(content, dict):
+                raise CopocutError(f"the reply from {self.url} is not that of a copocut service")
+            return content
+        if isinstance(content, dict) and "code" in content and "detail" in content:
+            raise Refused(reply.status, content["code"], content["detail"])
+        raise Refused(reply.status, "http_error", f"{self.url} answered: {reply.reason}")
+
+
+def _retry_after(reply: urllib3.BaseHTTPResponse) -> float:
+    seconds = reply.headers.get("Retry-After", "")
+    return min(float(seconds), LONGEST_RETRY_AFTER) if seconds.isdecimal() else 0.0
+
+
+def _plain(value: Any) -> Any:
+    """Lets NumPy's arrays and numbers, and any mapping, pass as JSON."""
+    if isinstance(value, Mapping):
+        return dict(value)
+    if hasattr(value, "tolist"):
+        return value.tolist()
+    raise TypeError(f"a {type(value).__name__} cannot be sent as JSON")

@@ -7,7 +7,7 @@ use super::proof::Proof;
 use super::region::{LocalSearch, Region};
 use super::{CutType, Status};
 use crate::model::Expression;
-use crate::numerics::dense_qp::{Constraints, DenseQp, Matrix};
+use crate::numerics::projection::{Constraints, Matrix, Projection};
 use crate::numerics::{Deadline, Interval};
 use crate::oracle::Goal;
 
@@ -36,7 +36,7 @@ impl Region {
     pub fn locate(&mut self, x: &[f64], epsilon: f64, tolerance: f64, deadline: &Deadline) -> Location {
         let inside = epsilon + self.nearness();
         let mut best: Option<(f64, Proof)> = None;
-        let mut qp = DenseQp::default();
+        let mut qp = Projection::default();
         let status = loop {
             let offset = self.offset_from_known_hull(x, &mut qp);
             let distance = offset.iter().map(|d| d * d).sum::<f64>().sqrt();
@@ -90,7 +90,7 @@ impl Region {
     }
 
     /// x̄ less the nearest point in the hull of the pool, and of the rays of unbounded variables.
-    fn offset_from_known_hull(&mut self, x: &[f64], qp: &mut DenseQp) -> Vec<f64> {
+    fn offset_from_known_hull(&mut self, x: &[f64], qp: &mut Projection) -> Vec<f64> {
         let n = x.len();
         let mut rows = Matrix::default();
         rows.reset(0, n);
@@ -110,7 +110,7 @@ impl Region {
         let nearest = lengths.iter().copied().fold(f64::INFINITY, f64::min);
         sides.extend(lengths.iter().map(|length| Interval::new(nearest / length, f64::INFINITY)));
         sides.extend(self.axes.iter().map(|axis| self.oracle.slopes(axis.variable, false)));
-        qp.start_projection(&vec![0.0; n]);
+        qp.start(&vec![0.0; n]);
         if !qp.solve(&Constraints { rows: &rows, sides: &sides, tolerance: 1e-13 }, 0) {
             return vec![0.0; n];
         }

@@ -4,8 +4,8 @@
 mod blas;
 pub mod conic;
 mod deadline;
-pub mod dense_qp;
 pub mod interval;
+pub mod projection;
 pub mod simd;
 pub mod simplex;
 pub mod squares;

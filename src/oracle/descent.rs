@@ -1,15 +1,20 @@
-//! Local search in the continuous variables, by sequential quadratic programming.
+//! Local search in the continuous variables.
 //!
-//! Each step minimises a convex model of the Lagrangian over the linearised rows. There is no line
-//! search: a move limit shrinks when steps turn back, and the best feasible iterate is kept.
+//! Each step projects the gradient onto the linearised rows, which finds the active set and the
+//! multipliers; takes Newton steps on the Lagrangian within that set; and returns to the curved rows
+//! by chord steps. A move limit shrinks when steps turn back, and the best feasible iterate is kept.
 
-use super::problem::{POINT_TOLERANCE, Problem};
+use super::problem::{Constraint, POINT_TOLERANCE, Problem};
 use crate::model::Expression;
-use crate::numerics::dense_qp::{Constraints, DenseQp, Matrix};
+use crate::numerics::projection::{Constraints, Matrix, Projection};
 use crate::numerics::simd::{self, Aligned};
 use crate::numerics::{Deadline, Interval};
 
-const MOST_STEPS: usize = 30;
+const MOST_STEPS: usize = 25;
+/// Constraints that the Newton part of one step may run into and go on along.
+const MOST_BOUNCES: usize = 4;
+/// Rows are met this much better than a point needs, so that it survives being stored and read back.
+const CLEAN: f64 = 0.1 * POINT_TOLERANCE;
 /// A step costs n³, so beyond this many free variables the search is left to the tree.
 const MOST_VARIABLES: usize = 250;
 const HELD: usize = usize::MAX;
@@ -27,14 +32,16 @@ pub struct Descent {
     scales: Vec<f64>,
     /// What the step must satisfy: the rows, then the bounds.
     sides: Vec<Interval>,
-    /// ∇f = Σ λ·∇row, for the rows and then the bounds.
-    multipliers: Vec<f64>,
     gradient: Aligned,
-    model_gradient: Aligned,
+    /// Of the Lagrangian.
     hessian: Matrix,
-    last_step: Vec<f64>,
-    qp: DenseQp,
-    pub steps: u64,
+    /// The Hessian along the active set, and then its Cholesky factor.
+    reduced: Vec<f64>,
+    step: Aligned,
+    last_step: Aligned,
+    direction: Aligned,
+    product: Aligned,
+    projection: Projection,
 }
 
 impl Descent {
@@ -88,59 +95,96 @@ impl Descent {
         precision: f64,
         deadline: &Deadline,
     ) -> Option<Vec<f64>> {
-        let (n, m) = (self.free.len(), self.rows.len());
-        self.multipliers.clear();
-        self.multipliers.resize(m + n, 0.0);
-        self.last_step.clear();
-        self.last_step.resize(n, 0.0);
-        let (mut best, mut best_value) = (None, f64::INFINITY);
-        let (mut limit, mut shift, mut settled) = (f64::INFINITY, 0.0, false);
+        let n = self.free.len();
+        for vector in
+            [&mut self.gradient, &mut self.step, &mut self.last_step, &mut self.direction, &mut self.product]
+        {
+            vector.resize(0);
+            vector.resize(Aligned::padded(n));
+        }
+        let bent = self.rows.iter().any(|&r| !problem.rows[r].body.is_linear());
+        let mut best: Option<(f64, Vec<f64>)> = None;
+        let (mut limit, mut curvature, mut settled) = (if bent { 0.3_f64 } else { 1e9 }, 0.0, false);
         let (mut least_violation, mut setbacks) = (f64::INFINITY, 0);
-        for step in 0..MOST_STEPS {
+        for count in 0..MOST_STEPS {
             let violation = self.linearise(problem, &z, limit);
-            self.gradient.resize(0);
-            self.gradient.resize(Aligned::padded(n));
+            self.gradient.fill(0.0);
             let value = differentiate(objective, &z, &self.places, &mut self.gradient).0;
-            if violation <= 0.1 * POINT_TOLERANCE && value < best_value {
-                (best, best_value) = (Some(z.clone()), value);
+            if violation <= CLEAN && best.as_ref().is_none_or(|best| value < best.0) {
+                best = Some((value, z.clone()));
             }
-            if (settled && violation <= 0.1 * POINT_TOLERANCE) || (n > 16 && deadline.passed()) {
+
+            // The last steps only restore the rows.
+            settled |= count + 3 >= MOST_STEPS;
+            let caution = if count == 0 { 1.0_f64 } else { 0.3_f64.powi(count.min(6) as i32) };
+            let stiffness = (1.0_f64 * curvature).max(caution * size(&self.gradient)).max(1e-100);
+            let pull = if settled { 0.0 } else { -stiffness.recip() };
+            self.step.iter_mut().zip(self.gradient.iter()).for_each(|(d, g)| *d = pull * g);
+            self.projection.start(&self.step[..n]);
+            let constraints = Constraints { rows: &self.jacobian, sides: &self.sides, tolerance: 1e-13 };
+            let consistent = self.projection.solve(&constraints, self.rows.len());
+            self.step[..n].copy_from_slice(self.projection.x());
+            setbacks += usize::from(!consistent && violation > 0.7 * least_violation);
+            least_violation = least_violation.min(violation);
+            if setbacks > 2 || (n > 16 && deadline.passed()) {
                 break;
             }
 
-            self.steps += 1;
-            let Some(used) = self.convex_model(problem, objective, shift, step) else { break };
-            shift = used;
-            let consistent =
-                self.qp.solve(&Constraints { rows: &self.jacobian, sides: &self.sides, tolerance: 1e-13 }, m);
-            if !consistent && violation > 0.7 * least_violation {
-                setbacks += 1;
-                if setbacks > 2 {
-                    break;
+            let mut exact = false;
+            let mut gain = stiffness * simd::dot(&self.step, &self.step);
+            if !settled {
+                curvature = self.assemble_hessian(problem, objective, stiffness);
+                if consistent {
+                    let newton = self.follow_active_set(limit, precision);
+                    (gain, exact) = (gain + newton.0, newton.1);
                 }
             }
-            least_violation = least_violation.min(violation);
-            self.multipliers.fill(0.0);
-            for (index, multiplier) in self.qp.multipliers() {
-                self.multipliers[index] = multiplier * self.scales.get(index).unwrap_or(&1.0);
-            }
-
-            let (mut length, mut last_length, mut turn, mut gain) = (0.0, 0.0, 0.0, 0.0);
-            for (place, (&j, &d)) in self.free.iter().zip(self.qp.x()).enumerate() {
-                let moved = problem.bounds[j].clamp(z[j] + d);
-                let (d, last) = (moved - z[j], self.last_step[place]);
-                (length, last_length) = (d.abs().max(length), last.abs().max(last_length));
-                (turn, gain) = (turn + d * last, gain + d * self.gradient[place]);
-                (z[j], self.last_step[place]) = (moved, d);
-            }
-            settled = gain.abs() <= precision || length < 1e-9;
-            limit = if turn < 0.0 && length > 0.6 * last_length { 0.4 * length } else { 1.5 * limit };
-            // The last steps are short, so that they restore the rows more than they disturb them.
-            if step + 6 > MOST_STEPS {
-                limit = 0.1 * length;
+            let (length, turn) = (size(&self.step), simd::dot(&self.step, &self.last_step));
+            limit =
+                if turn < 0.0 && length > 0.6 * size(&self.last_step) { 0.4 * length } else { 1.5 * limit };
+            self.last_step.copy_from_slice(&self.step);
+            advance(&mut z, &self.step, &self.free, problem);
+            let feasible = self.restore(problem, &mut z);
+            // What a Newton step leaves to gain is smaller by the order of its length.
+            settled |= gain * (if exact { (10.0 * length).min(1.0) } else { 1.0 }) <= precision;
+            if settled && feasible {
+                if best.as_ref().is_none_or(|best| objective.value(&z) < best.0) {
+                    return Some(z);
+                }
+                break;
             }
         }
-        best.or_else(|| problem.is_feasible(&z).then_some(z))
+        best.map(|best| best.1).or_else(|| problem.is_feasible(&z).then_some(z))
+    }
+
+    /// Chord steps back onto the active rows. Returns whether every row then holds.
+    #[inline(always)]
+    fn restore(&mut self, problem: &Problem, z: &mut [f64]) -> bool {
+        let mut last = f64::INFINITY;
+        loop {
+            let mut violation: f64 = 0.0;
+            for ((&r, sides), scale) in self.rows.iter().zip(&mut self.sides).zip(&self.scales) {
+                let row = &problem.rows[r];
+                let (value, size) = row.body.value_and_size(z);
+                violation = violation.max((row.sides.clamp(value) - value).abs() / (size + row.unit));
+                *sides = missing(row, value, *scale);
+            }
+            if violation <= CLEAN || violation > 0.2 * last || violation.is_nan() {
+                return violation <= CLEAN;
+            }
+            last = violation;
+            let (sides, m) = (&self.sides, self.rows.len());
+            let change = |i: usize, side: f64| match (i < m, side > 0.0) {
+                (false, _) => 0.0,
+                (true, true) => sides[i].lower,
+                (true, false) => sides[i].upper,
+            };
+            let correction = self.projection.correction(change);
+            if size(correction) > size(&self.last_step) {
+                return false;
+            }
+            advance(z, correction, &self.free, problem);
+        }
     }
 
     /// Fills in the Jacobian and the sides of the step. Returns the largest violation of a row.
@@ -155,10 +199,9 @@ impl Descent {
             let (value, size) = differentiate(&row.body, z, &self.places, gradient);
             let scale = simd::dot(gradient, gradient).sqrt().max(1e-12).recip();
             gradient.iter_mut().for_each(|entry| *entry *= scale);
-            let sides = if row.equality { Interval::point(row.sides.middle()) } else { row.sides };
             let excess = (row.sides.clamp(value) - value).abs();
             (violation, distance) = (violation.max(excess / (size + row.unit)), distance.max(excess * scale));
-            self.sides.push(Interval::new((sides.lower - value) * scale, (sides.upper - value) * scale));
+            self.sides.push(missing(row, value, scale));
             self.scales.push(scale);
         }
         let limit = limit.max(5.0 * distance);
@@ -172,26 +215,16 @@ impl Descent {
         violation
     }
 
-    /// Starts the QP on the Lagrangian's Hessian, made convex. Returns the multiple of I that this took.
-    ///
-    /// A penalty ½ρ·(aᵀd − r)² on each active constraint changes no step that keeps it active, so only
-    /// curvature along the active set needs the multiple of I, and Newton's speed survives.
+    /// Of f − Σ λ·row, with λ from the projection. Returns its largest entry.
     #[inline(always)]
-    fn convex_model(
-        &mut self,
-        problem: &Problem,
-        objective: &Expression,
-        last_shift: f64,
-        step: usize,
-    ) -> Option<f64> {
-        let (n, m) = (self.free.len(), self.rows.len());
+    fn assemble_hessian(&mut self, problem: &Problem, objective: &Expression, stiffness: f64) -> f64 {
+        let n = self.free.len();
         self.hessian.reset(n, n);
-        let rows = self
-            .rows
-            .iter()
-            .zip(&self.multipliers)
-            .map(|(&r, multiplier)| (&problem.rows[r].body, -multiplier));
-        for (function, weight) in rows.chain([(objective, 1.0)]).filter(|(_, weight)| *weight != 0.0) {
+        let active = self.projection.multipliers().filter(|&(i, _)| i < self.rows.len());
+        let rows = active.map(|(i, multiplier)| {
+            (&problem.rows[self.rows[i]].body, -stiffness * multiplier * self.scales[i])
+        });
+        for (function, weight) in rows.chain([(objective, 1.0)]) {
             for &(i, j, c) in &function.quadratic {
                 let (i, j) = (self.places[i], self.places[j]);
                 if i != HELD && j != HELD {
@@ -200,39 +233,108 @@ impl Descent {
                 }
             }
         }
-        let size = |row: &[f64]| simd::largest(row, row, row, |a, _, _| a.abs());
-        let curvature = (0..n).map(|i| size(self.hessian.row(i))).fold(0.0, f64::max);
-        let penalty = 10.0_f64 * curvature;
-        self.model_gradient.clone_from(&self.gradient);
-        for (index, &multiplier) in self.multipliers.iter().enumerate() {
-            let sides = self.sides[index];
-            let target = if multiplier > 0.0 { sides.lower } else { sides.upper };
-            if penalty == 0.0 || (multiplier == 0.0 && !sides.is_point()) || (index >= m && target != 0.0) {
-                continue;
-            }
-            if index >= m {
-                self.hessian.row_mut(index - m)[index - m] += 10.0 * penalty;
-            } else if target.is_finite() {
-                let normal = self.jacobian.row(index);
-                simd::add_multiple(&mut self.model_gradient, -penalty * target, normal);
-                for (i, &a) in normal[..n].iter().enumerate().filter(|(_, a)| **a != 0.0) {
-                    simd::add_multiple(self.hessian.row_mut(i), penalty * a, normal);
+        (0..n).fold(0.0, |largest, i| simd::larger(size(self.hessian.row(i)), largest))
+    }
+
+    /// Extends the step along the active set to the model's minimum, or to the next constraint and on.
+    /// Returns the model's gain, and whether the step ended at a minimum.
+    #[inline(always)]
+    fn follow_active_set(&mut self, limit: f64, precision: f64) -> (f64, bool) {
+        let n = self.free.len();
+        let mut gain = 0.0;
+        for bounce in 0..MOST_BOUNCES {
+            let Some((slope, convex)) = self.newton_direction() else { break };
+            let bend: f64 =
+                (0..n).map(|i| self.direction[i] * simd::dot(self.hessian.row(i), &self.direction)).sum();
+            let mut length = if bend > 0.0 { -slope / bend } else { limit / size(&self.direction) };
+            let constraints = Constraints { rows: &self.jacobian, sides: &self.sides, tolerance: 0.0 };
+            let mut blocking = None;
+            for (index, sides) in
+                self.sides.iter().enumerate().filter(|&(index, _)| !self.projection.is_active(index))
+            {
+                let rate = self.projection.along(index, &constraints, &self.direction);
+                let side = if rate > 0.0 { sides.upper } else { sides.lower };
+                let room = ((side - self.projection.along(index, &constraints, &self.step)) / rate).max(0.0);
+                if rate.abs() > 1e-11 * size(&self.direction) && room < length {
+                    (length, blocking) = (room, Some((index, -rate.signum())));
                 }
             }
-        }
-
-        // Until multipliers tell how the rows bend, only this keeps the first step near the start.
-        let bent = step == 0 && self.rows.iter().any(|&r| !problem.rows[r].body.is_linear());
-        let caution = if bent { 3.0_f64 } else { 0.1f64.powi(2 + step.min(3) as i32) };
-        let mut shift = (caution * size(&self.gradient)).max(1e-7 * curvature).max(1e-30);
-        for _ in 0..12 {
-            if self.qp.start(&self.hessian, shift, &self.model_gradient[..n]) {
-                return Some(shift);
+            let drop = -length * (slope + 0.5 * length * bend);
+            gain += drop;
+            // A long step for nothing would only disturb the rows.
+            if drop > 0.01 * precision || blocking.is_none() && convex {
+                simd::add_multiple(&mut self.step, length, &self.direction);
+            } else if length * size(&self.direction) > 1e-9 {
+                break;
             }
-            shift = (4.0 * shift).max(0.25 * last_shift.min(4.0 * curvature)).max(0.02 * curvature);
+            let Some((index, side)) = blocking else { return (gain, convex && bounce == 0) };
+            self.projection.pin(index, side, &constraints);
         }
-        None
+        (gain, false)
     }
+
+    /// Sets the direction to −Z·(ZᵀHZ)⁻¹·Zᵀ(g + H·step), with every pivot made positive. Returns the
+    /// model's slope along it if that is negative, and whether the pivots were positive as they came.
+    #[inline(always)]
+    fn newton_direction(&mut self) -> Option<(f64, bool)> {
+        let (n, basis) = (self.free.len(), self.projection.free_directions());
+        let k = basis.len();
+        // Row a of `reduced` is row a of ZᵀHZ from the diagonal on, and then the right-hand side.
+        self.reduced.clear();
+        self.reduced.resize(k * (k + 1), 0.0);
+        for ((a, row), z) in self.reduced.chunks_exact_mut(k + 1).enumerate().zip(basis.clone()) {
+            self.product.fill(0.0);
+            for (i, &weight) in z[..n].iter().enumerate().filter(|(_, weight)| **weight != 0.0) {
+                simd::add_multiple(&mut self.product, weight, self.hessian.row(i));
+            }
+            for (entry, other) in row.iter_mut().zip(basis.clone()).skip(a) {
+                *entry = simd::dot(&self.product, other);
+            }
+            row[k] = -simd::dot(z, &self.gradient) - simd::dot(&self.product, &self.step);
+        }
+        let least =
+            1e-8 * self.reduced.iter().fold(1e-100, |largest, entry| simd::larger(entry.abs(), largest));
+        let (mut convex, mut slope) = (true, 0.0);
+        for a in 0..k {
+            let (row, below) = self.reduced[a * (k + 1)..].split_at_mut(k + 1);
+            if row[a] < least {
+                convex = false;
+                row[a] = row[a..k].iter().fold(least, |largest, entry| simd::larger(entry.abs(), largest));
+            }
+            slope -= row[k] * row[k] / row[a];
+            for (b, target) in (a + 1..).zip(below.chunks_exact_mut(k + 1)) {
+                let factor = row[b] / row[a];
+                target[b..].iter_mut().zip(&row[b..]).for_each(|(entry, source)| *entry -= factor * source);
+            }
+        }
+        self.direction.fill(0.0);
+        for a in (0..k).rev() {
+            let row = &self.reduced[a * (k + 1)..][..=k];
+            let known: f64 = (a + 1..k).map(|b| row[b] * self.product[b]).sum();
+            self.product[a] = (row[k] - known) / row[a];
+        }
+        for (z, &weight) in basis.zip(self.product.iter()) {
+            simd::add_multiple(&mut self.direction, weight, z);
+        }
+        (slope < -1e-100 && slope.is_finite()).then_some((slope, convex))
+    }
+}
+
+/// How far the row's value may move, at the scale of its unit gradient.
+#[inline(always)]
+fn missing(row: &Constraint, value: f64, scale: f64) -> Interval {
+    let sides = if row.equality { Interval::point(row.sides.middle()) } else { row.sides };
+    Interval::new((sides.lower - value) * scale, (sides.upper - value) * scale)
+}
+
+#[inline(always)]
+fn advance(z: &mut [f64], step: &[f64], free: &[usize], problem: &Problem) {
+    free.iter().zip(step).for_each(|(&j, d)| z[j] = problem.bounds[j].clamp(z[j] + d));
+}
+
+#[inline(always)]
+fn size(vector: &[f64]) -> f64 {
+    simd::largest(vector, vector, vector, |entry, _, _| entry.abs())
 }
 
 /// Adds the gradient in the free variables to `gradient`. Returns the value, and Σ |term|.

@@ -6,8 +6,8 @@
 use super::family::Family;
 use crate::cuts::CutType;
 use crate::cuts::pool::Pool;
-use crate::numerics::dense_qp::{Constraints, DenseQp, Matrix};
 use crate::numerics::interval::power_of_two;
+use crate::numerics::projection::{Constraints, Matrix, Projection};
 use crate::numerics::simd::{self, Aligned};
 use crate::numerics::simplex::{Candidate, Forms, Outcome, Row, Simplex, Workspace};
 use crate::numerics::{Deadline, Interval};
@@ -24,9 +24,9 @@ pub struct Restricted {
     /// Columns: a, then ν.
     lp: Simplex,
     forms: Forms,
-    rows: Vec<Candidate>,
+    rows: Vec<Row>,
     work: Workspace,
-    qp: DenseQp,
+    qp: Projection,
 }
 
 /// The best cut that the known points allow.
@@ -86,7 +86,7 @@ impl Restricted {
             let cost = if self.family.cut_type == CutType::Optimality { known.cost } else { 0.0 };
             let form = self.forms.add(features[..n].iter().copied().enumerate().chain([(n, 1.0)]));
             let sides = Interval::new(f64::NEG_INFINITY, (cost - self.origin) / self.unit);
-            self.rows.push(Candidate::new(Row::of(form, sides), &self.forms));
+            self.rows.push(Row::of(form, sides));
             self.costs.push(cost);
         }
     }
@@ -109,10 +109,7 @@ impl Restricted {
         let mut bounds: Vec<Interval> = self.ranges.iter().map(|range| range.over(self.unit)).collect();
         let reach: f64 =
             bounds.iter().zip(self.features.row(0)).map(|(range, f)| range.magnitude() * f.abs()).sum();
-        bounds.push(Interval::new(
-            (floor - self.origin) / self.unit,
-            self.rows[0].row.sides.upper + reach + 1.0,
-        ));
+        bounds.push(Interval::new((floor - self.origin) / self.unit, self.rows[0].sides.upper + reach + 1.0));
         if bounds[n].is_empty() {
             return None;
         }
@@ -124,19 +121,19 @@ impl Restricted {
 
         let mut stuck = false;
         for round in 0..200 + 20 * n {
-            let violated: Vec<Candidate> =
-                self.rows.iter().filter(|c| self.lp.violation(&c.row, &self.forms) > 0.0).copied().collect();
+            let mut violated: Vec<Candidate> =
+                self.rows.iter().filter_map(|row| self.lp.candidate(row, &self.forms)).collect();
             if round > 0 && violated.is_empty() || (round > 3 && deadline.passed()) {
                 break;
             }
-            match self.lp.solve(&violated, f64::INFINITY, &self.forms, &mut self.work) {
+            match self.lp.solve(&mut violated, f64::INFINITY, &self.forms, &mut self.work) {
                 Outcome::Infeasible => return None,
                 Outcome::Stuck if std::mem::replace(&mut stuck, true) => break,
                 Outcome::Stuck => self.lp.refactor(&self.forms, &mut self.work),
                 _ => self.lp.refresh(&self.forms, &mut self.work),
             }
         }
-        let index = |row: &Row| self.rows.partition_point(|candidate| candidate.row.form() < row.form());
+        let index = |row: &Row| self.rows.partition_point(|known| known.form() < row.form());
         let support = self
             .lp
             .active_rows()
@@ -186,7 +183,7 @@ impl Restricted {
     pub fn project(&mut self, centre: &[f64], level: f64, precision: f64) -> Option<Vec<f64>> {
         let rows = self.costs.iter().map(|cost| Interval::new(f64::NEG_INFINITY, cost - level));
         let sides: Vec<Interval> = rows.chain(self.ranges.iter().copied()).collect();
-        self.qp.start_projection(centre);
+        self.qp.start(centre);
         let constraints = Constraints { rows: &self.features, sides: &sides, tolerance: precision };
         let solved = simd::widest(
             #[inline(always)]

@@ -13,7 +13,7 @@ mod pivot;
 mod proof;
 mod row;
 
-pub use row::{Candidate, Form, Forms, Row};
+pub use row::{Form, Forms, Row};
 
 use super::Interval;
 use super::simd::{Aligned, larger, smaller};
@@ -35,6 +35,17 @@ pub enum Outcome {
     Stuck,
     /// A millisecond or two of pivots were not enough; call again to go on.
     Unfinished,
+}
+
+/// A violated row, which may enter the basis. The one farthest from the current point goes first.
+#[derive(Clone, Copy, Debug)]
+pub struct Candidate {
+    row: Row,
+    /// 1 / ‖coefficients‖₂.
+    weight: f64,
+    tolerance: f64,
+    /// From the point at which it was found.
+    pub distance: f64,
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -143,7 +154,19 @@ impl Simplex {
         })
     }
 
-    pub fn reduced_cost(&self, column: usize) -> f64 {
+    /// For each column, the sum of the multipliers of its bound and of the active rows that it leads.
+    pub fn leading_multipliers(&self, sums: &mut Vec<f64>) {
+        sums.clear();
+        sums.resize(self.x.len(), 0.0);
+        for (slot, dual) in self.slots.iter().zip(self.duals.iter()) {
+            match slot {
+                Slot::Bound(column) => sums[*column as usize] += dual,
+                Slot::Row(row) => row.leading_column().into_iter().for_each(|column| sums[column] += dual),
+            }
+        }
+    }
+
+    fn reduced_cost(&self, column: usize) -> f64 {
         match self.places[column] {
             Place::Slot(slot) => self.duals[slot as usize],
             Place::Basic(_) => 0.0,
@@ -171,22 +194,21 @@ impl Simplex {
         }
     }
 
-    /// How far the row is from holding at the current point, or 0 if that is within the tolerance.
+    /// The row, if the current point violates it by more than the tolerance.
     #[inline(always)]
-    pub fn violation(&self, row: &Row, forms: &Forms) -> f64 {
+    pub fn candidate(&self, row: &Row, forms: &Forms) -> Option<Candidate> {
         let activity = row.activity(forms, &self.x);
         let excess = larger(row.sides.lower - activity, activity - row.sides.upper);
-        if excess > 0.0 && excess > self.tolerance(row, forms) { excess } else { 0.0 }
+        if excess <= 1e-3 * FEASIBILITY * activity.abs() {
+            return None;
+        }
+        let (mut size, mut squares) = (0.0, f64::MIN_POSITIVE);
+        row.for_each(forms, |j, a| (size, squares) = (size + a.abs() * self.unit(j), squares + a * a));
+        let (weight, tolerance) = (squares.sqrt().recip(), FEASIBILITY * size);
+        (excess > tolerance).then_some(Candidate { row: *row, weight, tolerance, distance: excess * weight })
     }
 
     /// Relative to the box as it now is, so that a search deep in a loose box keeps its precision.
-    #[inline(always)]
-    fn tolerance(&self, row: &Row, forms: &Forms) -> f64 {
-        let mut size = 0.0;
-        row.for_each(forms, |j, a| size += a.abs() * self.unit(j));
-        FEASIBILITY * size
-    }
-
     #[inline(always)]
     fn unit(&self, column: usize) -> f64 {
         let reach = larger(-self.bounds[column].lower, self.bounds[column].upper);

@@ -13,9 +13,10 @@ const WORK_PER_CALL: usize = 4_000_000;
 
 impl Simplex {
     /// Pivots until no bound or candidate is violated, or the objective reaches `cutoff`.
+    /// A candidate leaves the list once it holds, so the caller must look at its rows again.
     pub fn solve(
         &mut self,
-        candidates: &[Candidate],
+        candidates: &mut Vec<Candidate>,
         cutoff: f64,
         forms: &Forms,
         work: &mut Workspace,
@@ -32,10 +33,10 @@ impl Simplex {
                     if self.value >= cutoff {
                         return Outcome::Cutoff;
                     }
-                    let Some(entering) = self.most_violated(candidates, forms) else {
+                    let Some((entering, tolerance)) = self.most_violated(candidates, forms) else {
                         return Outcome::Optimal;
                     };
-                    if let Err(outcome) = self.enter(entering, forms, work) {
+                    if let Err(outcome) = self.enter(entering, tolerance, forms, work) {
                         return outcome;
                     }
                     work.pivots += 1;
@@ -47,7 +48,7 @@ impl Simplex {
     }
 
     #[inline(always)]
-    fn most_violated(&self, candidates: &[Candidate], forms: &Forms) -> Option<Slot> {
+    fn most_violated(&self, candidates: &mut Vec<Candidate>, forms: &Forms) -> Option<(Slot, f64)> {
         let (mut distance, mut bound, mut row) = (0.0, None, None);
         for &column in &self.basic {
             let j = column as usize;
@@ -56,19 +57,38 @@ impl Simplex {
                 (distance, bound) = (excess, Some(column));
             }
         }
-        for candidate in candidates {
+        let mut k = 0;
+        while let Some(candidate) = candidates.get(k) {
             let (activity, sides) = (candidate.row.activity(forms, &self.x), candidate.row.sides);
             let excess = larger(sides.lower - activity, activity - sides.upper);
-            if excess * candidate.weight > distance && excess > self.tolerance(&candidate.row, forms) {
-                (distance, row) = (excess * candidate.weight, Some(&candidate.row));
+            if excess <= candidate.tolerance {
+                if 0.0_f64 > 0.0 {
+                    k += 1;
+                    continue;
+                }
+                candidates.swap_remove(k);
+                continue;
             }
+            if excess * candidate.weight > distance {
+                (distance, row) = (excess * candidate.weight, Some(k));
+            }
+            k += 1;
         }
-        row.map(|row| Slot::Row(*row)).or(bound.map(Slot::Bound))
+        match row {
+            Some(k) => Some((Slot::Row(candidates[k].row), candidates[k].tolerance)),
+            None => bound.map(|column| (Slot::Bound(column), FEASIBILITY * self.unit(column as usize))),
+        }
     }
 
     /// One pivot, after flipping each two-sided slot that cannot remove the violation alone.
     #[inline(always)]
-    fn enter(&mut self, entering: Slot, forms: &Forms, work: &mut Workspace) -> Result<(), Outcome> {
+    fn enter(
+        &mut self,
+        entering: Slot,
+        tolerance: f64,
+        forms: &Forms,
+        work: &mut Workspace,
+    ) -> Result<(), Outcome> {
         let row = match entering {
             Slot::Bound(column) => Row::short([(column as usize, 1.0)], self.bounds[column as usize]),
             Slot::Row(row) => row,
@@ -101,7 +121,7 @@ impl Simplex {
             if self.refutes(&row, sign, forms, work) {
                 return Err(Outcome::Infeasible);
             }
-            if step.abs() < 1e3 * self.tolerance(&row, forms) {
+            if step.abs() < 1e3 * tolerance {
                 self.reflip(forms, work, &row, activity);
                 return Err(Outcome::Stuck);
             }

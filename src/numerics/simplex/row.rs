@@ -109,20 +109,3 @@ impl Row {
         term(0) + term(1) + term(2) + self.factor * forms.value(self.form, x)
     }
 }
-
-/// A row that may enter the basis. The one that is farthest from the current point goes first.
-#[derive(Clone, Copy, Debug)]
-pub struct Candidate {
-    pub row: Row,
-    /// 1 / ‖coefficients‖₂.
-    pub weight: f64,
-}
-
-impl Candidate {
-    #[inline(always)]
-    pub fn new(row: Row, forms: &Forms) -> Self {
-        let mut squares = f64::MIN_POSITIVE;
-        row.for_each(forms, |_, a| squares += a * a);
-        Self { row, weight: squares.sqrt().recip() }
-    }
-}

@@ -20,7 +20,7 @@ use super::enclosure::Enclosure;
 use super::problem::{Objective, Problem};
 use crate::model::Expression;
 use crate::numerics::Interval;
-use crate::numerics::simplex::{Candidate, Forms, Row};
+use crate::numerics::simplex::{Forms, Row};
 
 pub struct Relaxation {
     /// Of every column, at the root.
@@ -30,9 +30,9 @@ pub struct Relaxation {
     pub terms: Vec<Term>,
     pub forms: Forms,
     /// The problem's rows.
-    rows: Vec<Candidate>,
+    rows: Vec<Row>,
     /// Rows that hold all over F, and are looked at only when nothing else is violated.
-    cuts: Vec<Candidate>,
+    cuts: Vec<Row>,
     products: HashMap<(usize, usize), usize>,
     /// For each column, the rows and terms that hold it. Terms are numbered after the rows.
     watchers: Vec<Vec<u32>>,
@@ -107,14 +107,14 @@ impl Relaxation {
     pub fn memory(&self) -> usize {
         let watchers: usize = self.watchers.iter().map(|list| 24 + 4 * list.capacity()).sum();
         let per_term = size_of::<Term>() + 2 * size_of::<Interval>() + 48;
-        let rows = (self.rows.capacity() + self.cuts.capacity()) * size_of::<Candidate>();
+        let rows = (self.rows.capacity() + self.cuts.capacity()) * size_of::<Row>();
         watchers + rows + self.terms.len() * per_term + self.forms.memory() + size_of_val(&self.quadratic[..])
     }
 
     /// The row `sum` ∈ `sides`, for a linear `sum`, with its coefficients rounded and its sides widened to match.
-    fn row(&mut self, sum: Enclosure, sides: Interval) -> Candidate {
+    fn row(&mut self, sum: Enclosure, sides: Interval) -> Row {
         let Objective { expression, error } = sum.round(&self.bounds);
         let sides = sides + -expression.constant + Interval::new(-error, error);
-        Candidate::new(Row::of(self.forms.add(expression.linear), sides), &self.forms)
+        Row::of(self.forms.add(expression.linear), sides)
     }
 }

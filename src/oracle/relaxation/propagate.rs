@@ -15,8 +15,8 @@ use crate::oracle::problem::{DATA_TOLERANCE, integers_within};
 
 pub(super) fn watchers(relaxation: &Relaxation) -> Vec<Vec<u32>> {
     let mut watchers = vec![Vec::new(); relaxation.bounds.len()];
-    for (r, candidate) in relaxation.rows.iter().enumerate() {
-        candidate.row.for_each(&relaxation.forms, |j, _| watchers[j].push(r as u32));
+    for (r, row) in relaxation.rows.iter().enumerate() {
+        row.for_each(&relaxation.forms, |j, _| watchers[j].push(r as u32));
     }
     for (k, term) in relaxation.terms.iter().enumerate() {
         let held: &[usize] = match term.shape {
@@ -82,7 +82,7 @@ impl Propagator {
         for _ in 0..(4.0_f64 as usize) * self.queued.len() {
             let Some(next) = self.queue.pop_front() else { break };
             match relaxation.rows.get(next as usize) {
-                Some(candidate) => self.use_row(relaxation, &candidate.row)?,
+                Some(row) => self.use_row(relaxation, row)?,
                 None => {
                     self.use_term(relaxation, &relaxation.terms[next as usize - relaxation.rows.len()])?
                 }
@@ -96,7 +96,7 @@ impl Propagator {
     #[inline(always)]
     fn narrow(&mut self, relaxation: &Relaxation, j: usize, range: Interval) -> Result<(), Infeasible> {
         let old = self.bounds[j];
-        let least = 0.1_f64 * old.width();
+        let least = 0.03_f64 * old.width();
         let gain = larger(range.lower - old.lower, old.upper - range.upper);
         if gain > least || (gain > 0.0 && relaxation.integer.get(j) == Some(&true)) {
             self.restrict(relaxation, j, range)?;

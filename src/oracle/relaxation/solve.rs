@@ -1,9 +1,8 @@
 //! Solves the relaxation over one box, in rounds: gather the violated rows, then pivot on them.
 
 use super::Relaxation;
-use super::term::Envelope;
 use crate::numerics::Deadline;
-use crate::numerics::simplex::{Candidate, Outcome, Row, Simplex, Workspace};
+use crate::numerics::simplex::{Candidate, Outcome, Simplex, Workspace};
 
 /// Rounds after which the bound is taken as it stands.
 const MOST_ROUNDS: usize = 400;
@@ -12,14 +11,14 @@ const MOST_ROUNDS: usize = 400;
 #[derive(Default)]
 pub struct Solver {
     pub work: Workspace,
-    /// Violated rows with their distance from the point.
-    found: Vec<(f64, Candidate)>,
     candidates: Vec<Candidate>,
+    /// For each column, the multiplier on the rows that tie it to its factors.
+    prices: Vec<f64>,
 }
 
 impl Solver {
-    /// Stops at `cutoff`, or when only tangents are violated and a round of them gained no more than
-    /// `negligible` of the LP's value.
+    /// Stops at `cutoff`. Tangents never end, so one is passed over if it is shallow and its price says
+    /// that it would gain less than `negligible` of the LP's value.
     pub fn solve(
         &mut self,
         relaxation: &Relaxation,
@@ -31,74 +30,73 @@ impl Solver {
         let (mut gain, mut stuck) = (f64::INFINITY, false);
         let mut outcome = Outcome::Unfinished;
         for round in 0..MOST_ROUNDS {
-            let only_tangents = self.gather(relaxation, lp);
+            let negligible = negligible(lp.value());
+            let only_tangents = self.gather(relaxation, lp, negligible);
             if outcome == Outcome::Optimal
                 && only_tangents
-                && (self.found.is_empty() || gain <= negligible(lp.value()))
+                && (self.candidates.is_empty() || gain <= 1.0_f64 * negligible)
             {
                 return outcome;
             }
-            self.choose(lp.x().len());
+            // Each candidate is looked at before every pivot, so only the farthest are kept.
+            let most = 16.0_f64 as usize + (0.25_f64 * lp.x().len() as f64) as usize;
+            if self.candidates.len() > most {
+                self.candidates.select_nth_unstable_by(most, |a, b| b.distance.total_cmp(&a.distance));
+                self.candidates.truncate(most);
+            }
             let before = lp.value();
-            outcome = lp.solve(&self.candidates, cutoff, &relaxation.forms, &mut self.work);
+            outcome = lp.solve(&mut self.candidates, cutoff, &relaxation.forms, &mut self.work);
             gain = lp.value() - before;
             match outcome {
                 Outcome::Cutoff | Outcome::Infeasible => return outcome,
                 Outcome::Stuck if std::mem::replace(&mut stuck, true) => return outcome,
                 Outcome::Stuck => lp.refactor(&relaxation.forms, &mut self.work),
                 Outcome::Unfinished if deadline.passed() => return outcome,
-                Outcome::Optimal if round % 8 == 7 && deadline.passed() => return Outcome::Unfinished,
+                Outcome::Optimal if (round % 8 == 7 || lp.x().len() > 200) && deadline.passed() => {
+                    return Outcome::Unfinished;
+                }
                 Outcome::Optimal | Outcome::Unfinished => lp.refresh(&relaxation.forms, &mut self.work),
             }
         }
         Outcome::Unfinished
     }
 
-    /// Returns whether nothing but tangents is violated.
-    fn gather(&mut self, relaxation: &Relaxation, lp: &Simplex) -> bool {
-        let (forms, found) = (&relaxation.forms, &mut self.found);
-        found.clear();
-        let gather_stored = |rows: &[Candidate], found: &mut Vec<(f64, Candidate)>| {
-            let violated =
-                rows.iter().map(|stored| (lp.violation(&stored.row, forms) * stored.weight, stored));
-            found.extend(
-                violated
-                    .filter(|(distance, _)| *distance > 0.0)
-                    .map(|(distance, stored)| (distance, *stored)),
-            );
-        };
-        gather_stored(&relaxation.rows, found);
+    /// For each column of a term, by how much the objective rises with it.
+    pub fn prices(&mut self, lp: &Simplex) -> &[f64] {
+        lp.leading_multipliers(&mut self.prices);
+        &self.prices
+    }
 
+    /// Returns whether nothing but tangents is violated.
+    fn gather(&mut self, relaxation: &Relaxation, lp: &Simplex, negligible: f64) -> bool {
+        let (forms, found) = (&relaxation.forms, &mut self.candidates);
+        found.clear();
+        found.extend(relaxation.rows.iter().filter_map(|row| lp.candidate(row, forms)));
+        if !relaxation.terms.is_empty() {
+            lp.leading_multipliers(&mut self.prices);
+        }
         let mut tangents = 0;
-        let mut offer = |row: Row| {
-            let violation = lp.violation(&row, forms);
-            if violation > 0.0 {
-                let candidate = Candidate::new(row, forms);
-                found.push((violation * candidate.weight, candidate));
-            }
-            violation > 0.0
-        };
         for term in &relaxation.terms {
-            match term.envelope(lp.x(), lp.bounds(), &relaxation.integer, forms) {
-                Some(Envelope::Facet(row)) => _ = offer(row),
-                Some(Envelope::Tangent(row)) => tangents += usize::from(offer(row)),
-                None => {}
+            let error = term.error(lp.x(), forms);
+            if error == 0.0 || !term.guarded.covers(error) {
+                continue;
+            }
+            let tangent = term.is_convex(error, &relaxation.integer);
+            let cheap = (error * self.prices[term.column]).abs() <= 1.0_f64 * negligible;
+            if cheap
+                && error.abs() <= (if tangent { 0.02_f64 } else { 0.0_f64 }) * term.depth(lp.bounds(), forms)
+            {
+                continue;
+            }
+            let row = term.envelope(error, lp.x(), lp.bounds(), &relaxation.integer, forms);
+            if let Some(candidate) = row.and_then(|row| lp.candidate(&row, forms)) {
+                found.push(candidate);
+                tangents += usize::from(tangent);
             }
         }
         if found.len() == tangents {
-            gather_stored(&relaxation.cuts, found);
+            found.extend(relaxation.cuts.iter().filter_map(|row| lp.candidate(row, forms)));
         }
         found.len() == tangents
-    }
-
-    /// Each candidate is looked at before every pivot, so only the farthest are kept.
-    fn choose(&mut self, columns: usize) {
-        let most = 16 + columns / 2;
-        if self.found.len() > most {
-            self.found.select_nth_unstable_by(most, |a, b| b.0.total_cmp(&a.0));
-            self.found.truncate(most);
-        }
-        self.candidates.clear();
-        self.candidates.extend(self.found.iter().map(|&(_, candidate)| candidate));
     }
 }

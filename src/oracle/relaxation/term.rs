@@ -44,14 +44,6 @@ pub struct Term {
     pub guarded: Sides,
 }
 
-/// A row that cuts off a wrong value of a term.
-pub enum Envelope {
-    /// One of finitely many for this box.
-    Facet(Row),
-    /// One of infinitely many.
-    Tangent(Row),
-}
-
 fn at_least(value: f64) -> Interval {
     Interval::new(below(value), f64::INFINITY)
 }
@@ -72,38 +64,56 @@ impl Term {
         exact - x[self.column]
     }
 
-    /// The row of the term's convex hull over the box that is tightest at `x`, on the side where `x` errs.
+    /// Whether this error is one for tangents to remove, of which there is no end.
+    #[inline(always)]
+    pub fn is_convex(&self, error: f64, integer: &[bool]) -> bool {
+        match self.shape {
+            Shape::Square(i) => error > 0.0 && !integer[i],
+            Shape::Product(..) => false,
+            Shape::FormSquare(_) => true,
+        }
+    }
+
+    /// The order of the term's curvature over the box.
+    #[inline(always)]
+    pub fn depth(&self, bounds: &[Interval], forms: &Forms) -> f64 {
+        match self.shape {
+            Shape::Square(i) => bounds[i].width().powi(2),
+            Shape::Product(i, j) => bounds[i].width() * bounds[j].width(),
+            Shape::FormSquare(form) => {
+                forms.entries(form).map(|(j, f)| (f * bounds[j].width()).powi(2)).sum()
+            }
+        }
+    }
+
+    /// The row of the term's convex hull over the box that is tightest at `x`, on the side of the error.
     #[inline(always)]
     pub fn envelope(
         &self,
+        error: f64,
         x: &[f64],
         bounds: &[Interval],
         integer: &[bool],
         forms: &Forms,
-    ) -> Option<Envelope> {
-        let t = self.column;
-        let side = |exact: f64| (exact != x[t] && self.guarded.covers(exact - x[t])).then_some(exact > x[t]);
-        // (z − a)·(z − b) ≥ 0 for neighbouring integers, or a = b.
-        let under = |i: usize, a: f64, b: f64| Row::short([(t, 1.0), (i, -(a + b))], at_least(-a * b));
-        Some(match self.shape {
-            Shape::Square(i) if side(x[i] * x[i])? => match integer[i] && x[i].abs() < 1e7 {
-                true => Envelope::Facet(under(i, x[i].floor(), x[i].floor() + 1.0)),
-                false => {
-                    let touch = touching_point(x[i], x[t]);
-                    Envelope::Tangent(under(i, touch, touch))
-                }
-            },
+    ) -> Option<Row> {
+        let (t, too_low) = (self.column, error > 0.0);
+        match self.shape {
+            // (z − a)·(z − b) ≥ 0 for neighbouring integers, or a = b.
+            Shape::Square(i) if too_low => {
+                let chord = integer[i] && x[i].abs() < 1e7;
+                let a = if chord { x[i].floor() } else { touching_point(x[i], x[t]) };
+                let b = a + f64::from(chord);
+                Some(Row::short([(t, 1.0), (i, -(a + b))], at_least(-a * b)))
+            }
             // (z − l)·(u − z) ≥ 0. The rounding of l + u costs at most ε·|l + u|·|z|.
             Shape::Square(i) => {
                 let Interval { lower, upper } = bounds[i];
                 let slack = 2.0 * f64::EPSILON * (lower * lower + upper * upper);
-                let secant =
-                    Row::short([(t, 1.0), (i, -(lower + upper))], at_most(above(-lower * upper) + slack));
-                Envelope::Facet(slack.is_finite().then_some(secant)?)
+                let sides = at_most(above(-lower * upper) + slack);
+                slack.is_finite().then(|| Row::short([(t, 1.0), (i, -(lower + upper))], sides))
             }
             // McCormick: (zᵢ − a)·(zⱼ − b) has one sign over the box when (a, b) is a corner.
             Shape::Product(i, j) => {
-                let too_low = side(x[i] * x[j])?;
                 let (first, second) = (bounds[i], bounds[j]);
                 let (near, far) =
                     if too_low { (second.lower, second.upper) } else { (second.upper, second.lower) };
@@ -117,14 +127,13 @@ impl Term {
                 let corners = [(first.lower, near), (first.upper, far)];
                 let (a, b) = corners[usize::from(distance(corners[1]) < distance(corners[0]))];
                 let sides = if too_low { at_least(-a * b) } else { at_most(-a * b) };
-                Envelope::Facet((a * b).is_finite().then(|| Row::short([(t, 1.0), (i, -b), (j, -a)], sides))?)
+                (a * b).is_finite().then(|| Row::short([(t, 1.0), (i, -b), (j, -a)], sides))
             }
             Shape::FormSquare(form) => {
-                let value = forms.value(form, x);
-                let touch = (value * value > x[t]).then(|| touching_point(value, x[t]))?;
-                Envelope::Tangent(Row::short([(t, 1.0)], at_least(-touch * touch)).plus(-2.0 * touch, form))
+                let a = touching_point(forms.value(form, x), x[t]);
+                Some(Row::short([(t, 1.0)], at_least(-a * a)).plus(-2.0 * a, form))
             }
-        })
+        }
     }
 }
 

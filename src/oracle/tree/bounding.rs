@@ -42,7 +42,7 @@ impl Search {
             if !self.solve(node, false, cx)? {
                 return Ok(false);
             }
-            if pass >= 10.0_f64 as usize || self.tighten(&node.lp, cx)? < 0.3_f64 {
+            if pass >= 10.0_f64 as usize || self.tighten(&node.lp, cx)? < 0.25_f64 {
                 break;
             }
         }
@@ -70,7 +70,7 @@ impl Search {
         cx: &mut Context,
     ) -> Result<bool, Infeasible> {
         let (forms, cutoff, scale) = (&cx.relaxation.forms, self.cutoff, self.scale);
-        let patience = if exactly { -1.0 } else { 0.1_f64 };
+        let patience = if exactly { -1.0 } else { 0.3_f64 };
         let negligible = |value: f64| patience * (cutoff - value).min(scale).max(0.01 * self.precision);
         // The root is solved to the end, so that an exact relaxation gives an exact bound.
         let mut stop = if node.depth == 0 { f64::INFINITY } else { cutoff + 0.02 * self.precision };
@@ -108,7 +108,7 @@ impl Search {
             return Ok(0.0);
         }
         let (relaxation, tools) = (cx.relaxation, &mut *cx.tools);
-        let least = 0.1_f64;
+        let least = 0.05_f64;
         lp.tighten_by_tableau(
             self.cutoff,
             &self.nonconvex,

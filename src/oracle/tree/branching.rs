@@ -147,11 +147,8 @@ impl Search {
     /// Each variable's share in the error of the nonconvex terms, each weighted by its multiplier.
     fn term_errors(&self, lp: &Simplex, cx: &mut Context) -> Vec<f64> {
         let relaxation = cx.relaxation;
-        let mut errors = vec![0.0; lp.x().len()];
-        // The slots past the variables first gather the multipliers of the terms.
-        for (row, multiplier) in lp.active_rows() {
-            row.leading_column().into_iter().for_each(|column| errors[column] += multiplier);
-        }
+        let mut errors = vec![0.0; relaxation.variables()];
+        let prices = cx.tools.solver.prices(lp);
         let gap = (self.cutoff - lp.value()).min(self.scale).max(self.precision);
         let (mut convex, mut total) = (0.0, 0.0);
         for term in &relaxation.terms {
@@ -160,9 +157,9 @@ impl Search {
             if error.abs() <= 1e-10 * size || !term.harmful.covers(error) {
                 continue;
             }
-            let weight = (errors[term.column] + lp.reduced_cost(term.column)).abs() + 0.1_f64 * gap;
+            let weight = prices[term.column].abs() + 1.0_f64 * gap;
             let weighted = weight * error.abs();
-            let spread = |j: usize| (lp.bounds()[j].width() / relaxation.bounds[j].width()).powf(1.0_f64);
+            let spread = |j: usize| lp.bounds()[j].width() / relaxation.bounds[j].width();
             match term.shape {
                 Shape::Product(i, j) => {
                     let share = spread(i) / (spread(i) + spread(j) + 1e-300);
@@ -177,9 +174,8 @@ impl Search {
                 Shape::Square(_) | Shape::FormSquare(_) => convex += weighted,
             }
         }
-        errors.truncate(relaxation.variables());
         // Tangents remove the convex part with no split, so they go first where it is most of the error.
-        let norm = if convex > 10.0 * total && !cx.exact {
+        let norm = if convex > 10.0_f64 * total && !cx.exact {
             f64::INFINITY
         } else if 1.0_f64 == 1.0 {
             total + 1e-300
@@ -193,6 +189,6 @@ impl Search {
 
 /// Near the relaxation's solution, which both children then cut off, but never near an end.
 fn spatial_point(range: Interval, value: f64) -> f64 {
-    let pull = 0.4_f64;
+    let pull = 0.6_f64;
     (1.0 - pull) * value + pull * range.middle()
 }

@@ -1,8 +1,8 @@
-//! min ½xᵀHx + gᵀx over a box and a few dense rows, for H ≻ 0, by the dual method of Goldfarb and Idnani.
+//! The point of a polyhedron nearest to a given one, by the dual method of Goldfarb and Idnani.
 //!
-//! It starts at the free minimum and adds one violated constraint at a time. With N the active
-//! normals, it keeps J and a triangular R such that JJᵀ = H⁻¹ and JᵀN = [R; 0]. Its answers only
-//! guide searches, so nothing here needs to be proven.
+//! It starts at the given point and adds one violated constraint at a time. With N the active normals,
+//! it keeps an orthogonal J and a triangular R such that JᵀN = [R; 0]. Its answers only guide
+//! searches, so nothing here needs to be proven.
 
 use super::Interval;
 use super::simd::{self, Aligned, larger};
@@ -65,7 +65,7 @@ struct Active {
 }
 
 #[derive(Default)]
-pub struct DenseQp {
+pub struct Projection {
     n: usize,
     x: Aligned,
     /// Jᵀ.
@@ -80,56 +80,22 @@ pub struct DenseQp {
     step: Aligned,
 }
 
-impl DenseQp {
+impl Projection {
     pub fn x(&self) -> &[f64] {
         &self.x[..self.n]
     }
 
-    /// (constraint, λ) for the active constraints, where Hx + g = Σ λ·normal.
+    /// (constraint, λ) for the active constraints, where x − centre = Σ λ·normal.
     pub fn multipliers(&self) -> impl Iterator<Item = (usize, f64)> {
         self.active.iter().map(|active| (active.index, active.sign * active.multiplier))
     }
 
-    /// Starts on the objective ½‖x − centre‖².
-    pub fn start_projection(&mut self, centre: &[f64]) {
-        self.reset(centre.len());
-        self.x[..centre.len()].copy_from_slice(centre);
-    }
-
-    /// Starts on the objective ½xᵀ(H + shift·I)x + gᵀx, unless that is not positive definite.
-    #[inline(always)]
-    pub fn start(&mut self, hessian: &Matrix, shift: f64, gradient: &[f64]) -> bool {
-        let n = gradient.len();
-        self.reset(n);
-        // Row operations that make H triangular turn the identity into L⁻¹ = Jᵀ.
-        self.triangle.entries.copy_from_slice(&hessian.entries);
-        for i in 0..n {
-            let pivot = self.triangle.row(i)[i] + shift;
-            if pivot.is_nan() || pivot <= 0.1 * shift {
-                return false;
-            }
-            let inverse = pivot.recip();
-            for k in i + 1..n {
-                let factor = -self.triangle.row(i)[k] * inverse;
-                if factor != 0.0 {
-                    let (source, target) = self.triangle.two_rows(i, k);
-                    simd::add_multiple(target, factor, source);
-                    let (source, target) = self.basis.two_rows(i, k);
-                    simd::add_multiple(target, factor, source);
-                }
-            }
-            let (row, scale) = (self.basis.row_mut(i), inverse.sqrt());
-            row.iter_mut().for_each(|entry| *entry *= scale);
-            let along: f64 = row.iter().zip(&gradient[..=i]).map(|(a, g)| a * g).sum();
-            simd::add_multiple(&mut self.x, -along, row);
-        }
-        true
-    }
-
-    fn reset(&mut self, n: usize) {
+    pub fn start(&mut self, centre: &[f64]) {
+        let n = centre.len();
         self.n = n;
         self.x.resize(0);
         self.x.resize(Aligned::padded(n));
+        self.x[..n].copy_from_slice(centre);
         self.step.resize(Aligned::padded(n));
         self.basis.reset(n, n);
         (0..n).for_each(|i| self.basis.row_mut(i)[i] = 1.0);
@@ -137,6 +103,38 @@ impl DenseQp {
         self.active.clear();
         self.normal.resize(n, 0.0);
         self.trade.resize(n, 0.0);
+    }
+
+    /// An orthonormal basis of the directions along which the active constraints stay active.
+    #[inline(always)]
+    pub fn free_directions(&self) -> impl ExactSizeIterator<Item = &[f64]> + Clone {
+        (self.active.len()..self.n).map(|k| self.basis.row(k))
+    }
+
+    pub fn is_active(&self, index: usize) -> bool {
+        self.settled[index]
+    }
+
+    /// Makes a constraint active at the side `sign`, with no multiplier and no move.
+    #[inline(always)]
+    pub fn pin(&mut self, index: usize, sign: f64, constraints: &Constraints) {
+        self.settled[index] = true;
+        if let Some(free) = self.resolve(index, sign, constraints) {
+            self.activate(Active { index, sign, multiplier: 0.0, equality: true }, free);
+        }
+    }
+
+    /// The shortest step that changes each active constraint by `change(constraint, side)`.
+    #[inline(always)]
+    pub fn correction(&mut self, change: impl Fn(usize, f64) -> f64) -> &[f64] {
+        self.step.fill(0.0);
+        for (k, active) in self.active.iter().enumerate() {
+            let column = self.triangle.row(k);
+            let known: f64 = self.trade[..k].iter().zip(column).map(|(t, r)| t * r).sum();
+            self.trade[k] = (active.sign * change(active.index, active.sign) - known) / column[k];
+            simd::add_multiple(&mut self.step, self.trade[k], self.basis.row(k));
+        }
+        &self.step
     }
 
     /// Returns whether all constraints hold. Up to `conflicts` of them that cannot are passed over.
@@ -149,7 +147,10 @@ impl DenseQp {
         let mut met = 0;
         let mut equalities = (0..count).filter(|&i| constraints.sides[i].is_point());
         for _ in 0..10 * self.n + 20 {
-            let Some(index) = equalities.next().or_else(|| self.most_violated(constraints)) else {
+            let Some(index) = (match equalities.next() {
+                None => self.most_violated(constraints),
+                equality => equality,
+            }) else {
                 return met == 0;
             };
             if !self.add(index, constraints) {
@@ -163,7 +164,7 @@ impl DenseQp {
     }
 
     #[inline(always)]
-    fn along(&self, index: usize, constraints: &Constraints, vector: &[f64]) -> f64 {
+    pub fn along(&self, index: usize, constraints: &Constraints, vector: &[f64]) -> f64 {
         match (index + self.n).checked_sub(constraints.sides.len()) {
             Some(j) => vector[j],
             None => simd::dot(constraints.rows.row(index), vector),
@@ -193,18 +194,10 @@ impl DenseQp {
         self.settled[index] = true;
         loop {
             let q = self.active.len();
-            for k in 0..self.n {
-                self.normal[k] = sign * self.along(index, constraints, self.basis.row(k));
-            }
-            let squares = |entries: &[f64]| entries.iter().map(|d| d * d).sum::<f64>();
-            let free = squares(&self.normal[q..]);
-            let independent = free > 1e-20 * squares(&self.normal[..q]);
+            let resolved = self.resolve(index, sign, constraints);
+            let (independent, free) = (resolved.is_some(), resolved.unwrap_or(0.0));
             if !independent && missing <= constraints.tolerance {
                 return true;
-            }
-            self.step.fill(0.0);
-            for k in q..self.n {
-                simd::add_multiple(&mut self.step, self.normal[k], self.basis.row(k));
             }
 
             // trade = R⁻¹d: how much each active multiplier gives up for a unit of the new one.
@@ -241,6 +234,25 @@ impl DenseQp {
         }
     }
 
+    /// Writes the constraint's normal in the basis J, and its free part as the step. Returns that part's
+    /// squared length, unless the normal depends on the active ones.
+    #[inline(always)]
+    fn resolve(&mut self, index: usize, sign: f64, constraints: &Constraints) -> Option<f64> {
+        let (mut held, mut free) = (0.0, 0.0);
+        self.step.fill(0.0);
+        for k in 0..self.n {
+            let entry = sign * self.along(index, constraints, self.basis.row(k));
+            self.normal[k] = entry;
+            if k < self.active.len() {
+                held += entry * entry;
+            } else if entry != 0.0 {
+                free += entry * entry;
+                simd::add_multiple(&mut self.step, entry, self.basis.row(k));
+            }
+        }
+        (free > 1e-20 * held).then_some(free)
+    }
+
     /// A Householder reflection of the free directions leaves the new normal on the first of them alone.
     #[inline(always)]
     fn activate(&mut self, entering: Active, free: f64) {
@@ -249,7 +261,7 @@ impl DenseQp {
         let scale = (free - length * self.normal[q]).recip();
         simd::add_multiple(&mut self.step, -length, self.basis.row(q));
         self.normal[q] -= length;
-        for k in q..self.n {
+        for k in (q..self.n).filter(|&k| self.normal[k] != 0.0) {
             simd::add_multiple(self.basis.row_mut(k), -scale * self.normal[k], &self.step);
         }
         self.normal[q] = length;

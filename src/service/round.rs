@@ -6,7 +6,7 @@ use std::time::Instant;
 use tokio::sync::{mpsc, oneshot};
 
 use super::pool::{Pool, Progress, Task, Ticket, Window};
-use super::slot::Slot;
+use super::slot::{Slot, first_pressure};
 use super::{Code, Result};
 use crate::cuts::{Status, Subproblem, Work};
 use crate::model::Sense;
@@ -127,7 +127,7 @@ impl<Q: Question> Task for BlockTask<Q> {
     }
 
     fn advance(&mut self, deadline: &Deadline) -> Progress {
-        let start = Instant::now();
+        let (start, pressure) = (Instant::now(), first_pressure(deadline));
         let outcome = self.slot.solve(deadline, |solver| self.question.ask(solver, deadline));
         self.stats.seconds += start.elapsed().as_secs_f64();
         let later = match outcome {
@@ -145,7 +145,7 @@ impl<Q: Question> Task for BlockTask<Q> {
             Some(earlier) if unfinished => self.question.merge(earlier, later, self.slot.block.model.sense),
             _ => later,
         });
-        if unfinished && deadline.passed() { Progress::Paused } else { Progress::Done }
+        if unfinished && pressure.passed() { Progress::Paused } else { Progress::Done }
     }
 
     fn finish(self: Box<Self>) {

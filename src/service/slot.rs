@@ -36,7 +36,7 @@ pub(super) struct Slot {
 
 #[derive(Default)]
 struct Warm {
-    solver: Option<Subproblem>,
+    solver: Option<Box<Subproblem>>,
     /// From the store, until there is a solver to check and adopt them.
     stored_points: Points,
     hurried: bool,
@@ -132,10 +132,10 @@ impl Slot {
             Some(solver) => return Ok(warm.solver.insert(solver)),
             None => mem::take(&mut warm.stored_points),
         };
-        let start = Instant::now();
+        let (start, pressure) = (Instant::now(), first_pressure(deadline));
         let mut solver = Subproblem::new(self.block.clone(), deadline)
             .map_err(|error| refused_model(&self.block.name, &error))?;
-        warm.hurried = deadline.passed();
+        warm.hurried = pressure.passed();
         warm.set_up_time += start.elapsed();
 
         let adopted = solver.adopt_points(&points);
@@ -145,7 +145,7 @@ impl Slot {
         if facts.counters.calls == 0 {
             facts.counters.restored_points = adopted;
         }
-        Ok(warm.solver.insert(solver))
+        Ok(warm.solver.insert(Box::new(solver)))
     }
 
     fn fit_budget(&self, warm: &mut Warm) {
@@ -175,7 +175,7 @@ impl Slot {
     pub fn take_unsaved_points(&self) -> Option<Points> {
         let warm = self.warm.try_lock().ok()?;
         let unsaved = self.unsaved.swap(false, Relaxed);
-        warm.solver.as_ref().filter(|_| unsaved).map(Subproblem::points)
+        warm.solver.as_deref().filter(|_| unsaved).map(Subproblem::points)
     }
 }
 
@@ -183,8 +183,14 @@ impl Warm {
     fn bytes(&self) -> usize {
         let points =
             self.stored_points.iter().map(|point| size_of_val(point) + size_of_val(point.as_slice()));
-        self.solver.as_ref().map_or(0, Subproblem::memory) + points.sum::<usize>()
+        self.solver.as_deref().map_or(0, Subproblem::memory) + points.sum::<usize>()
     }
+}
+
+/// The solver divides its time among its phases, so it can be short of time before its deadline.
+/// One that stops before this point had other reasons, and would not do better with more.
+pub(super) fn first_pressure(deadline: &Deadline) -> Deadline {
+    deadline.share(0.25)
 }
 
 fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {

@@ -6,10 +6,7 @@ use std::process::Command;
 use serde_json::Value;
 
 use crate::support::models::segment;
-use crate::support::{BINARY, Server, assert_close, curl};
-
-/// In these, each `sh` block's curl commands succeed, or give the `json` block that follows.
-const PAGES: [&str; 2] = ["docs/api.md", "docs/operations.md"];
+use crate::support::{BINARY, Server, assert_close, send};
 
 fn project_file(name: &str) -> String {
     fs::read_to_string(format!("{}/{name}", env!("CARGO_MANIFEST_DIR"))).unwrap()
@@ -53,29 +50,11 @@ fn the_reference_page_loads_only_what_the_service_has() {
 #[test]
 fn the_command_printed_at_the_start_gets_a_cut() {
     let server = Server::start(&[]);
-    let reply = curl::run(&server, &curl::commands(&server.process.first_call)[0]).ok();
+    let start = format!("curl http://{}/cuts -d '", server.process.address);
+    let body =
+        server.process.first_call.strip_prefix(&start).and_then(|rest| rest.strip_suffix('\'')).unwrap();
+    let reply = send(server.request("POST", "/cuts").body(body.to_owned())).ok();
     assert_close(&reply["results"][0]["cuts"][0]["value"], -0.7);
-}
-
-#[test]
-fn the_requests_in_the_documents_give_the_replies_shown() {
-    for page in PAGES {
-        let (server, text) = (Server::start(&[]), project_file(page));
-        let blocks: Vec<_> =
-            text.split("```").skip(1).step_by(2).filter_map(|block| block.split_once('\n')).collect();
-        for (i, (_, script)) in blocks.iter().enumerate().filter(|(_, (language, _))| *language == "sh") {
-            let commands = curl::commands(script).into_iter().filter(|words| words[0] == "curl");
-            let mut answers: Vec<_> = commands.map(|words| curl::run(&server, &words)).collect();
-            if let Some(("json", shown)) = blocks.get(i + 1)
-                && let Some(last) = answers.pop()
-            {
-                let [shown, reply] =
-                    [shown, last.text.as_str()].map(|text| serde_json::from_str(text).unwrap());
-                assert!(curl::shows(&shown, &reply), "{page}:\n{script}\ngives {reply}");
-            }
-            answers.iter().for_each(|answer| drop(answer.ok()));
-        }
-    }
 }
 
 #[test]

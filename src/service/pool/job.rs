@@ -1,7 +1,7 @@
 //! Divides one request's time among its blocks.
 //!
 //! Where a block is paused depends on the clock, and so does the cut that it ends with. So nothing is
-//! paused in the first half of the time: a request that fits in it gives the same cuts on every run.
+//! paused in the first half of the time: a request that fits well in it gives the same cuts every time.
 //! The rest is shared equally among the unfinished blocks, in passes, so that each gets a cut and the
 //! hard ones get what the easy ones leave.
 

@@ -125,8 +125,7 @@ impl Schedule {
         let job = &mut self.jobs[index];
         job.served += length;
         job.due = now + length.min(LONGEST_SAFE_TURN) * rivals / count(self.workers);
-        let cut_short = turn.interrupt.load(Relaxed) || turn.end.is_some_and(|end| end < job.deadline);
-        if progress == Progress::Paused && cut_short && !job.is_overdue(now) {
+        if progress == Progress::Paused && !job.is_overdue(now) {
             job.queue.push_back(Waiting { task: turn.task, spent: Some(spent_before + length) });
             return None;
         }

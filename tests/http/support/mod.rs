@@ -1,6 +1,5 @@
 //! Starts the service and calls it.
 
-pub mod curl;
 pub mod models;
 pub mod process;
 

@@ -1,8 +1,10 @@
 //! The `copocut` command.
 
+mod generate;
 mod health;
 mod serve;
 mod size;
+mod solve;
 
 use std::process::ExitCode;
 
@@ -25,6 +27,11 @@ struct Cli {
 enum Command {
     /// Serve the HTTP API
     Serve(serve::Options),
+    /// Bound a two-stage problem with a convex master, and find a good point
+    Solve(solve::Options),
+    /// Print a random instance as JSON
+    #[command(subcommand)]
+    Generate(generate::Family),
     /// Exit with 0 if a running service answers; a container's health check
     Health(health::Options),
 }
@@ -33,6 +40,8 @@ pub fn run() -> ExitCode {
     let cli = Cli::parse();
     let outcome = match cli.command.unwrap_or(Command::Serve(cli.serve)) {
         Command::Serve(options) => serve::run(options),
+        Command::Solve(options) => solve::run(options),
+        Command::Generate(family) => generate::run(family),
         Command::Health(options) => health::run(&options),
     };
     outcome.map_or_else(

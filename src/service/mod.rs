@@ -27,7 +27,6 @@ pub(crate) use offload::offload;
 pub use round::Round;
 pub use settings::Settings;
 pub use store::Store;
-#[allow(unused_imports)]
 pub(crate) use store::install_tls_provider;
 
 use memory::Ledger;

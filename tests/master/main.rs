@@ -1,7 +1,10 @@
 //! The cone programs, the instance generator and the reference master.
 
+mod command;
 mod conic;
 mod generate;
+mod remote;
+mod solve;
 
 #[track_caller]
 fn assert_near(found: f64, wanted: f64, tolerance: f64) {

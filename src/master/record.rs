@@ -1,0 +1,107 @@
+//! The best bounds so far, and their history. Inside, every problem is a minimisation.
+
+use std::time::Instant;
+
+use super::report::{Ending, Event, Progress, Report};
+use crate::model::{Model, Sense};
+
+/// A point that satisfies the master and every block.
+#[derive(Clone)]
+pub(super) struct Incumbent {
+    pub x: Vec<f64>,
+    pub value: f64,
+}
+
+pub(super) struct Record<'a> {
+    /// Proven.
+    pub bound: f64,
+    pub incumbent: Option<Incumbent>,
+    pub rounds: usize,
+    pub service_seconds: f64,
+    sense: Sense,
+    start: Instant,
+    history: Vec<Progress>,
+    notes: Vec<String>,
+    observer: Box<dyn FnMut(Event) + 'a>,
+}
+
+impl<'a> Record<'a> {
+    pub fn new(sense: Sense, start: Instant, observer: impl FnMut(Event) + 'a) -> Self {
+        Self {
+            bound: f64::NEG_INFINITY,
+            incumbent: None,
+            rounds: 0,
+            service_seconds: 0.0,
+            sense,
+            start,
+            history: vec![],
+            notes: vec![],
+            observer: Box::new(observer),
+        }
+    }
+
+    pub fn best_value(&self) -> f64 {
+        self.incumbent.as_ref().map_or(f64::INFINITY, |incumbent| incumbent.value)
+    }
+
+    /// Whether `bound` leaves no room for a point better than the incumbent by `tolerance`.
+    pub fn is_closed_by(&self, bound: f64, tolerance: f64) -> bool {
+        self.incumbent
+            .as_ref()
+            .is_some_and(|best| best.value - bound <= tolerance * best.value.abs().max(1.0))
+    }
+
+    pub fn end_round(&mut self, bound: f64) {
+        self.bound = self.bound.max(bound);
+        self.rounds += 1;
+        self.publish(Some(self.rounds));
+    }
+
+    pub fn offer(&mut self, x: Vec<f64>, value: f64) {
+        let gain = self.best_value() - value;
+        if gain > 0.0 {
+            self.incumbent = Some(Incumbent { x, value });
+            // A smaller gain would not show in a table.
+            if gain > 1e-6 * value.abs() {
+                self.publish(None);
+            }
+        }
+    }
+
+    pub fn note(&mut self, note: String) {
+        (self.observer)(Event::Note(&note));
+        self.notes.push(note);
+    }
+
+    pub fn into_report(mut self, status: Ending, master: &Model) -> Report {
+        if status == Ending::Infeasible {
+            self.bound = f64::INFINITY;
+        }
+        let last @ Progress { lower_bound, upper_bound, gap, seconds, .. } = self.progress(None);
+        self.history.push(last);
+        let names = master.variables.iter().map(|variable| variable.name.clone());
+        let x = self.incumbent.map(|incumbent| names.zip(incumbent.x).collect());
+        let Self { rounds, service_seconds, notes, history, .. } = self;
+        Report { status, lower_bound, upper_bound, gap, rounds, seconds, service_seconds, notes, x, history }
+    }
+
+    fn publish(&mut self, round: Option<usize>) {
+        let progress = self.progress(round);
+        (self.observer)(Event::Progress(progress));
+        self.history.push(progress);
+    }
+
+    fn progress(&self, round: Option<usize>) -> Progress {
+        // A point that is feasible only within the tolerance may lie just past the proven bound.
+        let (bound, value) = (self.bound.min(self.best_value()), self.best_value());
+        let (lower, upper) = if self.sense == Sense::Min { (bound, value) } else { (-value, -bound) };
+        let finite = |value: f64| value.is_finite().then_some(value + 0.0);
+        Progress {
+            round,
+            seconds: self.start.elapsed().as_secs_f64(),
+            lower_bound: finite(lower),
+            upper_bound: finite(upper),
+            gap: finite((value - bound) / value.abs().max(1.0)),
+        }
+    }
+}

@@ -16,6 +16,7 @@ from ..errors import CopocutError
 from ..expression import Expression
 from ..results import Result
 from .problem import TwoStage, read
+from .recombine import recombine
 from .relaxation import Relaxation
 
 Status = Literal["optimal", "infeasible", "time_limit", "stalled", "interrupted"]
@@ -24,8 +25,10 @@ R = TypeVar("R", bound=Result)
 
 # The master is solved to this share of the gap that is left, or that is wanted.
 MASTER_SHARE = 0.2
-# Cuts turn quadratic once affine ones close less than this share of the gap at x.
-AFFINE_GAIN = 0.1
+# Cuts that close less than this share of the gap at x have stalled.
+LEAST_GAIN = {"affine": 0.1, "quadratic": 0.001}
+# The primal heuristic gets this share of the time.
+HEURISTIC_SHARE = 0.2
 # A call's first time limit. It doubles whenever a round gains nothing for lack of time.
 FIRST_CALL_SECONDS = 10.0
 LONGEST_CALL_SECONDS = 3600.0
@@ -86,6 +89,8 @@ class Search:
         self.points: dict[str, dict[str, float]] = {}
         self.call_seconds = FIRST_CALL_SECONDS
         self.tolerance = gap / 20
+        self.recent: dict[str, list[Mapping[str, float]]] = {name: [] for name in session.weights}
+        self.heuristic_seconds = 0.0
 
     def run(self, report: Callable[[Progress], None]) -> Status:
         floors = self.floors()
@@ -105,7 +110,8 @@ class Search:
             theta = master.theta(x)
             missing = min(value, self.upper) - self.total(x, theta)
             gain, hurried = self.cut(master, x, theta, kind)
-            if gain > AFFINE_GAIN * min(missing, self.scale()) * (1 if kind == "affine" else 0.01):
+            self.improve_incumbent()
+            if missing <= self.gap * self.scale() / 2 or gain > LEAST_GAIN[kind] * min(missing, self.scale()):
                 continue
             if hurried:
                 self.call_seconds = min(2 * self.call_seconds, LONGEST_CALL_SECONDS)
@@ -137,6 +143,8 @@ class Search:
         found = checked(self.session.evaluate(x, tolerance=self.tolerance, time_limit=self.seconds()))
         values = {name: result.value for name, result in found.items() if result.value is not None}
         value = self.total(x, values) if len(values) == len(found) else math.inf
+        for name, result in found.items():
+            self.recent[name] += [result.point] if result.point else []
         if value < self.upper:
             self.upper, self.x = value, x
             self.points = {name: result.point or {} for name, result in found.items()}
@@ -147,10 +155,11 @@ class Search:
     ) -> tuple[float, bool]:
         """Adds the cuts at x. Returns how far they lift the objective there, and whether time was short."""
         found = self.session.cuts(
-            x, kind=kind, theta=theta, tolerance=self.tolerance, time_limit=self.seconds(), support=False
+            x, kind=kind, theta=theta, tolerance=self.tolerance, time_limit=self.seconds()
         )
         gain = 0.0
         for name, result in checked(found).items():
+            self.recent[name] += [point.values for point in result.support]
             for cut in result.cuts:
                 if cut.type == "feasibility":
                     gain += math.inf if cut.value > SHALLOWEST_CUT else 0
@@ -160,6 +169,20 @@ class Search:
                     continue
                 master.add(name, cut)
         return gain, any(result.status == "time_limit" for result in found.values())
+
+    def improve_incumbent(self) -> None:
+        """Recombines the incumbent's second-stage points with those of the last round."""
+        points = self.recent
+        self.recent = {name: [self.points[name]] if self.points else [] for name in points}
+        start = time.monotonic()
+        allowed = HEURISTIC_SHARE * (start - self.start) - self.heuristic_seconds
+        if allowed < 0 or self.is_over():
+            return
+        seconds = min(max(allowed, 1.0), self.end - start)
+        x = recombine(self.problem, points, self.upper, MASTER_SHARE * self.gap * self.scale(), seconds)
+        if x is not None:
+            self.evaluate(x)
+        self.heuristic_seconds += time.monotonic() - start
 
     def total(self, x: dict[str, float], values: dict[str, float]) -> float:
         costs = (weight * values[name] for name, weight in self.session.weights.items())

@@ -51,6 +51,6 @@ class Relaxation:
                 raise ModelError("the master problem is unbounded: give its variables bounds")
             if status == "infeasible":
                 return Proposal(math.inf, None)
-            return Proposal(program.bound(), program.point(model.getBestSol()) if model.getNSols() else None)
+            return Proposal(program.bound(), program.point())
         finally:
             model.freeTransform()

@@ -10,8 +10,17 @@ try:
 except ImportError as error:
     raise ImportError("the master needs PySCIPOpt: pip install 'copocut[scip]'") from error
 
-# SCIP's default of 1e-6 would be no finer than what the service forgives in a point.
-FEASIBILITY_TOLERANCE = 1e-7
+quicksum = pyscipopt.quicksum
+
+SETTINGS = {
+    # The default of 1e-6 would be no finer than what the service forgives in a point.
+    "numerics/feastol": 1e-7,
+    # A master has few variables and dense rows, and is solved many times. Branching beats all of these.
+    "separating/aggregation/freq": -1,
+    "separating/gomory/freq": -1,
+    "presolving/maxrestarts": 0,
+    "nlp/disable": True,
+}
 TYPES = {"continuous": "C", "integer": "I", "binary": "B"}
 
 
@@ -21,7 +30,8 @@ class Program:
     def __init__(self, variables: list[Json], rows: list[Json]) -> None:
         self.model = pyscipopt.Model()
         self.model.hideOutput()
-        self.model.setParam("numerics/feastol", FEASIBILITY_TOLERANCE)
+        self.model.setHeuristics(pyscipopt.SCIP_PARAMSETTING.FAST)
+        self.model.setParams(SETTINGS)
         self.x = {
             v["name"]: self.model.addVar(v["name"], TYPES[v["type"]], v["lower"], v["upper"])
             for v in variables
@@ -56,8 +66,11 @@ class Program:
         bound: float = self.model.getDualbound()
         return math.copysign(math.inf, bound) if self.model.isInfinity(abs(bound)) else bound
 
-    def point(self, solution: Any) -> dict[str, float]:
-        """The solution's variables, moved into their bounds and onto integers."""
+    def point(self) -> dict[str, float] | None:
+        """The best solution's variables, moved into their bounds and onto integers."""
+        if not self.model.getNSols():
+            return None
+        solution = self.model.getBestSol()
 
         def value(variable: Any) -> float:
             raw = self.model.getSolVal(solution, variable)

@@ -8,6 +8,7 @@ mod docs;
 mod health;
 mod observe;
 mod openapi;
+mod page;
 mod reply;
 mod server;
 mod sessions;
@@ -53,7 +54,7 @@ fn health_routes() -> OpenApiRouter<App> {
 
 /// Static pages, which hold no data and need no token.
 fn pages() -> Router<App> {
-    docs::routes()
+    docs::routes().merge(page::routes())
 }
 
 pub fn router(service: Arc<Service>, access: Access) -> Router {

@@ -1,0 +1,32 @@
+// What a cut means: its value at any point, and its formula.
+
+import { formatNumber } from "./dom.js";
+
+export const KINDS = ["affine", "convex", "quadratic"];
+
+/** Terms of a formula beyond these are counted rather than shown. */
+const SHOWN_TERMS = 12;
+
+export const cutOf = (result, type) => result?.cuts.find((cut) => cut.type === type);
+
+export function valueAt(cut, x) {
+  let value = cut.constant;
+  for (const [name, coefficient] of Object.entries(cut.linear)) value += coefficient * x[name];
+  for (const [a, b, coefficient] of cut.quadratic) value += coefficient * x[a] * x[b];
+  return value;
+}
+
+/** Whether the result has a feasibility cut that x violates. */
+export const excludes = (result, x) =>
+  result?.cuts.some((cut) => cut.type === "feasibility" && valueAt(cut, x) > 0) ?? false;
+
+export function formula(cut, sense) {
+  const products = cut.quadratic.map(([a, b, coefficient]) => [a === b ? `${a}²` : `${a}·${b}`, coefficient]);
+  const terms = [...Object.entries(cut.linear), ...products];
+  const written = terms
+    .slice(0, SHOWN_TERMS)
+    .map(([name, coefficient]) => `${coefficient < 0 ? "−" : "+"}\u00a0${formatNumber(Math.abs(coefficient), 4)}\u00a0${name}`);
+  if (terms.length > SHOWN_TERMS) written.push(`and ${terms.length - SHOWN_TERMS} more terms`);
+  const side = cut.type === "feasibility" ? "0 ≥" : sense === "max" ? "φ ≤" : "φ ≥";
+  return [side, formatNumber(cut.constant, 4), ...written].join(" ");
+}

@@ -58,6 +58,20 @@ fn a_legacy_code_page_is_harmless_in_a_comment_and_refused_in_a_name() {
 }
 
 #[test]
+fn so_it_is_in_a_file_within_an_instance() {
+    let body = fixture("instance.json");
+    let with = |after: &str, bytes: &[u8]| {
+        let (head, tail) = body.split_at(body.find(after).unwrap() + after.len());
+        read_instance([head.as_bytes(), bytes, tail.as_bytes()].concat())
+    };
+    assert_eq!(with("<= 4", b" \\\\ \\\"caf\xe9"), Ok(read_instance(&body).unwrap()));
+    assert_refused(with("x + q1", b"\xe9"), "bad_encoding", &["block `b`", "UTF-8"]);
+    assert_refused(with("\"sum", b"\xe9"), "bad_encoding", &["line 11", "UTF-8"]);
+    // Shift JIS for one character; taken for two, it would undo the line break after it.
+    assert_refused(with("\\nst", b" \\\\ \x95\x5c"), "bad_encoding", &["UTF-8"]);
+}
+
+#[test]
 fn other_data_is_refused_for_what_it_is() {
     let packed = gzip(fixture("highs.lp"));
     assert_refused(try_read(&packed[..packed.len() - 9]), "bad_encoding", &["gzip"]);

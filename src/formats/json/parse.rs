@@ -6,7 +6,7 @@ use std::borrow::Cow;
 use serde::de::{DeserializeOwned, IgnoredAny};
 
 use crate::formats::decode::{LegacyBytes, decode};
-use crate::formats::error::{Cause, FormatError, Result};
+use crate::formats::error::{Cause, Fault, FormatError, Result};
 use crate::formats::limits::{Limits, at_most};
 
 /// Python's spelling of infinity, and a number of the same length, so that columns stay true.
@@ -20,7 +20,29 @@ pub(in crate::formats) const UNSUPPORTED: &str = "is not supported";
 /// `Infinity` arrives as 1e308: like any number from [`INFINITE`](crate::formats::INFINITE) up, that
 /// means no bound, and is for the caller to refuse where it needs a finite number.
 pub fn parse_json<T: DeserializeOwned>(bytes: &[u8], limits: &Limits) -> Result<T> {
-    parse_text(&decode(bytes, LegacyBytes::Refuse, limits)?, limits)
+    let text = decode(bytes, LegacyBytes::Refuse, limits).or_else(|error| {
+        let marked = (error.fault() == Fault::Unreadable).then(|| decode(bytes, LegacyBytes::Mark, limits));
+        marked.and_then(Result::ok).filter(|text| is_marked_only_in_files(text)).ok_or(error)
+    })?;
+    parse_text(&text, limits)
+}
+
+/// Bytes in a legacy code page may pass in the `text` of a model file, whose reader knows comments from
+/// names. Not before two backslashes, though: the first may be half of a double-byte character.
+fn is_marked_only_in_files(text: &str) -> bool {
+    let mut escaped = false;
+    let is_quote = |c| {
+        let quote = c == '"' && !escaped;
+        escaped = c == '\\' && !escaped;
+        quote
+    };
+    let mut before = ["", ""];
+    !text.contains("\u{fffd}\\\\")
+        && text.split(is_quote).all(|piece| {
+            let is_file = before[0] == "text" && before[1].trim() == ":";
+            before = [before[1], piece];
+            is_file || !piece.contains(char::REPLACEMENT_CHARACTER)
+        })
 }
 
 pub(in crate::formats) fn parse_text<T: DeserializeOwned>(text: &str, limits: &Limits) -> Result<T> {

@@ -40,7 +40,10 @@ async fn the_commands_lead_from_a_file_to_a_cut() {
         let body = response.into_body().collect().await.unwrap().to_bytes();
         replies.push(serde_json::from_slice::<Value>(&body).unwrap());
     }
-    assert_eq!(replies[1]["results"][0]["block"], "plant");
+    // With s = x[1] + x[2], φ = 2·max(0, 3 − s) − s². Its envelope at (1, ½) is the plane through
+    // φ(0, 0) = 6, φ(2, 0) = −2 and φ(2, 2) = −16.
+    let height = replies[1]["results"][0]["cuts"][0]["value"].as_f64().unwrap();
+    assert!((height - (6.0 - 4.0 - 7.0 * 0.5)).abs() < 1e-4, "{height}");
     assert_eq!(replies[2]["first_stage"], json!(["x[1]", "x[2]"]));
     assert_eq!(replies[2]["model"]["objective"]["quadratic"], json!([["make", "make", -1.0]]));
 }

@@ -69,6 +69,19 @@ fn a_refusal_names_its_cause_and_place() {
 }
 
 #[test]
+fn an_array_does_not_pass_for_an_object() {
+    for (body, place) in [
+        ("[[]]", "an instance"),
+        (r#"{"blocks": [], "master": []}"#, "`master`"),
+        (r#"{"blocks": [], "master": {"objective": [5]}}"#, "`master.objective`"),
+        (r#"{"blocks": [], "master": {"variables": [["x", 0, 1]]}}"#, "`master.variables[0]`"),
+    ] {
+        assert_refused(read_instance(body), "invalid_field", &[place]);
+    }
+    assert_refused(read_instance(r#"{"blocks": []} {}"#), "syntax_error", &["column 16"]);
+}
+
+#[test]
 fn broken_syntax_outranks_a_wrong_field() {
     assert_eq!(read_instance(r#"{"bloks": []}"#).unwrap_err().fault(), Fault::Invalid);
     assert_eq!(read_instance(r#"{"bloks": ["#).unwrap_err().fault(), Fault::Unreadable);

@@ -9,20 +9,25 @@ use utoipa::openapi::RefOr;
 use utoipa::openapi::schema::{ArrayBuilder, ArrayItems, ObjectBuilder, Schema, Type};
 
 use super::null_as_default;
+use super::object::objects;
 use crate::formats::builder::{checked, undeclared};
 use crate::formats::error::Result;
 use crate::model::Expression;
 
 /// `constant + Σ linear[v]·v + Σ c·a·b`, with no hidden ½ or 2. Repeated terms add up.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, ToSchema)]
-#[serde(deny_unknown_fields, expecting = "an expression: an object with constant, linear or quadratic")]
+#[serde(remote = "Self", deny_unknown_fields)]
+#[serde(expecting = "an expression: an object with constant, linear or quadratic")]
 #[schema(as = Expression)]
 pub struct ExpressionJson {
     #[serde(default, deserialize_with = "null_as_default")]
+    #[schema(value_type = Option<f64>)]
     pub constant: f64,
     #[serde(default, deserialize_with = "null_as_default")]
+    #[schema(value_type = Option<LinearJson>)]
     pub linear: LinearJson,
     #[serde(default, deserialize_with = "null_as_default")]
+    #[schema(value_type = Option<Vec<ProductJson>>)]
     pub quadratic: Vec<ProductJson>,
 }
 
@@ -35,6 +40,8 @@ pub struct LinearJson(pub Vec<(String, f64)>);
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(expecting = "a quadratic term: [name, name, coefficient]")]
 pub struct ProductJson(pub String, pub String, pub f64);
+
+objects!(ExpressionJson);
 
 impl ExpressionJson {
     pub fn from_expression<'n>(expression: &Expression, name_of: impl Fn(usize) -> &'n str) -> Self {

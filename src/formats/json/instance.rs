@@ -6,6 +6,7 @@ use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
 use super::model::ModelJson;
+use super::object::objects;
 use crate::formats::builder::check_name;
 use crate::formats::error::{Quoted, Result, invalid};
 use crate::formats::limits::{INFINITE, Limits, at_most};
@@ -14,7 +15,8 @@ use crate::model::{Block, Instance};
 
 /// A two-stage problem: master objective + Σ weight·φ(x).
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, ToSchema)]
-#[serde(deny_unknown_fields, expecting = "an instance: an object with blocks")]
+#[serde(remote = "Self", deny_unknown_fields)]
+#[serde(expecting = "an instance: an object with blocks")]
 #[schema(as = Instance)]
 pub struct InstanceJson {
     pub blocks: Vec<BlockJson>,
@@ -25,7 +27,8 @@ pub struct InstanceJson {
 
 /// A subproblem, stated by either `model` or `file`. φ(x) is its optimum with `first_stage` fixed to x.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize, ToSchema)]
-#[serde(deny_unknown_fields, expecting = "a block: an object with name, first_stage, and model or file")]
+#[serde(remote = "Self", deny_unknown_fields)]
+#[serde(expecting = "a block: an object with name, first_stage, and model or file")]
 #[schema(as = Block)]
 pub struct BlockJson {
     pub name: String,
@@ -42,7 +45,8 @@ pub struct BlockJson {
 
 /// The text of a model file.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize, ToSchema)]
-#[serde(deny_unknown_fields, expecting = "a file: an object with format and text")]
+#[serde(remote = "Self", deny_unknown_fields)]
+#[serde(expecting = "a file: an object with format and text")]
 #[schema(as = ModelFile)]
 pub struct FileJson {
     /// Detected from the text if absent.
@@ -50,6 +54,8 @@ pub struct FileJson {
     pub format: Option<Format>,
     pub text: String,
 }
+
+objects!(InstanceJson, BlockJson, FileJson);
 
 impl InstanceJson {
     pub fn to_instance(&self, limits: &Limits) -> Result<Instance> {

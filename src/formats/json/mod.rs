@@ -3,6 +3,7 @@
 mod expression;
 mod instance;
 mod model;
+mod object;
 mod parse;
 
 pub use expression::{ExpressionJson, LinearJson, ProductJson};

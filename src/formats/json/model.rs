@@ -5,6 +5,7 @@ use utoipa::ToSchema;
 
 use super::expression::{ExpressionJson, LinearJson, ProductJson, resolve};
 use super::null_as_default;
+use super::object::objects;
 use crate::formats::builder::{Builder, row_label};
 use crate::formats::error::{Quoted, Result};
 use crate::formats::limits::Limits;
@@ -13,16 +14,21 @@ use crate::model::{Constraint, Model, Sense, Variable, VariableKind};
 
 /// A mixed-integer quadratically constrained program.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, ToSchema)]
-#[serde(deny_unknown_fields, expecting = "a model: an object with variables, objective and constraints")]
+#[serde(remote = "Self", deny_unknown_fields)]
+#[serde(expecting = "a model: an object with variables, objective and constraints")]
 #[schema(as = Model)]
 pub struct ModelJson {
     #[serde(default, deserialize_with = "null_as_default")]
+    #[schema(value_type = Option<SenseJson>)]
     pub sense: SenseJson,
     #[serde(default, deserialize_with = "null_as_default")]
+    #[schema(value_type = Option<Vec<VariableJson>>)]
     pub variables: Vec<VariableJson>,
     #[serde(default, deserialize_with = "null_as_default")]
+    #[schema(value_type = Option<ExpressionJson>)]
     pub objective: ExpressionJson,
     #[serde(default, deserialize_with = "null_as_default")]
+    #[schema(value_type = Option<Vec<ConstraintJson>>)]
     pub constraints: Vec<ConstraintJson>,
 }
 
@@ -37,13 +43,15 @@ pub enum SenseJson {
 
 /// A bound that is absent, null, or 1e20 or more in size is no bound.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize, ToSchema)]
-#[serde(deny_unknown_fields, expecting = "a variable: an object with a name")]
+#[serde(remote = "Self", deny_unknown_fields)]
+#[serde(expecting = "a variable: an object with a name")]
 #[schema(as = Variable)]
 pub struct VariableJson {
     pub name: String,
     pub lower: Option<f64>,
     pub upper: Option<f64>,
     #[serde(rename = "type", default, deserialize_with = "null_as_default")]
+    #[schema(value_type = Option<VariableTypeJson>)]
     pub kind: VariableTypeJson,
 }
 
@@ -60,21 +68,27 @@ pub enum VariableTypeJson {
 
 /// `lower ≤ constant + Σ linear[v]·v + Σ c·a·b ≤ upper`. An absent or null side is no bound.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize, ToSchema)]
-#[serde(deny_unknown_fields, expecting = "a constraint: an expression with lower or upper")]
+#[serde(remote = "Self", deny_unknown_fields)]
+#[serde(expecting = "a constraint: an expression with lower or upper")]
 #[schema(as = Constraint)]
 pub struct ConstraintJson {
     #[serde(skip_serializing_if = "Option::is_none")]
     pub name: Option<String>,
     // An expression's fields are repeated here, since `flatten` would let unknown fields pass.
     #[serde(default, deserialize_with = "null_as_default")]
+    #[schema(value_type = Option<f64>)]
     pub constant: f64,
     #[serde(default, deserialize_with = "null_as_default")]
+    #[schema(value_type = Option<LinearJson>)]
     pub linear: LinearJson,
     #[serde(default, deserialize_with = "null_as_default")]
+    #[schema(value_type = Option<Vec<ProductJson>>)]
     pub quadratic: Vec<ProductJson>,
     pub lower: Option<f64>,
     pub upper: Option<f64>,
 }
+
+objects!(ModelJson, VariableJson, ConstraintJson);
 
 impl ModelJson {
     pub fn to_model(&self, limits: &Limits) -> Result<Model> {

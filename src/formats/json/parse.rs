@@ -5,6 +5,7 @@ use std::borrow::Cow;
 
 use serde::de::{DeserializeOwned, IgnoredAny};
 
+use super::object::ObjectOnly;
 use crate::formats::decode::{LegacyBytes, decode};
 use crate::formats::error::{Cause, Fault, FormatError, Result};
 use crate::formats::limits::{Limits, at_most};
@@ -15,7 +16,7 @@ const INFINITY: (&str, &str) = ("Infinity", "1.00e308");
 /// Ends the message of a `Deserialize` that meets a feature which it knows of but cannot take.
 pub(in crate::formats) const UNSUPPORTED: &str = "is not supported";
 
-/// Decodes a body that may be gzipped, marked, or in UTF-16.
+/// Decodes an object from a body that may be gzipped, marked, or in UTF-16.
 ///
 /// `Infinity` arrives as 1e308: like any number from [`INFINITE`](crate::formats::INFINITE) up, that
 /// means no bound, and is for the caller to refuse where it needs a finite number.
@@ -47,7 +48,10 @@ fn is_marked_only_in_files(text: &str) -> bool {
 
 pub(in crate::formats) fn parse_text<T: DeserializeOwned>(text: &str, limits: &Limits) -> Result<T> {
     let text = standardised(text, limits)?;
-    serde_json::from_str(&text).map_err(|error| explain::<T>(&text, &error))
+    let mut json = serde_json::Deserializer::from_str(&text);
+    T::deserialize(ObjectOnly(&mut json))
+        .and_then(|value| json.end().map(|()| value))
+        .map_err(|error| explain::<T>(&text, &error))
 }
 
 /// Checks the depth and the number of objects, and respells `Infinity` outside strings.
@@ -104,7 +108,8 @@ fn explain<T: DeserializeOwned>(text: &str, error: &serde_json::Error) -> Format
         Cause::InvalidField
     };
     let mut error = cause.error(message);
-    let traced = serde_path_to_error::deserialize::<_, T>(&mut serde_json::Deserializer::from_str(text));
+    let mut json = serde_json::Deserializer::from_str(text);
+    let traced = serde_path_to_error::deserialize::<_, T>(ObjectOnly(&mut json));
     if let Some(traced) = traced.err().filter(|traced| traced.path().iter().len() > 0) {
         error = error.within(format_args!("field `{}`", shortened(&traced.path().to_string())));
     }

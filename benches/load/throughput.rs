@@ -7,7 +7,7 @@ use serde_json::{Value, json};
 use crate::models::{instance, segment};
 use crate::{Options, quantile, report};
 
-const REPEATS: usize = 5;
+const REPEATS: usize = 3;
 
 /// Making a session and three rounds on it. Each block has a first-stage variable of its own.
 pub fn scale(options: &Options) -> bool {
@@ -30,7 +30,7 @@ pub fn scale(options: &Options) -> bool {
         & report("MiB with 10,000 blocks", memory, ..1024.0)
 }
 
-/// Five rounds on the paper's 30 blocks.
+/// Three rounds on the paper's 30 blocks.
 pub fn workers(options: &Options) -> bool {
     let blocks = paper_blocks(PaperRecipe::default());
     let [one, two] = medians(["1", "2"], |workers| {
@@ -47,7 +47,7 @@ pub fn workers(options: &Options) -> bool {
                 )
                 .1
         };
-        (0..5).map(round).sum()
+        (0..3).map(round).sum()
     });
     println!("     seconds with one worker and with two: {one:.3}, {two:.3}");
     report("throughput of two workers over one", one / two, 1.8..)

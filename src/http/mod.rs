@@ -73,11 +73,13 @@ pub fn router(service: Arc<Service>, access: Access) -> Router {
 }
 
 async fn unknown_route(request: Request) -> Problem {
-    Code::UnknownRoute
-        .because(format_args!("there is nothing at {}; see /docs", quoted(request.uri().path())))
+    let path = quoted(request.uri().path());
+    body::pass_over(request);
+    Code::UnknownRoute.because(format_args!("there is nothing at {path}; see /docs"))
 }
 
 async fn wrong_method(request: Request) -> Problem {
     let (method, path) = (quoted(request.method().as_str()), quoted(request.uri().path()));
+    body::pass_over(request);
     Code::MethodNotAllowed.because(format_args!("{path} does not take the method {method}; see /docs"))
 }

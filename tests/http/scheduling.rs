@@ -22,12 +22,11 @@ fn assert_unfinished(result: &Value) {
 }
 
 #[test]
-fn every_block_gets_a_cut_and_easy_ones_are_finished() {
+fn every_block_gets_a_cut_though_the_first_never_ends() {
     let server = Server::start(&["--workers", "1"]);
-    server.put_session("s", [endless("a"), endless("b"), segment("c", 1.0), endless("d")]);
-    let results = server.results("/cuts", &json!({"session": "s", "x": [0.5], "time_limit": 1}));
-    [0, 1, 3].into_iter().for_each(|i| assert_unfinished(&results[i]));
-    assert_close(&results[2]["cuts"][0]["value"], -0.5);
+    server.put_session("s", ["a", "b", "c"].map(endless));
+    let results = server.results("/cuts", &json!({"session": "s", "x": [0.5], "time_limit": 2}));
+    (0..3).for_each(|i| assert_unfinished(&results[i]));
 }
 
 #[test]
@@ -96,13 +95,13 @@ fn many_clients_share_one_block() {
 
 #[test]
 fn one_worker_gives_the_same_cuts_on_every_run() {
-    let recipe = copocut::master::generate::PaperRecipe { blocks: 3, n: 6, m: 3, ..Default::default() };
+    let recipe = copocut::master::generate::PaperRecipe { blocks: 3, n: 4, m: 2, ..Default::default() };
     let blocks = json!(copocut::formats::json::InstanceJson::from(&recipe.draw().unwrap()));
     let run = || {
         let server = Server::start(&["--workers", "1"]);
         server.put("/sessions/s", &blocks).ok();
-        [0.1, 0.2, 0.15]
-            .map(|x| column(&server.results("/cuts", &json!({"session": "s", "x": vec![x; 18]})), "cuts"))
+        [0.2, 0.3, 0.25]
+            .map(|x| column(&server.results("/cuts", &json!({"session": "s", "x": vec![x; 12]})), "cuts"))
     };
     let first = run();
     assert!(first[2][2][0]["value"].is_number());

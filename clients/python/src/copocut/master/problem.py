@@ -6,7 +6,8 @@ bounds and rows. That changes φ only at points that the master rules out.
 """
 
 import math
-from dataclasses import dataclass
+from collections import defaultdict
+from dataclasses import dataclass, replace
 
 from ..client import Session
 from ..errors import ModelError
@@ -27,6 +28,27 @@ class TwoStage:
     rows: list[Json]
     objective: Expression
     blocks: list[Json]
+
+    def one_block_versions(self) -> list["TwoStage"]:
+        """The problem as it would be if a block that holds all of x were certain; the likeliest first."""
+        total = sum(block["weight"] for block in self.blocks)
+        shared = {name for block in self.blocks for name in block["first_stage"]}
+        whole = [block for block in self.blocks if len(block["first_stage"]) == len(shared)]
+        whole.sort(key=lambda block: -block["weight"])
+        return [replace(self, blocks=[block | {"weight": total}]) for block in whole]
+
+    def cost_shares(self) -> dict[str, Expression]:
+        """A slope for each block, such that the weighted slopes cancel the linear first-stage cost."""
+        weights: defaultdict[str, float] = defaultdict(float)
+        for block in self.blocks:
+            for name in block["first_stage"]:
+                weights[name] += block["weight"]
+        costs = self.objective.linear
+        slopes = {name: -cost / weights[name] for name, cost in costs.items() if weights[name] > 0}
+        return {
+            block["name"]: Expression(linear={v: slopes[v] for v in block["first_stage"] if v in slopes})
+            for block in self.blocks
+        }
 
 
 def read(session: Session) -> TwoStage:

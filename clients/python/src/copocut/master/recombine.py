@@ -6,6 +6,7 @@ the optimum all lie on the wrong side. The points that the cuts rest on lie exac
 With binaries λ that choose among the points yᵏ, each second-stage monomial m(y) becomes Σ λₖ·m(yᵏ).
 """
 
+import itertools
 import math
 from collections.abc import Iterable, Mapping
 from typing import Any
@@ -13,13 +14,42 @@ from typing import Any
 from ..expression import Expression, Json
 from .problem import TwoStage
 from .scip import Program, quicksum
+from .search import Search, Values
 
-Values = Mapping[str, float]
+# The heuristic gets this share of the time, and at least so many seconds when it runs.
+TIME_SHARE, LEAST_SECONDS = 0.2, 1.0
+# Each block offers this many of its latest points, and the incumbent's.
+LATEST_POINTS = 8
 
 
-def recombine(
+class Recombination:
+    def __init__(self, search: Search) -> None:
+        self._search, self._spent = search, 0.0
+        self._soloists = itertools.cycle(search.problem.one_block_versions())
+
+    def run(self) -> None:
+        """Evaluates the best x for the points of all blocks, and that for one block alone."""
+        search = self._search
+        start = search.elapsed()
+        allowed = TIME_SHARE * start - self._spent
+        if allowed < 0:
+            return
+        points = {name: seen[-LATEST_POINTS:] for name, seen in search.seen.items()}
+        for name, point in search.points.items():
+            points[name].append(point)
+        alone = [(problem, math.inf) for problem in itertools.islice(self._soloists, 1)]
+        for problem, cutoff in [(search.problem, search.upper), *alone]:
+            if search.status() is None:
+                seconds = min(max(allowed, LEAST_SECONDS), search.seconds())
+                x = _best_x(problem, points, cutoff, search.wanted() / 5, seconds)
+                if x is not None and x != search.x:
+                    search.evaluate(x)
+        self._spent += search.elapsed() - start
+
+
+def _best_x(
     problem: TwoStage, points: Mapping[str, list[Values]], cutoff: float, slack: float, seconds: float
-) -> dict[str, float] | None:
+) -> Values | None:
     """An x at which the points promise less than `cutoff`, if one is found in time."""
     if not all(points.get(block["name"]) for block in problem.blocks):
         return None

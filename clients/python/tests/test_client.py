@@ -1,0 +1,106 @@
+import gzip
+
+import numpy as np
+import pytest
+from pytest import approx
+
+from copocut import Block, Client, Expression, Refused
+from support import segment, service
+
+LP = "Minimize\n cost: [ - 2 y ^ 2 ] / 2\nSubject To\n split: größe + y = 1\nEnd\n"
+
+
+@pytest.fixture
+def session(client):
+    with client.load_instance({"blocks": [segment("a"), segment("b/ü ?", 2)]}) as session:
+        yield session
+
+
+def test_an_affine_cut_is_the_envelope(session):
+    result = session.cuts({"x": 0.3})["b/ü ?"]
+    (cut,) = result.cuts
+    assert (result.status, cut.type, cut.local, result.capped) == ("optimal", "optimality", False, False)
+    assert (cut.value, result.best_possible) == approx((-1.4, -1.4), abs=1e-4)
+    assert [cut({"x": x}) for x in (0, 1)] == approx([-2, 0], abs=1e-4)
+    assert sum(point.weight * point.values["x"] for point in result.support) == approx(0.3)
+
+
+def test_a_quadratic_cut_touches_the_value_function_from_below(session):
+    (cut,) = session.cuts([0.3], kind="quadratic", blocks=["a"])["a"].cuts
+    assert cut({"x": 0.3}) == approx(-0.49, abs=1e-4)
+    assert all(cut({"x": k / 20}) <= -((1 - k / 20) ** 2) + 1e-12 for k in range(21))
+
+
+def test_options_reach_the_service(session):
+    (local,) = session.cuts([0.3], bounds={"x": (None, 0.5)}, blocks=["a"])["a"].cuts
+    assert local.local and local.value == approx(-0.55, abs=1e-4)
+    (outside,) = session.cuts([1.5], outside="feasibility")["a"].cuts
+    assert outside.type == "feasibility" and outside.value == approx(0.5, abs=1e-4)
+    result = session.cuts([0.3], theta={"a": -0.6}, support=False)["a"]
+    assert (result.status, result.support) == ("satisfied", [])
+
+
+def test_evaluate_and_certify(session):
+    found = session.evaluate({"x": 0.3})["a"]
+    assert (found.value, found.bound, found.point["y"]) == approx((-0.49, -0.49, 0.7), abs=1e-4)
+    assert session.evaluate({"x": 2})["a"].status == "infeasible"
+    (proof,) = session.certify({"a": Expression(linear={"x": 2})}).values()
+    assert (proof.margin, proof.cut({"x": 1}), proof.witness.values["x"]) == approx((-2, 0, 1), abs=1e-4)
+
+
+def test_numpy_values_can_be_sent(session):
+    for x in (np.array([0.25]), {"x": np.float32(0.25)}):
+        assert session.evaluate(x)["a"].value == approx(-0.5625)
+
+
+def test_a_session_is_found_again_until_its_with_statement_ends(client):
+    with client.create_session([Block(segment("b/ü ?"))], id="by name/ü"):
+        found = client.session("by name/ü")
+        assert (found.first_stage, found.weights) == (["x"], {"b/ü ?": 1})
+        assert found.block("b/ü ?")["model"]["objective"]["quadratic"] == [["y", "y", -1]]
+    with pytest.raises(Refused) as refusal:
+        client.session("by name/ü")
+    assert (refusal.value.status, refusal.value.code) == (404, "unknown_session")
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-32"])
+@pytest.mark.parametrize("pack", [bytes, gzip.compress])
+def test_a_block_comes_from_a_file(client, tmp_path, encoding, pack):
+    (tmp_path / "a.lp").write_bytes(pack(LP.encode(encoding)))
+    with client.create_session([Block.from_file("a", tmp_path / "a.lp", ["gr*"])]) as session:
+        assert session.evaluate({"größe": 0.3})["a"].value == approx(-0.49)
+
+
+def test_a_legacy_code_page_is_harmless_in_comments_only(client, tmp_path):
+    path = tmp_path / "a.lp"
+    path.write_bytes(("\\ größe\n" + LP.replace("größe", "x")).encode("latin-1"))
+    with client.create_session([Block.from_file("a", path, ["x"])]) as session:
+        assert session.evaluate([0.3])["a"].value == approx(-0.49)
+    path.write_bytes(LP.encode("latin-1"))
+    with pytest.raises(Refused, match="UTF-8"):
+        client.create_session([Block.from_file("a", path, ["y"])])
+
+
+@pytest.mark.parametrize(
+    ("options", "cause"),
+    [
+        ({"x": {"y": 1}}, "no value for `x`"),
+        ({"x": [0], "blocks": ["c"]}, "`c`"),
+        ({"x": [float("nan")]}, ""),
+    ],
+)
+def test_a_refusal_names_its_cause(session, options, cause):
+    with pytest.raises(Refused, match=cause or None) as refusal:
+        session.cuts(**options)
+    assert refusal.value.status in (400, 422)
+
+
+def test_the_token_comes_from_the_caller_or_the_environment(monkeypatch):
+    with service("--token", "sesame") as process:
+        monkeypatch.setenv("COPOCUT_URL", process.url)
+        monkeypatch.setenv("COPOCUT_TOKEN", "wrong")
+        with pytest.raises(Refused, match="401"):
+            Client().load_instance({"blocks": [segment()]})
+        Client(token="sesame").load_instance({"blocks": [segment()]}, id="s")
+        monkeypatch.setenv("COPOCUT_TOKEN", "sesame")
+        assert Client().session("s").first_stage == ["x"]

@@ -1,0 +1,161 @@
+import json
+import math
+import random
+import time
+
+import pytest
+from pytest import approx
+
+from copocut import ModelError
+from copocut.cli import main
+from copocut.master import solve
+from copocut.master.pricing import Pricing
+from copocut.master.problem import read
+from copocut.master.relaxation import Relaxation
+from copocut.master.search import Search
+from support import POOLING, POOLING_OPTIMUM, extensive_optimum, pooling, run, segment, value
+
+
+def solved(client, instance, **options):
+    with client.load_instance(instance) as session:
+        return solve(session, **options)
+
+
+def assert_proves(solution, instance, optimum):
+    """The bounds enclose the optimum, and the points are feasible and worth one of them."""
+    slack = 1e-5 * max(1, abs(optimum))
+    assert solution.status == "optimal" and solution.gap <= 1e-3
+    assert solution.lower_bound - slack <= optimum <= solution.upper_bound + slack
+    parts = [(instance["master"], 1, solution.x)]
+    parts += [
+        (b["model"], b.get("weight", 1), solution.points[b["name"]] | solution.x) for b in instance["blocks"]
+    ]
+    worth = sum(weight * value(model.get("objective", {}), point) for model, weight, point in parts)
+    maximises = instance["master"].get("sense") == "max"
+    assert worth == approx(solution.lower_bound if maximises else solution.upper_bound, abs=slack)
+    for model, _, point in parts:
+        for row in model.get("constraints", []):
+            assert (
+                row.get("lower", -math.inf) - 1e-3 <= value(row, point) <= row.get("upper", math.inf) + 1e-3
+            )
+
+
+def with_master(blocks, **master):
+    return {"blocks": blocks, "master": {"variables": [{"name": "x", "lower": 0}], **master}}
+
+
+def test_the_shipped_optimum_is_that_of_the_extensive_form():
+    assert extensive_optimum(pooling()) == approx(POOLING_OPTIMUM, abs=1e-3)
+
+
+def test_the_command_proves_the_shipped_optimum(url):
+    done = run("copocut-master", POOLING, "--json", "--shards", "2", url=url)
+    assert done.returncode == 0, done.stderr
+    assert_proves(type("Solution", (), json.loads(done.stdout)), pooling(), POOLING_OPTIMUM)
+
+
+def test_quadratic_cuts_close_the_gap_that_the_envelope_leaves(client):
+    # 2x² − (1 − x)² − 3x is least at x = 1/2. With the envelope x − 1 in its place, the bound is −1.5.
+    instance = with_master([segment()], objective={"linear": {"x": -3}, "quadratic": [["x", "x", 2]]})
+    assert_proves(solved(client, instance), instance, -1.25)
+
+
+def test_a_problem_may_maximise(client):
+    block = segment(scale=-1)
+    block["model"]["sense"] = "max"
+    objective = {"constant": 1, "linear": {"x": 3}, "quadratic": [["x", "x", -2]]}
+    instance = with_master([block], sense="max", objective=objective)
+    assert_proves(solved(client, instance), instance, 2.25)
+
+
+def test_feasibility_cuts_keep_the_master_out_of_a_hole(client):
+    # The domain is [0, 1] ∪ [2, 3], and (x − 1.6)² is least on it at x = 2.
+    variables = [{"name": "x"}, {"name": "far", "type": "binary"}]
+    model = {"variables": variables, "constraints": [{"linear": {"x": 1, "far": -2}, "lower": 0, "upper": 1}]}
+    objective = {"constant": 2.56, "linear": {"x": -3.2}, "quadratic": [["x", "x", 1]]}
+    instance = with_master([{"name": "a", "first_stage": ["x"], "model": model}], objective=objective)
+    assert_proves(solved(client, instance), instance, 0.16)
+
+
+def capacity_expansion(seed):
+    """Each φ is a step function of capacities that only the master's rows bound."""
+    draw, capacities = random.Random(seed), [{"name": f"x{i}", "lower": 0} for i in range(2)]
+    master = {
+        "variables": [*capacities, *({"name": f"open{i}", "type": "binary"} for i in range(2))],
+        "objective": {"linear": {"x0": 3, "x1": 4, "open0": 2, "open1": 1}},
+        "constraints": [{"linear": {f"x{i}": 1, f"open{i}": -2}, "upper": 0} for i in range(2)],
+    }
+    blocks, jobs = [], [[f"job{j}on{i}" for j in range(2)] for i in range(2)]
+    for s in range(3):
+        rows = [{"linear": dict.fromkeys(job, 1), "upper": 1} for job in zip(*jobs, strict=True)]
+        for i, own in enumerate(jobs):
+            rows.append({"linear": {f"x{i}": -1} | {v: draw.uniform(0.3, 1.5) for v in own}, "upper": 0})
+        profits = {v: -draw.uniform(3, 12) for own in jobs for v in own}
+        variables = [*capacities, *({"name": v, "type": "binary"} for v in profits)]
+        model = {"variables": variables, "objective": {"linear": profits}, "constraints": rows}
+        blocks.append({"name": f"s{s}", "weight": 1 / 3, "first_stage": ["x0", "x1"], "model": model})
+    return {"master": master, "blocks": blocks}
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_step_functions_are_solved_as_the_extensive_form_is(client, seed):
+    instance = capacity_expansion(seed)
+    assert_proves(solved(client, instance), instance, extensive_optimum(instance))
+
+
+def test_pricing_alone_reaches_the_bound_of_the_affine_cuts(client):
+    # The envelopes are x − 1 and −2x, so the least of 3x + (x − 1) − 2x is −1. Sharing the cost equally
+    # lets the blocks disagree on x, and proves only −1.5.
+    mirrored = segment("b")
+    mirrored["model"]["objective"] = {"quadratic": [["x", "x", -2]]}
+    with client.load_instance(with_master([segment(), mirrored], objective={"linear": {"x": 3}})) as session:
+        problem = read(session)
+        search = Search(problem, session, 1e-4, time.monotonic(), math.inf)
+        master = Relaxation(problem, {"a": -9, "b": -9})
+        pricing = Pricing(search, master)
+        assert master.solve(0, 10)[0] == approx(-1.5, abs=0.03)
+        pricing.run(60)
+        assert master.solve(0, 10)[0] == approx(-1, abs=0.03)
+
+
+def test_an_instance_needs_no_master(client):
+    solution = solved(client, {"blocks": [segment("a"), segment("b", 2)]})
+    assert (solution.status, solution.upper_bound, solution.x) == ("optimal", approx(-3), {"x": approx(0)})
+
+
+@pytest.mark.parametrize("row", [{"lower": 2}, {"lower": 0.6, "upper": 0.4}])
+def test_an_infeasible_problem_is_reported(client, row):
+    solution = solved(client, with_master([segment()], constraints=[{"linear": {"x": 1}} | row]))
+    assert (solution.status, solution.x) == ("infeasible", None)
+
+
+@pytest.mark.parametrize(
+    ("master", "cause"),
+    [
+        ({"sense": "max"}, "block `a` does not have the problem's sense"),
+        ({"variables": [{"name": "z"}], "objective": {"linear": {"z": 1}}}, "unbounded"),
+    ],
+)
+def test_a_problem_that_cannot_be_solved_is_refused(client, master, cause):
+    with pytest.raises(ModelError, match=cause):
+        solved(client, with_master([segment()], **master))
+
+
+def test_ctrl_c_returns_valid_bounds(client):
+    def interrupt(now):
+        if now.rounds == 2:
+            raise KeyboardInterrupt
+
+    solution = solved(client, pooling(), report=interrupt)
+    assert solution.status == "interrupted"
+    assert -math.inf < solution.lower_bound <= POOLING_OPTIMUM <= solution.upper_bound + 1e-3 < math.inf
+
+
+def test_the_command_fails_unless_it_proves_the_gap(url, tmp_path, capsys):
+    assert main([str(POOLING), "--url", url, "--time-limit", "0", "--json"]) == 3
+    result = json.loads(capsys.readouterr().out)
+    assert (result["status"], result["upper_bound"]) == ("time_limit", None)
+    (tmp_path / "bad.json").write_text('{"blocks": [{"name": "a", "first_stag": []}]}')
+    for name, cause in (("bad.json", "first_stag"), ("none.json", "No such file")):
+        assert main([str(tmp_path / name), "--url", url]) == 1
+        assert cause in capsys.readouterr().err

@@ -28,7 +28,7 @@ impl Region {
         if let Some((below, _)) = lowest(self) {
             self.search_locally(
                 candidate,
-                LocalSearch { cut_type, starts: STARTS, below, precision: 0.01 * tolerance },
+                LocalSearch::new(cut_type, STARTS, below, 0.01 * tolerance),
                 deadline,
             );
         }

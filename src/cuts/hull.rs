@@ -58,8 +58,7 @@ impl Region {
             let constant = -offset.iter().zip(x).map(|(d, x)| d / distance * x).sum::<f64>();
             let shape = Expression { constant, linear: normal.collect(), quadratic: Vec::new() }.normalised();
             let (cut_type, below) = (CutType::Feasibility, distance - 0.2 * allowed);
-            let search =
-                LocalSearch { cut_type, starts: self.axes.len() + 1, below, precision: 0.02 * allowed };
+            let search = LocalSearch::new(cut_type, self.axes.len() + 1, below, 0.02 * allowed);
             let known = self.pool.len();
             let lowest = |region: &Self| {
                 region.pool[known..].iter().map(|p| -shape.value(&p.values)).fold(distance, f64::min)

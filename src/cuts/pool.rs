@@ -62,13 +62,17 @@ impl Pool {
         self.iter().map(|known| known.cost).fold(f64::INFINITY, f64::min)
     }
 
-    /// The size of φ's variation, as far as the points show it. The dearest are often far from optimal.
+    /// The size of φ's variation, as far as the points show it.
+    ///
+    /// The dearest points may be far from optimal, and the others crowd around x̄, so the whole range
+    /// counts only as far as the size of the costs makes it plausible.
     pub fn spread(&self) -> f64 {
         let mut costs: Vec<f64> = self.iter().map(|known| known.cost).collect();
         costs.sort_unstable_by(f64::total_cmp);
-        let Some(&lowest) = costs.first() else { return 1.0 };
-        let spread = costs[costs.len() * 3 / 4] - lowest;
-        if spread > 1e-6 * lowest.abs() { spread } else { 0.1 * lowest.abs().max(1.0) }
+        let Some((&lowest, &highest)) = costs.first().zip(costs.last()) else { return 1.0 };
+        let size = lowest.abs().max(1.0);
+        let spread = (costs[costs.len() * 3 / 4] - lowest).max((highest - lowest).min(size));
+        if spread > 1e-6 * size { spread } else { 0.1 * size }
     }
 
     pub fn memory(&self) -> usize {

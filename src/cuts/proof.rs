@@ -3,6 +3,7 @@
 //! For any shape s and any ν ≤ min (q − s) over F, ν + s underestimates φ. So the shape is fixed first,
 //! exactly as it will be sent, and ν is the test's proven bound, never the value of a point.
 
+use super::pool::Known;
 use super::region::Region;
 use crate::model::{Expression, Sense};
 use crate::numerics::{Deadline, Interval};
@@ -42,20 +43,25 @@ impl Region {
         goal: Goal,
         deadline: &Deadline,
     ) -> Verdict {
-        let Some(objective) = self.oracle.objective(cut_type == CutType::Optimality, shape) else {
+        let with_cost = cut_type == CutType::Optimality;
+        let Some(objective) = self.oracle.objective(with_cost, shape) else {
             return Verdict { margin: f64::NEG_INFINITY, proof: None, complete: true };
         };
         let minimum = self.oracle.minimise(&objective, goal, deadline);
         self.work.oracle_calls += 1;
         self.work.nodes += minimum.nodes;
+        self.test_size = (0.7 * self.test_size).max(minimum.nodes as f64);
         for point in minimum.points {
             self.learn(point, cut_type, deadline);
         }
-        let constant = (Interval::point(shape.constant) + minimum.bound).lower;
+        // A region that is empty only by less than the points' tolerance is better served by a cut.
+        let height = |known: &Known| if with_cost { known.cost } else { 0.0 } - shape.value(&known.values);
+        let margin = self.pool.iter().map(height).fold(minimum.bound, f64::min);
+        let constant = (Interval::point(shape.constant) + margin).lower;
         let proof = constant
             .is_finite()
             .then(|| Proof { cut_type, expression: Expression { constant, ..shape.clone() } });
-        Verdict { margin: minimum.bound, proof, complete: minimum.complete }
+        Verdict { margin, proof, complete: minimum.complete }
     }
 }
 

@@ -2,13 +2,16 @@
 //!
 //! A box gets a region of its own, so nothing proven inside it can reach a global cut.
 
+use rand::{RngExt, SeedableRng};
+use rand_chacha::ChaCha8Rng;
+
 use super::domain::Moments;
 use super::pool::Pool;
 use super::proof::Proof;
 use super::{CutType, Work};
 use crate::model::{Expression, Model};
 use crate::numerics::{Deadline, Interval};
-use crate::oracle::{Goal, Objective, Oracle, Refusal};
+use crate::oracle::{Goal, Oracle, Refusal};
 
 /// Affine cuts remembered, which answer a repeated question with no search.
 const KEPT_PROOFS: usize = 16;
@@ -33,10 +36,13 @@ pub struct Region {
     pub moments: Option<Moments>,
     /// The last shape whose test ran out of time, with the point that it was for.
     pub unfinished: Option<(Vec<f64>, Vec<f64>)>,
+    /// The nodes that the latest tests took, which say how much a search that spares one is worth.
+    pub test_size: f64,
     /// Since the call began.
     pub work: Work,
     /// For each variable, 1 / its width, or 0.
     inverse_widths: Vec<f64>,
+    random: ChaCha8Rng,
 }
 
 impl Region {
@@ -58,6 +64,8 @@ impl Region {
             proofs: Vec::new(),
             moments: None,
             unfinished: None,
+            test_size: 0.0,
+            random: ChaCha8Rng::seed_from_u64(0),
             work: Work::default(),
         })
     }
@@ -113,7 +121,7 @@ impl Region {
     /// apart. Returns whether it added a point.
     pub fn search_locally(&mut self, shape: &Expression, search: LocalSearch, deadline: &Deadline) -> bool {
         let with_cost = search.cut_type == CutType::Optimality;
-        if !self.oracle.has_continuous_variables() {
+        if !self.oracle.can_descend() {
             return false;
         }
         let Some(objective) = self.oracle.objective(with_cost, shape) else { return false };
@@ -125,9 +133,9 @@ impl Region {
         order.sort_unstable_by(|a, b| a.0.total_cmp(&b.0).then(a.1.cmp(&b.1)));
 
         let mut visited: Vec<(f64, usize)> = Vec::new();
-        let (known_before, mut left) = (self.pool.len(), search.starts);
+        let (known_before, mut left, mut fruitless) = (self.pool.len(), search.starts, 0);
         for (start_height, start) in order {
-            if left == 0 || deadline.passed() {
+            if left == 0 || fruitless >= search.patience || deadline.passed() {
                 break;
             }
             let near = |point: &[f64], other: usize, radius: f64| {
@@ -138,32 +146,53 @@ impl Region {
             }
             left -= 1;
             visited.push((start_height, start));
-            let Some(point) = self.descend_from(&objective, start, search.precision, deadline) else {
-                continue;
-            };
-            let reached = height(&point, self.cost.value(&point));
-            let repeats = |&(height, other): &(f64, usize)| {
-                height <= reached + search.precision
-                    && self.is_near(&point, &self.pool[other].values, SAME_START)
-            };
-            if reached < search.below
-                && !visited.iter().any(repeats)
-                && self.learn(point, search.cut_type, deadline)
-            {
-                visited.push((reached, self.pool.len() - 1));
-            }
+            let point =
+                self.oracle.descend(&objective, &self.pool[start].values, &[], search.precision, deadline);
+            let known = self.pool.len();
+            self.keep_if_new(point, &height, search, &mut visited, deadline);
+            fruitless = if self.pool.len() > known { 0 } else { fruitless + 1 };
+        }
+        for k in (0..search.shaken_starts).take_while(|_| !deadline.passed()) {
+            let Some(&(_, from)) = visited.get(k % visited.len().max(1)) else { break };
+            let start = self.shaken(from);
+            let point = self.oracle.descend(&objective, &start, &[], search.precision, deadline);
+            self.keep_if_new(point, &height, search, &mut visited, deadline);
         }
         self.pool.len() > known_before
     }
 
-    fn descend_from(
+    /// `visited` holds (height, index) of the points that this search has seen.
+    fn keep_if_new(
         &mut self,
-        objective: &Objective,
-        start: usize,
-        precision: f64,
+        point: Option<Vec<f64>>,
+        height: &impl Fn(&[f64], f64) -> f64,
+        search: LocalSearch,
+        visited: &mut Vec<(f64, usize)>,
         deadline: &Deadline,
-    ) -> Option<Vec<f64>> {
-        self.oracle.descend(objective, &self.pool[start].values, &[], precision, deadline)
+    ) {
+        let Some(point) = point else { return };
+        let reached = height(&point, self.cost.value(&point));
+        let repeats = |&(height, other): &(f64, usize)| {
+            height <= reached + search.precision && self.is_near(&point, &self.pool[other].values, SAME_START)
+        };
+        if reached < search.below
+            && !visited.iter().any(repeats)
+            && self.learn(point, search.cut_type, deadline)
+        {
+            visited.push((reached, self.pool.len() - 1));
+        }
+    }
+
+    /// A point of the pool with some of its variables drawn anew.
+    fn shaken(&mut self, index: usize) -> Vec<f64> {
+        let mut point = self.pool[index].values.clone();
+        let share = self.random.random_range(0.1..0.7);
+        for (j, value) in point.iter_mut().enumerate() {
+            if self.inverse_widths[j] > 0.0 && self.random.random_bool(share) {
+                *value = self.oracle.reach(j).lower + self.random.random::<f64>() / self.inverse_widths[j];
+            }
+        }
+        point
     }
 
     fn is_near(&self, a: &[f64], b: &[f64], radius: f64) -> bool {
@@ -215,10 +244,20 @@ impl Region {
     }
 }
 
+impl LocalSearch {
+    pub fn new(cut_type: CutType, starts: usize, below: f64, precision: f64) -> Self {
+        Self { cut_type, starts, patience: 3.0_f64 as usize, shaken_starts: 0, below, precision }
+    }
+}
+
 #[derive(Clone, Copy)]
 pub struct LocalSearch {
     pub cut_type: CutType,
     pub starts: usize,
+    /// It gives up after this many starts in a row have found nothing.
+    pub patience: usize,
+    /// Further starts, each a random change of one of those.
+    pub shaken_starts: usize,
     /// Only a point lower than this is kept.
     pub below: f64,
     pub precision: f64,

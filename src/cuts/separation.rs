@@ -13,9 +13,15 @@ use crate::numerics::Deadline;
 /// Default caps, in spreads of φ over a variable's range: the first, the factor to the next, and the widest.
 const MILDEST_CAP: f64 = 4.0;
 const CAP_GROWTH: f64 = 8.0;
-const WIDEST_CAP: f64 = 1e5;
+const WIDEST_CAP: f64 = 2e5;
+/// A spike is a difference of large terms, so its cap also answers to the size of the value.
+const WIDEST_CURVED_CAP: f64 = 3e4;
+/// An interior-point method cannot resolve the tolerance under wider ones.
+const WIDEST_CONIC_CAP: f64 = 500.0;
+/// The least for the choice of the widest cut, with theta and without.
+const WIDENING_CAPS: (f64, f64) = (16.0, 200.0);
 /// With theta, caps widen while what they hold back exceeds this share of what the cut gains on theta.
-const HELD_BACK: f64 = 1.0;
+const HELD_BACK: f64 = 0.5;
 /// A quadratic feasibility cut has slopes up to 1, and curvatures up to each of these in turn.
 const FEASIBILITY_CURVATURES: [f64; 3] = [1.0, 30.0, 1000.0];
 
@@ -89,9 +95,15 @@ impl Separation<'_> {
         };
 
         if request.kind != CutKind::Affine && matches!(status, Status::Optimal | Status::Violated) {
-            let width = width.max(4.0_f64 * MILDEST_CAP * self.region.pool.spread());
+            let moments = self.region.domain_moments(self.deadline);
+            let least = if request.theta.is_some() { WIDENING_CAPS.0 } else { WIDENING_CAPS.1 };
+            let width = width.max(least * self.region.pool.spread());
             let (convex, toward) = (request.kind == CutKind::Convex, request.toward.as_deref());
-            dual.widen(&Widening { convex, toward, caps: self.caps(width) }, self.region, self.deadline);
+            dual.widen(
+                &Widening { convex, toward, moments, caps: self.caps(width) },
+                self.region,
+                self.deadline,
+            );
         }
         self.conclude(dual, status)
     }
@@ -140,9 +152,18 @@ impl Separation<'_> {
             None => mean * cap,
         };
         let held_back: f64 = dual.ceiling.strain.iter().enumerate().map(held_back).sum();
-        let gain_on_theta = self.request.theta.map_or(0.0, |theta| dual.ceiling.value - theta);
+        let spread = self.region.pool.spread();
+        // Caps chosen before the points showed the spread were too mild by mistake.
+        let theta = self.request.theta.filter(|_| 2.0 * width >= MILDEST_CAP * spread);
+        let gain_on_theta = theta.map_or(0.0, |theta| dual.ceiling.value - theta);
         let matters = (0.2 * dual.aim.exact_gap(dual.ceiling.value)).max(HELD_BACK * gain_on_theta);
-        held_back > matters && width * CAP_GROWTH <= WIDEST_CAP * self.region.pool.spread()
+        let widest = match self.request.kind {
+            _ if self.request.epsilon > 0.0 => WIDEST_CONIC_CAP * spread,
+            CutKind::Quadratic => (WIDEST_CURVED_CAP * dual.ceiling.value.abs().max(1.0))
+                .clamp(1e3 * spread, WIDEST_CAP * spread),
+            _ => WIDEST_CAP * spread,
+        };
+        held_back > matters && width * CAP_GROWTH <= widest
     }
 
     /// A support whose mean is x̄ shows that x̄ is inside. Any other leaves the question open.
@@ -181,8 +202,13 @@ impl Separation<'_> {
                 Some(status) => status,
             };
             if status == Status::Optimal {
-                let toward = self.request.toward.as_deref();
-                dual.widen(&Widening { convex: false, toward, caps: caps(curvature) }, self.region, deadline);
+                let (toward, moments) =
+                    (self.request.toward.as_deref(), self.region.domain_moments(deadline));
+                dual.widen(
+                    &Widening { convex: false, toward, moments, caps: caps(curvature) },
+                    self.region,
+                    deadline,
+                );
             }
             return Some(Location::Outside {
                 proof: dual.best.filter(|best| best.value > 0.0).map(|best| best.proof),

@@ -25,6 +25,10 @@ impl Aligned {
         Self(vec![Lanes::default(); Self::padded(len) / LANES])
     }
 
+    pub fn copy_from(&mut self, other: &Self) {
+        self.0.clone_from(&other.0);
+    }
+
     /// Grows with zeros, or shrinks.
     pub fn resize(&mut self, len: usize) {
         self.0.resize(len.div_ceil(LANES), Lanes::default());

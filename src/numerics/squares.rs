@@ -4,6 +4,9 @@ use nalgebra::{DMatrix, DVector};
 
 use super::interval::sum_error;
 
+/// Multiplications to spend on a shift.
+const SHIFT_WORK: usize = 200_000_000;
+
 pub struct Squares {
     pub forms: Vec<DVector<f64>>,
     /// What the squares leave over. It is near `shift` exactly when Q − diag(shift) is semidefinite.
@@ -53,4 +56,29 @@ impl Squares {
         let kept = |i: usize| squares.diagonal[i] >= shift[i] - 1e-9 * (q.column(i).amax() + shift[i].abs());
         (0..q.nrows()).all(kept).then_some(squares)
     }
+}
+
+/// A diagonal shift with Q − diag(shift) ≻ 0 whose sum is nearly the largest.
+///
+/// It maximises Σ shiftᵢ + μ·log det(Q − diag(shift)) one entry at a time, for a falling μ, after Dong.
+/// Each step sets an entry of the inverse's diagonal to 1/μ, and is a rank-one update of that inverse.
+pub fn largest_shift(q: &DMatrix<f64>) -> Vec<f64> {
+    let (n, size) = (q.nrows(), q.amax());
+    // Gershgorin's discs give a start.
+    let mut shift: Vec<f64> =
+        (0..n).map(|i| q[(i, i)] + q[(i, i)].abs() - q.column(i).lp_norm(1) - size).collect();
+    let shifted = q - DMatrix::from_diagonal(&DVector::from_column_slice(&shift));
+    let Some(mut inverse) = shifted.cholesky().map(|factor| factor.inverse()) else { return shift };
+    let mut barrier = n as f64 / inverse.trace();
+    let sweeps = (SHIFT_WORK / n.pow(3)).min(100);
+    for _ in 0..sweeps {
+        barrier *= 1e-3_f64.powf((sweeps as f64).recip()).max(0.5);
+        for i in 0..n {
+            let column = inverse.column(i).clone_owned();
+            let step = column[i].recip() - barrier;
+            shift[i] += step;
+            inverse.ger(step / (1.0 - step * column[i]), &column, &column, 1.0);
+        }
+    }
+    shift
 }

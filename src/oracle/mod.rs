@@ -4,6 +4,7 @@
 //! F never changes, so its presolved form, tightened box, relaxations and branching record serve every test.
 
 mod components;
+mod coordinates;
 mod descent;
 mod enclosure;
 mod presolve;
@@ -17,6 +18,7 @@ pub use presolve::Refusal;
 pub use problem::Objective;
 pub use tree::Goal;
 
+use self::coordinates::Coordinates;
 use self::presolve::Presolved;
 use self::relaxation::Relaxation;
 use self::tree::{Context, Pseudocosts, Search, Tools};
@@ -26,6 +28,9 @@ use crate::numerics::{Deadline, Interval};
 
 /// Relaxations kept: for q, for feasibility, and for the latest curved cut.
 const KEPT_RELAXATIONS: usize = 3;
+
+/// Dropped cuts leave their coefficients behind, so a relaxation this large is made anew.
+const MOST_FORM_BYTES: usize = 8 << 20;
 
 /// Proven to have no feasible point.
 #[derive(Clone, Copy, Debug)]
@@ -37,6 +42,7 @@ pub struct Oracle {
     /// The most recently used is last.
     prepared: Vec<Prepared>,
     pseudocosts: Pseudocosts,
+    coordinates: Coordinates,
     tools: Tools,
     nodes: u64,
     strengthened: bool,
@@ -64,8 +70,10 @@ impl Oracle {
         size::check(model, first_stage).map_err(Refusal::Unusable)?;
         let presolved = Presolved::new(model, first_stage, deadline)?;
         let pseudocosts = Pseudocosts::new(presolved.problem.len());
+        let coordinates = Coordinates::new(&presolved.problem);
         let mut oracle = Self {
             presolved,
+            coordinates,
             prepared: Vec::new(),
             pseudocosts,
             tools: Tools::default(),
@@ -95,8 +103,9 @@ impl Oracle {
         self.presolved.slopes(variable, with_cost)
     }
 
-    pub fn has_continuous_variables(&self) -> bool {
-        self.presolved.problem.integer.contains(&false)
+    /// Whether `descend` can move a point at all.
+    pub fn can_descend(&self) -> bool {
+        self.presolved.problem.integer.contains(&false) || !self.coordinates.is_empty()
     }
 
     /// q − shape, or −shape without the cost. None if that is unbounded below.
@@ -115,15 +124,19 @@ impl Oracle {
     ) -> Option<Vec<f64>> {
         let presolved = &self.presolved;
         let held: Vec<usize> = held.iter().filter_map(|&j| presolved.column_of(j)).collect();
-        let start = presolved.to_columns(start);
-        let z = self.tools.descent.run(
-            &presolved.problem,
-            &objective.expression,
-            start,
-            &held,
-            precision,
-            deadline,
-        )?;
+        let (problem, objective) = (&presolved.problem, &objective.expression);
+        let mut z = presolved.to_columns(start);
+        if problem.rows.is_empty() {
+            self.coordinates.improve(problem, objective, &mut z, &held, precision);
+        }
+        z = self.tools.descent.run(problem, objective, z, &held, precision, deadline)?;
+        if self.coordinates.improve(problem, objective, &mut z, &held, precision) {
+            z = self
+                .tools
+                .descent
+                .run(problem, objective, z.clone(), &held, precision, deadline)
+                .unwrap_or(z);
+        }
         Some(presolved.to_model(&z))
     }
 
@@ -136,7 +149,7 @@ impl Oracle {
     pub fn minimise(&mut self, objective: &Objective, goal: Goal, deadline: &Deadline) -> Minimum {
         // Work at the root pays only for a block that branches, so it waits until this one has.
         let patience =
-            if self.strengthened { u64::MAX } else { (40.0_f64 as u64).saturating_sub(self.nodes).max(1) };
+            if self.strengthened { u64::MAX } else { ((40.0_f64 as u64).saturating_sub(self.nodes)).max(1) };
         let (first, refuted) =
             self.search(objective, Goal { most_nodes: goal.most_nodes.min(patience), ..goal }, deadline);
         if first.complete
@@ -161,7 +174,10 @@ impl Oracle {
         let one = |p: &Prepared| {
             p.relaxation.memory() + p.root.memory() + p.suspended.as_ref().map_or(0, Search::memory)
         };
-        size_of::<Self>() + self.presolved.memory() + self.prepared.iter().map(one).sum::<usize>()
+        size_of::<Self>()
+            + self.presolved.memory()
+            + self.coordinates.memory()
+            + self.prepared.iter().map(one).sum::<usize>()
     }
 
     pub fn forget_searches(&mut self) {
@@ -180,19 +196,23 @@ impl Oracle {
     /// Returns also whether a point below `goal.stop_below` was found.
     fn search(&mut self, objective: &Objective, goal: Goal, deadline: &Deadline) -> (Minimum, bool) {
         let mut prepared = self.take_prepared(objective);
-        let mut cx = Context {
-            problem: &self.presolved.problem,
-            relaxation: &prepared.relaxation,
-            pseudocosts: &mut self.pseudocosts,
-            tools: &mut self.tools,
-            deadline,
-            exact: false,
-        };
         let resumed =
             prepared.suspended.take().and_then(|mut search| search.resume(objective, goal).then_some(search));
         let nodes_before = resumed.as_ref().map_or(0, |search| search.nodes);
-        let mut search =
-            resumed.unwrap_or_else(|| Search::start(objective, goal, &mut prepared.root, &mut cx));
+        let Prepared { relaxation, root, .. } = &mut prepared;
+        let linear = relaxation.linear_cost(objective);
+        if resumed.is_none() {
+            let solver = &mut self.tools.solver;
+            root.set_cost(&linear.cost, goal.gap, &relaxation.forms, &mut solver.work);
+            root.refresh(&relaxation.forms, &mut solver.work);
+            if self.strengthened {
+                relaxation.add_root_cuts(root, &linear, goal.target, solver, &deadline.share(0.5));
+            }
+        }
+        let (problem, pseudocosts) = (&self.presolved.problem, &mut self.pseudocosts);
+        let mut cx =
+            Context { problem, relaxation, pseudocosts, tools: &mut self.tools, deadline, exact: false };
+        let mut search = resumed.unwrap_or_else(|| Search::start(objective, &linear, goal, root, &mut cx));
         search.run(nodes_before.saturating_add(goal.most_nodes), &mut cx);
 
         let points = search.points.drain(..).map(|z| self.presolved.to_model(&z)).collect();
@@ -206,6 +226,9 @@ impl Oracle {
     }
 
     fn take_prepared(&mut self, objective: &Objective) -> Prepared {
+        self.prepared.retain(|prepared| {
+            prepared.relaxation.forms.memory() < MOST_FORM_BYTES || prepared.suspended.is_some()
+        });
         if let Some(k) = self.prepared.iter().position(|prepared| prepared.relaxation.serves(objective)) {
             return self.prepared.remove(k);
         }

@@ -9,7 +9,7 @@ use crate::model::{Model, ModelError};
 /// 256 MiB of floats.
 const TABLEAU_ENTRIES: usize = 1 << 25;
 /// The restricted dual, and the factorisation of a quadratic form, are square in these.
-const DENSE_ORDER: usize = 2_000;
+const DENSE_ORDER: usize = 1_000;
 
 pub fn check(model: &Model, first_stage: &[usize]) -> Result<(), ModelError> {
     let at_most = |what, size, limit| {
@@ -23,10 +23,13 @@ pub fn check(model: &Model, first_stage: &[usize]) -> Result<(), ModelError> {
         .filter(|function| !function.is_linear())
         .flat_map(|function| components(&function.quadratic))
     {
-        if is_dense(&component) || component.has_diagonal(1.0) || component.has_diagonal(-1.0) {
+        if is_dense(&component, model.constraints.len())
+            || component.has_diagonal(1.0)
+            || component.has_diagonal(-1.0)
+        {
             at_most("variables in one quadratic form", component.variables.len(), DENSE_ORDER)?;
         }
-        if is_dense(&component) {
+        if is_dense(&component, model.constraints.len()) {
             squares += 2 * component.variables.len();
         } else {
             products.extend(component.terms.iter().map(|&(i, j, _)| (i, j)));

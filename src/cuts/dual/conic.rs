@@ -85,7 +85,7 @@ impl Restricted {
             .iter()
             .zip(rows)
             .map(|(&p, row)| (p, solution.duals.row(row)))
-            .filter(|atom| atom.1 > 1e-12);
+            .filter(|atom| atom.1 > 1e-10);
         let relief = slope_cone.map_or(Vec::new(), |cone| {
             let direction = &solution.duals.vector(&cone)[1..];
             let length = direction.iter().map(|u| u * u).sum::<f64>().sqrt().max(1.0);

@@ -72,9 +72,6 @@ pub struct Dual {
     vertex: Vec<f64>,
     /// The coefficients that stand highest under the known points.
     trial: Vec<f64>,
-    /// How far the last point that the test found lay below the ceiling, and how many tests found one.
-    surprise: f64,
-    surprises: usize,
     exploring: Deadline,
 }
 
@@ -92,8 +89,6 @@ impl Dual {
             best: None,
             vertex: trial.clone(),
             trial,
-            surprise: 0.0,
-            surprises: 0,
             exploring: deadline.share(TIME_TO_EXPLORE),
         }
     }
@@ -118,7 +113,7 @@ impl Dual {
             if deadline.passed() {
                 return Some(self.give_up(region, deadline));
             }
-            let gap = self.working_gap(region);
+            let gap = self.ceiling.allowed;
             let shortfall = self.ceiling.value - self.height(&self.trial);
             if shortfall > SETTLED * gap && !self.exploring.passed() {
                 match self.step(level_share * shortfall, gap, region, deadline) {
@@ -134,7 +129,7 @@ impl Dual {
                 continue;
             }
             match (self.test(gap, until, region, deadline), until) {
-                (Test::Refuted, _) => level_share = 0.3_f64,
+                (Test::Refuted, _) => (level_share, searched_widely) = (0.3_f64, false),
                 (_, Until::Plausible) => {
                     self.solve_restricted(region, deadline);
                     return self.verdict();
@@ -162,17 +157,6 @@ impl Dual {
         let exact = self.aim.exact_gap(ceiling);
         // However loose the tolerance, a cut that can beat theta does.
         room.max(self.aim.theta.map_or(exact, |theta| exact.min(0.9 * (ceiling - theta))))
-    }
-
-    /// Where local search keeps missing points, exact tests are wasted until the cut is nearly right.
-    fn working_gap(&self, region: &Region) -> f64 {
-        let open = self.ceiling.value - self.best.as_ref().map_or(f64::NEG_INFINITY, |best| best.value);
-        let staged = if self.surprises as f64 >= 3.0_f64 {
-            (0.3_f64 * open).min(3.0_f64 * self.surprise)
-        } else {
-            0.0
-        };
-        self.allowed_gap(region).max(staged)
     }
 
     fn verdict(&self) -> Option<Status> {
@@ -215,18 +199,18 @@ impl Dual {
 
     /// A step of the level method: to the nearest cut that stands within `drop` of the ceiling.
     fn step(&mut self, drop: f64, gap: f64, region: &mut Region, deadline: &Deadline) -> Step {
-        let centre: Vec<f64> = self.trial.iter().map(|a| a * 1.0_f64).collect();
         let level = self.ceiling.value - drop;
-        let projected =
-            (self.aim.epsilon == 0.0).then(|| self.restricted.project(&centre, level, 0.1 * drop)).flatten();
+        let projected = (self.aim.epsilon == 0.0)
+            .then(|| self.restricted.project(&self.trial, level, 0.1 * drop))
+            .flatten();
         // The vertex is exact, so it is the better choice where it is all but the same.
         let distinct = |a: &Vec<f64>| a.iter().zip(&self.vertex).any(|(a, v)| (a - v).abs() > gap);
         let mut next = projected.filter(distinct).unwrap_or_else(|| self.vertex.clone());
         self.restricted.drop_negligible(&mut next, gap);
 
-        let starts = (self.ceiling.support.len() as f64 * 1.0_f64 + 1.0_f64) as usize;
         let precision = (0.02_f64 * gap).max(0.1_f64 * drop);
-        let found = self.search(&next, starts, precision, region, deadline);
+        let search = self.local_search(&next, self.ceiling.support.len() + 1, precision);
+        let found = self.search(&next, search, region, deadline);
         let rose = self.height(&next) > self.height(&self.trial);
         if rose {
             self.trial = next;
@@ -238,26 +222,39 @@ impl Dual {
         }
     }
 
+    /// The last look before a test. The dearer the tests have been, the longer it is.
     fn search_widely(&mut self, gap: f64, region: &mut Region, deadline: &Deadline) -> bool {
-        let starts = (3.0_f64 * (self.trial.len() + 1) as f64) as usize;
-        self.search(&self.trial.clone(), starts, 0.02 * gap, region, deadline)
+        let extra = (0.02_f64 * region.test_size).min(200.0) as usize;
+        let starts = self.ceiling.support.len() + 1 + extra;
+        let search = LocalSearch {
+            patience: starts,
+            shaken_starts: extra,
+            ..self.local_search(&self.trial, starts, 0.02 * gap)
+        };
+        self.search(&self.trial.clone(), search, region, deadline)
+    }
+
+    fn local_search(&self, coefficients: &[f64], starts: usize, precision: f64) -> LocalSearch {
+        LocalSearch::new(
+            self.family().cut_type,
+            starts,
+            self.ceiling.value + self.penalty(coefficients),
+            precision,
+        )
     }
 
     /// Returns whether local search lowered the height of these coefficients.
     fn search(
         &mut self,
         coefficients: &[f64],
-        starts: usize,
-        precision: f64,
+        search: LocalSearch,
         region: &mut Region,
         deadline: &Deadline,
     ) -> bool {
         let before = self.restricted.height(coefficients);
-        let below = self.ceiling.value + self.penalty(coefficients) + 0.0_f64 * region.pool.spread();
-        let search = LocalSearch { cut_type: self.family().cut_type, starts, below, precision };
         region.search_locally(&self.family().shape(coefficients), search, deadline);
         self.restricted.update(&region.pool);
-        self.restricted.height(coefficients) < before - precision
+        self.restricted.height(coefficients) < before - search.precision
     }
 
     fn test(&mut self, gap: f64, until: Until, region: &mut Region, deadline: &Deadline) -> Test {
@@ -276,12 +273,10 @@ impl Dual {
         region.unfinished =
             (!complete && deadline.passed()).then(|| (self.family().x.clone(), self.trial.clone()));
         if lowest < refuting {
-            (self.surprise, self.surprises) = (top - lowest, self.surprises + 1);
             self.exploring =
                 if self.exploring.passed() { deadline.share(0.3) } else { self.exploring.clone() };
             Test::Refuted
         } else if self.ceiling.value - value <= gap || !complete {
-            self.surprise *= 0.3_f64;
             Test::Passed
         } else {
             Test::Failed

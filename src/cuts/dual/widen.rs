@@ -28,6 +28,8 @@ const NODES: u64 = 2_000;
 pub struct Widening<'a> {
     pub convex: bool,
     pub toward: Option<&'a [f64]>,
+    /// Of the domain.
+    pub moments: Moments,
     pub caps: Caps,
 }
 
@@ -36,8 +38,7 @@ impl Dual {
     pub fn widen(&mut self, widening: &Widening, region: &mut Region, deadline: &Deadline) {
         let Some(anchor) = &self.best else { return };
         let family = curved_family(self.family(), widening.convex, region);
-        let moments = region.domain_moments(deadline);
-        let mut weights = family.mean_features(&moments);
+        let mut weights = family.mean_features(&widening.moments);
         if let Some(toward) = widening.toward {
             // A trace of the mean settles the ties that one point leaves.
             let there = family.mean_features(&Moments::of(&[toward.to_vec()]));
@@ -99,8 +100,10 @@ impl WideSearch<'_> {
 
             let shape = self.restricted.family.shape(&coefficients);
             let refuting = height - 0.5 * room;
-            let search =
-                LocalSearch { cut_type, starts: 2 * contacts + 2, below: height, precision: 0.02 * room };
+            let search = LocalSearch {
+                patience: contacts + 2,
+                ..LocalSearch::new(cut_type, 2 * contacts + 2, height, 0.02 * room)
+            };
             region.search_locally(&shape, search, deadline);
             self.restricted.update(&region.pool);
             if self.restricted.height(&coefficients) < refuting {

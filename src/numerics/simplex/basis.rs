@@ -5,12 +5,15 @@ use crate::numerics::Interval;
 use crate::numerics::simd::{self, Aligned, larger, smaller};
 
 /// Tableau entries below this are the noise of cancellation.
-const NOISE: f64 = 1e-15;
+const NOISE: f64 = 1e-14;
+/// From this width on, it pays to look for the zeros of a pivot row.
+const WIDE: usize = 96;
 
 /// Whether the sides are as good as equal. Presolve widens an equality by its rounding errors.
 #[inline(always)]
 pub(super) fn is_fixed(sides: Interval) -> bool {
-    sides.width() <= 0.1 * FEASIBILITY * smaller(sides.lower.abs(), sides.upper.abs()) + 1e-16
+    sides.is_bounded()
+        && sides.width() <= 0.1 * FEASIBILITY * smaller(sides.lower.abs(), sides.upper.abs()) + 1e-19
 }
 
 impl Simplex {
@@ -54,7 +57,7 @@ impl Simplex {
                     let size = |k: &usize| work.alpha[to_free[*k] as usize].abs();
                     let best = (0..to_free.len()).max_by(|a, b| size(a).total_cmp(&size(b)));
                     if let Some(k) = best.filter(|k| size(k) > 1e-13) {
-                        self.exchange(Slot::Row(*row), to_free.swap_remove(k) as usize, 0.0, &work.alpha);
+                        self.exchange(Slot::Row(*row), to_free.swap_remove(k) as usize, 0.0, work);
                     }
                 }
             },
@@ -87,7 +90,7 @@ impl Simplex {
             work.alpha.copy_from_slice(self.tableau_row(row));
             simd::widest(
                 #[inline(always)]
-                || self.exchange(Slot::Bound(self.basic[row as usize]), slot, 0.0, &work.alpha),
+                || self.exchange(Slot::Bound(self.basic[row as usize]), slot, 0.0, work),
             );
         }
         self.settle(forms, work);
@@ -188,9 +191,10 @@ impl Simplex {
         );
     }
 
-    /// Gives `slot` to the entering constraint, whose row is `alpha` and whose activity moves by `step`.
+    /// Gives `slot` to the entering constraint, whose α is in the workspace and whose activity moves by `step`.
     #[inline(always)]
-    pub(super) fn exchange(&mut self, entering: Slot, slot: usize, step: f64, alpha: &[f64]) {
+    pub(super) fn exchange(&mut self, entering: Slot, slot: usize, step: f64, work: &mut Workspace) {
+        let (alpha, nonzeros) = (&work.alpha[..], &mut work.nonzeros);
         let stride = alpha.len();
         if let Slot::Bound(column) = entering
             && let Place::Basic(index) = self.places[column as usize]
@@ -212,9 +216,19 @@ impl Simplex {
         }
 
         let inverse = alpha[slot].recip();
+        nonzeros.clear();
+        if stride >= WIDE {
+            let least = NOISE * alpha[slot].abs().min(1.0);
+            nonzeros.extend(alpha.iter().copied().enumerate().filter(|(_, a)| a.abs() > least));
+        }
+        let sparse = stride >= WIDE && 5 * nonzeros.len() < stride;
         let eliminate = |row: &mut [f64]| {
             let factor = row[slot] * inverse;
-            simd::add_multiple(row, -factor, alpha);
+            if sparse {
+                nonzeros.iter().for_each(|&(k, a)| row[k] -= factor * a);
+            } else {
+                simd::add_multiple(row, -factor, alpha);
+            }
             row[slot] = factor;
             factor
         };

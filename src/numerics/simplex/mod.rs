@@ -89,16 +89,18 @@ pub struct Simplex {
 pub struct Workspace {
     /// The entering row in terms of the slots.
     alpha: Aligned,
+    nonzeros: Vec<(usize, f64)>,
     multipliers: Aligned,
     /// For each column: a residual, and the sum of the absolute values of its terms.
     residuals: Vec<[f64; 2]>,
-    pub pivots: u64,
 }
 
 impl Workspace {
     fn fit(&mut self, lp: &Simplex) {
         self.alpha.resize(lp.duals.len());
         self.multipliers.resize(lp.duals.len());
+        self.nonzeros.clear();
+        self.nonzeros.reserve(lp.duals.len());
     }
 }
 
@@ -125,12 +127,38 @@ impl Simplex {
         lp
     }
 
-    pub fn bounds(&self) -> &[Interval] {
-        &self.bounds
+    /// A clone that reuses this program's buffers.
+    pub fn copy_from(&mut self, other: &Self) {
+        let Self {
+            bounds,
+            cost,
+            x,
+            value,
+            slots,
+            places,
+            basic,
+            tableau,
+            duals,
+            directions,
+            resting,
+            dual_tolerance,
+            age,
+        } = other;
+        self.bounds.clone_from(bounds);
+        self.cost.clone_from(cost);
+        self.x.clone_from(x);
+        self.slots.clone_from(slots);
+        self.places.clone_from(places);
+        self.basic.clone_from(basic);
+        self.resting.clone_from(resting);
+        self.tableau.copy_from(tableau);
+        self.duals.copy_from(duals);
+        self.directions.copy_from(directions);
+        (self.value, self.dual_tolerance, self.age) = (*value, *dual_tolerance, *age);
     }
 
-    pub fn cost(&self) -> &[f64] {
-        &self.cost
+    pub fn bounds(&self) -> &[Interval] {
+        &self.bounds
     }
 
     pub fn x(&self) -> &[f64] {
@@ -140,10 +168,6 @@ impl Simplex {
     /// cᵀx, as an estimate.
     pub fn value(&self) -> f64 {
         self.value
-    }
-
-    pub fn is_basic(&self, column: usize) -> bool {
-        matches!(self.places[column], Place::Basic(_))
     }
 
     /// The active rows with their multipliers.
@@ -212,7 +236,7 @@ impl Simplex {
     #[inline(always)]
     fn unit(&self, column: usize) -> f64 {
         let reach = larger(-self.bounds[column].lower, self.bounds[column].upper);
-        larger(self.x[column].abs(), smaller(reach, 1.0)) + 1e-6
+        larger(self.x[column].abs(), smaller(reach, 1.0)) + 1e-9
     }
 
     pub fn memory(&self) -> usize {

@@ -39,7 +39,6 @@ impl Simplex {
                     if let Err(outcome) = self.enter(entering, tolerance, forms, work) {
                         return outcome;
                     }
-                    work.pivots += 1;
                 }
                 self.break_ties();
                 Outcome::Unfinished
@@ -62,10 +61,6 @@ impl Simplex {
             let (activity, sides) = (candidate.row.activity(forms, &self.x), candidate.row.sides);
             let excess = larger(sides.lower - activity, activity - sides.upper);
             if excess <= candidate.tolerance {
-                if 0.0_f64 > 0.0 {
-                    k += 1;
-                    continue;
-                }
                 candidates.swap_remove(k);
                 continue;
             }
@@ -131,7 +126,7 @@ impl Simplex {
         if self.duals[slot] * self.directions[slot] <= 0.0 {
             self.duals[slot] = 0.0;
         }
-        self.exchange(entering, slot, step, &work.alpha);
+        self.exchange(entering, slot, step, work);
         self.directions[slot] = if is_fixed(row.sides) { 0.0 } else { sign };
         self.resting.retain(|&resting| resting as usize != slot);
         if let Slot::Bound(column) = entering {

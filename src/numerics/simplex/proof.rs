@@ -113,18 +113,6 @@ impl Simplex {
         );
     }
 
-    /// The active rows with their weights in the combination that isolates a basic column.
-    pub fn rows_defining(&self, column: usize) -> impl Iterator<Item = (&Row, f64)> {
-        let weights = match self.places[column] {
-            Place::Basic(index) => self.tableau_row(index),
-            Place::Slot(_) => &[],
-        };
-        self.slots.iter().zip(weights).filter_map(|(slot, &weight)| match slot {
-            Slot::Row(row) if weight != 0.0 => Some((row, weight)),
-            _ => None,
-        })
-    }
-
     /// An unbounded column needs a residual of known sign. Tries floats, nudged floats, then rationals.
     fn prove(&self, claim: Claim, forms: &Forms, work: &mut Workspace) -> f64 {
         let bound = self.prove_in_floats(claim, forms, work);

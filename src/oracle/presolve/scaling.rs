@@ -10,6 +10,9 @@ use crate::oracle::Infeasible;
 use crate::oracle::enclosure::{Enclosure, product_range, range};
 use crate::oracle::problem::{Constraint, DATA_TOLERANCE, Problem};
 
+/// A wider range may be real, or a stand-in for no bound. Its scale is chosen to be wrong for neither by much.
+const PLAUSIBLE_WIDTH: f64 = 1e3;
+
 #[derive(Clone, Copy)]
 struct Image {
     /// A point, or the whole range of a variable that has no column.
@@ -42,7 +45,7 @@ impl Scaling {
                 natural if width.is_infinite() => natural,
                 // A bound far beyond what the rows suggest is a stand-in for none.
                 natural if natural > 0.0 && width > 1e4 * natural => (width * natural).sqrt(),
-                _ => width,
+                _ => width.min((width * PLAUSIBLE_WIDTH).sqrt()),
             };
             let shift = if bounds.clamp(0.0).abs() > 4.0 * width { bounds.clamp(0.0) } else { 0.0 };
             Image {

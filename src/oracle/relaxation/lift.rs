@@ -2,7 +2,7 @@
 //!
 //! A convex form becomes a sum of squares of linear forms, which tangents make exact without
 //! branching. Any other gets a column for each product, unless those are too many: then it is made
-//! convex by a multiple of Σ zᵢ², and only the squares are relaxed.
+//! convex by adding squares, and only those are relaxed.
 
 use std::collections::hash_map::Entry;
 
@@ -11,17 +11,20 @@ use super::term::{Shape, Sides, Term};
 use crate::model::Expression;
 use crate::numerics::Interval;
 use crate::numerics::interval::power_of_two;
-use crate::numerics::squares::Squares;
+use crate::numerics::squares::{Squares, largest_shift};
 use crate::oracle::components::{Component, components};
 use crate::oracle::enclosure::{Enclosure, product_range};
 use crate::oracle::problem::{Constraint, Problem};
 
 /// More products than this in one connected form, and more than a few for each variable, are too many.
 const MANY_PRODUCTS: usize = 700;
-const PRODUCTS_PER_VARIABLE: usize = 5;
+const PRODUCTS_PER_VARIABLE: usize = 8;
+/// The same where there are no rows, whose products would make a column for each product pay.
+const MANY_PRODUCTS_WITHOUT_ROWS: usize = 150;
 
-pub fn is_dense(component: &Component) -> bool {
-    component.terms.len() > MANY_PRODUCTS.max(PRODUCTS_PER_VARIABLE * component.variables.len())
+pub fn is_dense(component: &Component, rows: usize) -> bool {
+    let many = if rows == 0 { MANY_PRODUCTS_WITHOUT_ROWS as f64 as usize } else { MANY_PRODUCTS };
+    component.terms.len() > many.max(PRODUCTS_PER_VARIABLE as f64 as usize * component.variables.len())
 }
 
 impl Relaxation {
@@ -87,7 +90,8 @@ impl Relaxation {
             largest = largest.max(scale * scale);
         }
         for (&j, &d) in variables.iter().zip(&squares.diagonal) {
-            if d.abs() > 1e-9 * largest {
+            // What rounding leaves is a constant's worth, unless the box is vast.
+            if d.abs() > 1e-9 * largest || d * self.bounds[j].magnitude().powi(2) < -1e-9 {
                 self.add_product(sum, j, j, d, problem);
             } else {
                 sum.constant += Interval::point((self.bounds[j].square() * d).lower);
@@ -141,9 +145,15 @@ fn squares_of(component: &Component, sign: f64, problem: &Problem) -> Option<Squ
     {
         return Some(squares);
     }
-    is_dense(component).then(|| {
+    is_dense(component, problem.rows.len()).then(|| {
+        // A square errs by its range squared, so the shift is chosen for variables of equal range.
         let q = component.matrix(sign);
-        let least = q.symmetric_eigenvalues().min() - 1e-7 * q.amax();
-        Squares::new(&q, &vec![least; n])
+        let widths: Vec<f64> =
+            component.variables.iter().map(|&j| problem.bounds[j].width().max(1e-3)).collect();
+        let shift = largest_shift(&q.map_with_location(|i, j, entry| entry * widths[i] * widths[j]));
+        Squares::new(
+            &q,
+            &shift.iter().zip(&widths).map(|(shift, width)| shift / (width * width)).collect::<Vec<_>>(),
+        )
     })
 }

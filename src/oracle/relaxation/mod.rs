@@ -5,17 +5,20 @@
 
 mod lift;
 mod propagate;
+mod root;
 mod row_products;
 mod solve;
 mod term;
+mod triangles;
 
 use std::collections::HashMap;
 
 pub use lift::is_dense;
 pub use propagate::Propagator;
 pub use solve::Solver;
-pub use term::{Shape, Term};
+pub use term::Shape;
 
+use self::term::Term;
 use super::enclosure::Enclosure;
 use super::problem::{Objective, Problem};
 use crate::model::Expression;
@@ -33,6 +36,8 @@ pub struct Relaxation {
     rows: Vec<Row>,
     /// Rows that hold all over F, and are looked at only when nothing else is violated.
     cuts: Vec<Row>,
+    /// How many of those were there from the start.
+    lasting_cuts: usize,
     products: HashMap<(usize, usize), usize>,
     /// For each column, the rows and terms that hold it. Terms are numbered after the rows.
     watchers: Vec<Vec<u32>>,
@@ -56,6 +61,7 @@ impl Relaxation {
             forms: Forms::default(),
             rows: Vec::new(),
             cuts: Vec::new(),
+            lasting_cuts: 0,
             products: HashMap::new(),
             watchers: Vec::new(),
             quadratic: quadratic.to_vec(),
@@ -67,6 +73,7 @@ impl Relaxation {
         let form = Expression { quadratic: quadratic.to_vec(), ..Expression::default() };
         relaxation.lifted_quadratic = relaxation.lift_from_below(&form, 1.0, problem);
         relaxation.add_row_products(problem);
+        relaxation.lasting_cuts = relaxation.cuts.len();
         relaxation.watchers = propagate::watchers(&relaxation);
         relaxation
     }

@@ -20,6 +20,7 @@ impl Search {
             Ok(false) => self.floor = self.floor.min(node.bound),
             Err(Infeasible) => {}
         }
+        cx.tools.recycle(node);
         None
     }
 

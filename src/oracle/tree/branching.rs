@@ -10,7 +10,9 @@ use crate::numerics::simplex::Simplex;
 use crate::oracle::relaxation::Shape;
 
 /// A range narrower than this share of its magnitude is not split again.
-const NARROWEST: f64 = 1e-10;
+const NARROWEST: f64 = 1e-9;
+/// A term's error below this share of its value, or in effect of the precision, is no reason to split.
+const NOISE: f64 = 1e-10;
 
 /// For each variable and side, the gains in the bound per unit of error.
 #[derive(Clone, Default)]
@@ -60,7 +62,7 @@ impl Pseudocosts {
     }
 
     fn is_reliable(&self, split: &Split) -> bool {
-        let needed = if split.fractional { 1.5_f64 } else { 1.5_f64 };
+        let needed = if split.fractional { 4.0_f64 } else { 1.5_f64 };
         self.records[split.variable].iter().all(|record| record.count >= needed)
     }
 
@@ -88,14 +90,14 @@ impl Search {
 
         let gap = (self.cutoff - node.lp.value()).min(self.scale).max(self.precision);
         let mut best: Option<(f64, f64, [Option<Node>; 2])> = None;
-        for (rank, split) in splits.iter().take(6.0_f64 as usize).enumerate() {
+        for (rank, split) in splits.iter().take(8.0_f64 as usize).enumerate() {
             if rank > 0 && (cx.pseudocosts.is_reliable(split) || cx.deadline.passed()) {
                 continue;
             }
             // Only the split that is kept decides how low a closed child's bound was.
             let floor = std::mem::replace(&mut self.floor, f64::INFINITY);
             let children = split.ranges.map(|range| {
-                let child = Node { bound: node.bound, depth: node.depth + 1, lp: node.lp.clone() };
+                let child = Node { bound: node.bound, depth: node.depth + 1, lp: cx.tools.copy_of(&node.lp) };
                 self.bound(child, Some((split.variable, range)), cx)
             });
             let own_floor = std::mem::replace(&mut self.floor, floor);
@@ -120,7 +122,7 @@ impl Search {
         let errors = self.term_errors(lp, cx);
         let split = |j: usize| {
             let (range, value) = (lp.bounds()[j], lp.bounds()[j].clamp(x[j]));
-            if range.width() <= NARROWEST * range.magnitude().max(1e-3) {
+            if range.width() <= NARROWEST * range.magnitude().max(1e-6) {
                 return None;
             }
             let (integer, error) = (relaxation.integer[j], errors[j]);
@@ -153,12 +155,14 @@ impl Search {
         let (mut convex, mut total) = (0.0, 0.0);
         for term in &relaxation.terms {
             let error = term.error(lp.x(), &relaxation.forms);
-            let size = lp.x()[term.column].abs() + lp.bounds()[term.column].magnitude().min(1.0);
-            if error.abs() <= 1e-10 * size || !term.harmful.covers(error) {
+            if error.abs() <= NOISE * lp.x()[term.column].abs() || !term.harmful.covers(error) {
                 continue;
             }
             let weight = prices[term.column].abs() + 1.0_f64 * gap;
             let weighted = weight * error.abs();
+            if weighted < NOISE * self.precision {
+                continue;
+            }
             let spread = |j: usize| lp.bounds()[j].width() / relaxation.bounds[j].width();
             match term.shape {
                 Shape::Product(i, j) => {
@@ -171,17 +175,17 @@ impl Search {
                     errors[i] += weighted;
                     total += weighted;
                 }
+                // A tangent that the LP's tolerance hides shows again in a smaller box.
+                Shape::Square(i) if cx.exact => errors[i] += weighted,
+                Shape::FormSquare(form) if cx.exact => {
+                    relaxation.forms.entries(form).for_each(|(j, _)| errors[j] += spread(j) * weighted)
+                }
                 Shape::Square(_) | Shape::FormSquare(_) => convex += weighted,
             }
         }
         // Tangents remove the convex part with no split, so they go first where it is most of the error.
-        let norm = if convex > 10.0_f64 * total && !cx.exact {
-            f64::INFINITY
-        } else if 1.0_f64 == 1.0 {
-            total + 1e-300
-        } else {
-            gap
-        };
+        let norm =
+            if convex > 10.0_f64 * total { f64::INFINITY } else { errors.iter().sum::<f64>() + 1e-300 };
         errors.iter_mut().for_each(|error| *error /= norm);
         errors
     }

@@ -15,7 +15,7 @@ pub struct Node {
     /// Proven, in the relaxation's cost.
     pub bound: f64,
     pub depth: u32,
-    pub lp: Box<Simplex>,
+    pub lp: Simplex,
 }
 
 impl Ord for Node {

@@ -11,9 +11,15 @@ use self::frontier::{Frontier, Node};
 use self::stationarity::Stationarity;
 use super::descent::Descent;
 use super::problem::{INTEGER_TOLERANCE, Objective, Problem};
-use super::relaxation::{Propagator, Relaxation, Solver};
+use super::relaxation::{LinearCost, Propagator, Relaxation, Solver};
 use crate::numerics::simplex::Simplex;
 use crate::numerics::{Deadline, Interval};
+
+/// No gap is pursued below this share of the size of the objective's terms.
+const ROUNDING: f64 = 1e-13;
+const SPARE_PROGRAMS: usize = 16;
+/// A dive ends at every multiple of this depth, so that the lowest bound gets its turn.
+const DIVE_LENGTH: u32 = 64;
 
 /// How much a search must prove.
 #[derive(Clone, Copy, PartialEq)]
@@ -58,6 +64,22 @@ pub struct Tools {
     pub solver: Solver,
     propagator: Propagator,
     tightened: Vec<Interval>,
+    /// The programs of closed nodes, whose buffers new nodes take over.
+    spare: Vec<Simplex>,
+}
+
+impl Tools {
+    fn copy_of(&mut self, lp: &Simplex) -> Simplex {
+        let Some(mut copy) = self.spare.pop() else { return lp.clone() };
+        copy.copy_from(lp);
+        copy
+    }
+
+    fn recycle(&mut self, node: Node) {
+        if self.spare.len() < SPARE_PROGRAMS {
+            self.spare.push(node.lp);
+        }
+    }
 }
 
 /// What a search works on and with.
@@ -96,9 +118,14 @@ pub struct Search {
 }
 
 impl Search {
-    /// Solves the root, from the basis in `root`, and leaves the new basis there.
-    pub fn start(objective: &Objective, goal: Goal, root: &mut Simplex, cx: &mut Context) -> Self {
-        let linear = cx.relaxation.linear_cost(objective);
+    /// Solves the root, from the basis in `root`, which has the cost of `linear`, and leaves the new basis there.
+    pub fn start(
+        objective: &Objective,
+        linear: &LinearCost,
+        goal: Goal,
+        root: &mut Simplex,
+        cx: &mut Context,
+    ) -> Self {
         let size = linear.cost.iter().map(|c| c.abs()).sum::<f64>() + 1e-100;
         let mut search = Self {
             objective: objective.clone(),
@@ -110,19 +137,16 @@ impl Search {
             cutoff: f64::INFINITY,
             floor: f64::INFINITY,
             scale: 0.1_f64 * size,
-            precision: goal.gap.max(1e-14 * size),
+            precision: goal.gap,
             best_value: f64::INFINITY,
             points: Vec::new(),
             nodes: 0,
             next_descent: 0,
         };
         search.lower_cutoff(goal.target);
-        let (forms, solver) = (&cx.relaxation.forms, &mut cx.tools.solver);
-        root.set_cost(&linear.cost, search.precision, forms, &mut solver.work);
-        root.refresh(forms, &mut solver.work);
         // This basis owes nothing to the cutoff, so it serves the next objective too.
-        solver.solve(cx.relaxation, root, f64::INFINITY, |_| 1e-3 * search.scale, cx.deadline);
-        let node = Node { bound: f64::NEG_INFINITY, depth: 0, lp: Box::new(root.clone()) };
+        cx.tools.solver.solve(cx.relaxation, root, f64::INFINITY, |_| 1e-3 * search.scale, cx.deadline);
+        let node = Node { bound: f64::NEG_INFINITY, depth: 0, lp: root.clone() };
         if let Some(node) = search.bound(node, None, cx) {
             search.frontier.push(node);
         }
@@ -145,6 +169,10 @@ impl Search {
     /// Works until the goal is reached, the node count is `last_node`, or the deadline passes.
     pub fn run(&mut self, mut last_node: u64, cx: &mut Context) {
         while self.nodes < last_node && !cx.deadline.passed() {
+            // Once rounding has kept one box below the cutoff, proving more of the others is in vain.
+            if self.floor.is_finite() {
+                self.cutoff = self.cutoff.min(self.floor);
+            }
             let diving = self.frontier.is_diving();
             let Some(node) = self.frontier.pop() else { break };
             if self.nodes >= self.next_descent && !diving && node.bound < self.cutoff {
@@ -205,16 +233,15 @@ impl Search {
         if let Some(child) = worse {
             self.frontier.push(child);
         }
-        // Diving on is what finds integer points, and the basis is still in the cache.
-        if let Some(child) = better {
-            let lowest = self.frontier.lowest_bound().min(child.bound);
-            let near = child.bound - lowest <= 0.25_f64 * (self.cutoff - lowest);
-            if near && child.depth % 64 != 0 && cx.problem.integer.contains(&true) {
+        // Diving on is what finds integer points.
+        match better {
+            Some(child) if child.depth % DIVE_LENGTH != 0 && cx.problem.integer.contains(&true) => {
                 self.frontier.push_next(child)
-            } else {
-                self.frontier.push(child)
             }
+            Some(child) => self.frontier.push(child),
+            None => {}
         }
+        cx.tools.recycle(node);
     }
 
     fn try_solution(&mut self, lp: &Simplex, cx: &mut Context) {
@@ -237,7 +264,7 @@ impl Search {
     fn descend(&mut self, x: &[f64], cx: &mut Context) {
         let mut z = x[..cx.problem.len()].to_vec();
         cx.problem.snap(&mut z);
-        self.next_descent = self.nodes + (4.0_f64 + 1.0_f64 * (self.nodes as f64).sqrt()) as u64;
+        self.next_descent = self.nodes + (4.0_f64 + 2.0_f64 * (self.nodes as f64).sqrt()) as u64;
         let precision = 0.01 * self.precision;
         if let Some(z) =
             cx.tools.descent.run(cx.problem, &self.objective.expression, z, &[], precision, cx.deadline)
@@ -248,12 +275,12 @@ impl Search {
 
     /// Takes a feasible point. Returns whether it is the best so far.
     fn offer(&mut self, z: Vec<f64>) -> bool {
-        let value = self.objective.expression.value(&z);
+        let (value, size) = self.objective.expression.value_and_size(&z);
         let better = value < self.best_value;
         if better {
             self.best_value = value;
             self.points.push(z);
-            self.lower_cutoff(self.goal.target_given(value).min(value - 0.98 * self.precision));
+            self.lower_cutoff(self.goal.target_given(value).min(value - ROUNDING * size));
         }
         better
     }

@@ -1,0 +1,57 @@
+//! Rounds of cuts at the root. They hold all over F, so they serve later objectives too.
+
+use super::{LinearCost, Relaxation, Solver};
+use crate::numerics::Deadline;
+use crate::numerics::simplex::{Outcome, Simplex};
+
+/// A round must close this share of what the rounds before it closed, or of the gap to the target.
+const LEAST_PROGRESS: f64 = 0.03;
+const MOST_ROUNDS: usize = 20;
+const CUTS_PER_COLUMN: usize = 2;
+
+impl Relaxation {
+    /// `root` must have the cost of `linear`. Stops once the objective's bound nears `target`.
+    pub fn add_root_cuts(
+        &mut self,
+        root: &mut Simplex,
+        linear: &LinearCost,
+        target: f64,
+        solver: &mut Solver,
+        deadline: &Deadline,
+    ) {
+        let target = target - linear.offset;
+        let size: f64 = linear.cost.iter().map(|c| c.abs()).sum();
+        let mut values: Vec<f64> = Vec::new();
+        for _ in 0..MOST_ROUNDS {
+            if solver.solve(self, root, target, |_| 1e-4 * size, deadline) != Outcome::Optimal
+                || deadline.passed()
+            {
+                break;
+            }
+            if let (Some(first), Some(last)) = (values.first(), values.last()) {
+                let scale = if target.is_finite() { target - last } else { last - first };
+                if root.value() - last <= LEAST_PROGRESS * scale {
+                    break;
+                }
+            }
+            values.push(root.value());
+            let before = self.cuts.len();
+            self.separate_triangles(root.x());
+            if self.cuts.len() == before {
+                break;
+            }
+        }
+        self.drop_idle_cuts(root);
+    }
+
+    /// Every cut is looked at in every node, so an old one stays only while it binds at the root.
+    fn drop_idle_cuts(&mut self, root: &Simplex) {
+        let mut binding: Vec<_> = root.active_rows().map(|(row, _)| row.form()).collect();
+        binding.sort_unstable();
+        let old = self.lasting_cuts..self.cuts.len().saturating_sub(CUTS_PER_COLUMN * self.bounds.len());
+        let mut positions = 0..;
+        self.cuts.retain(|row| {
+            positions.next().is_some_and(|k| !old.contains(&k)) || binding.binary_search(&row.form()).is_ok()
+        });
+    }
+}

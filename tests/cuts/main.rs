@@ -1,0 +1,11 @@
+//! The maths, against closed forms, enumeration and exact arithmetic.
+
+mod blocks;
+mod closed_forms;
+mod exact;
+mod invariance;
+mod random;
+mod state;
+mod strength;
+mod unbounded;
+mod validity;

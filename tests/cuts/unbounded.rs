@@ -1,0 +1,111 @@
+//! Variables without stated bounds: derived where the rows imply them, and lived with where they do not.
+
+use copocut::cuts::{CutRequest, Status};
+use copocut::model::{Block, ModelError};
+
+use crate::blocks::*;
+
+const FREE: (f64, f64) = (-INF, INF);
+const POSITIVE: (f64, f64) = (0.0, INF);
+
+#[track_caller]
+fn assert_value(block: &Block, x: f64, wanted: f64) {
+    for kind in KINDS {
+        let outcome = solve(block, &of_kind(kind, &[x]));
+        assert_eq!(outcome.status, Status::Optimal, "{kind:?}");
+        assert_close(optimality(&outcome).value(), wanted);
+        outcome.support.iter().for_each(|atom| assert!(block.model.violation(&atom.point.values) < 1e-6));
+    }
+    assert_close(prepare(block).evaluate(&[x], 1e-6, &never()).bound.unwrap(), wanted);
+}
+
+#[test]
+fn rows_imply_bounds_together() {
+    // |x + y| ≤ 1 and |x − y| ≤ 1, which no single row bounds.
+    let rows = [(-1.0, linear(&[(0, 1.0), (1, 1.0)]), 1.0), (-1.0, linear(&[(0, 1.0), (1, -1.0)]), 1.0)];
+    let diamond = block(1, &[FREE; 2], quadratic(&[], &[(1, 1, -1.0)]), &rows);
+    prepare(&diamond).derived_bounds().iter().for_each(|&(lower, upper)| assert_close(upper - lower, 2.0));
+    assert_value(&diamond, 0.0, -1.0);
+
+    // x² ≤ y ≤ x + 2, so −1 ≤ x ≤ 2.
+    let rows =
+        [(-INF, quadratic(&[(1, -1.0)], &[(0, 0, 1.0)]), 0.0), (-INF, linear(&[(0, -1.0), (1, 1.0)]), 2.0)];
+    assert_value(&block(1, &[FREE; 2], linear(&[(1, 1.0)]), &rows), 1.5, 2.25);
+}
+
+#[test]
+fn a_tilted_ellipse_implies_bounds() {
+    // x² + 1.8·xy + y² ≤ 1, so y ≥ −0.9·x − √(1 − 0.19·x²).
+    let rows = [(-INF, quadratic(&[], &[(0, 0, 1.0), (0, 1, 1.8), (1, 1, 1.0)]), 1.0)];
+    assert_value(&block(1, &[FREE; 2], linear(&[(1, 1.0)]), &rows), 1.0, -1.8);
+}
+
+#[test]
+fn a_free_variable_may_state_the_objective() {
+    for upper in [0.0, INF] {
+        let rows = [(0.0, quadratic(&[(1, 3.0)], &[(0, 0, -1.0)]), upper)];
+        assert_value(&block(1, &[(0.0, 1.0), FREE], linear(&[(1, 0.7)]), &rows), 0.6, 0.7 * 0.12);
+    }
+}
+
+#[test]
+fn shortage_and_surplus_need_no_bounds() {
+    // y − z = 0.3 − x, at 0.7·y + 1.1·z.
+    let rows = [(0.3, linear(&[(0, 1.0), (1, 1.0), (2, -1.0)]), 0.3)];
+    let block = block(1, &[(0.0, 1.0), POSITIVE, POSITIVE], linear(&[(1, 0.7), (2, 1.1)]), &rows);
+    assert_value(&block, 0.1, 0.14);
+    assert_value(&block, 0.9, 0.66);
+    assert_close(feasibility(&solve(&block, &CutRequest::at(vec![1.5]))).value(), 0.5);
+}
+
+#[test]
+fn free_variables_may_be_fixed_by_a_system_of_rows() {
+    // 0.3·y + 0.7·z = x² and 0.1·y − 0.9·z = x, so y = (0.9·x² + 0.7·x)/0.34.
+    let rows = [
+        (0.0, quadratic(&[(1, 0.3), (2, 0.7)], &[(0, 0, -1.0)]), 0.0),
+        (0.0, linear(&[(0, -1.0), (1, 0.1), (2, -0.9)]), 0.0),
+    ];
+    assert_value(&block(1, &[(0.0, 1.0), FREE, FREE], linear(&[(1, 1.0)]), &rows), 0.5, 0.575 / 0.34);
+}
+
+#[test]
+fn a_ray_of_no_cost_does_no_harm() {
+    // t = y − z is a free variable written as a difference, with t ≥ x and t ≥ 1 − x.
+    let rows = [
+        (0.0, linear(&[(0, -1.0), (1, 0.3), (2, -0.3)]), INF),
+        (1.0, linear(&[(0, 1.0), (1, 0.3), (2, -0.3)]), INF),
+    ];
+    assert_value(
+        &block(1, &[(0.0, 1.0), POSITIVE, POSITIVE], linear(&[(1, 0.1), (2, -0.1)]), &rows),
+        0.2,
+        0.8 / 3.0,
+    );
+}
+
+#[test]
+fn a_capacity_needs_no_upper_bound() {
+    // A job of size 2 earns 6 if the capacity x holds it: φ = −6 from x = 2 on, for ever.
+    let rows = [(-INF, linear(&[(0, -1.0), (1, 2.0)]), 0.0)];
+    let block = with_integers(block(1, &[POSITIVE, (0.0, 1.0)], linear(&[(1, -6.0)]), &rows), &[1]);
+    assert_close(optimality(&solve(&block, &CutRequest::at(vec![0.5]))).value(), -1.5);
+    assert_value(&block, 50.0, -6.0);
+    for kind in KINDS {
+        let outcome = solve(&block, &of_kind(kind, &[2.0]));
+        assert!(outcome.cuts.len() == 1 && optimality(&outcome).expression().value(&[1e15, 0.0]) <= -6.0);
+    }
+    assert_eq!(prepare(&block).certify(&linear(&[(0, 1e-9)]), None, 1e-6, &never()).margin, None);
+}
+
+#[test]
+fn what_cannot_be_bounded_is_refused_by_name() {
+    let refusal = |block: &Block| try_prepare(block).err().unwrap();
+    let product = block(1, &[(0.0, 1.0), POSITIVE], quadratic(&[], &[(0, 1, 1.0)]), &[]);
+    assert_eq!(refusal(&product), ModelError::UnboundedProduct { variable: "v1".into(), side: "upper" });
+
+    let chase = [(0.0, linear(&[(0, -1.0), (1, 1.0)]), INF)];
+    let falling = block(1, &[(0.0, 1.0), POSITIVE], linear(&[(1, -1.0)]), &chase);
+    assert_eq!(refusal(&falling), ModelError::UnboundedObjective { variable: "v1".into() });
+
+    let endless = block(1, &[POSITIVE; 2], linear(&[(1, 1.0)]), &chase);
+    assert_eq!(refusal(&endless), ModelError::UnboundedFirstStage { variable: "v0".into(), side: "upper" });
+}

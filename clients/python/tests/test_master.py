@@ -156,6 +156,7 @@ def test_the_command_fails_unless_it_proves_the_gap(url, tmp_path, capsys):
     result = json.loads(capsys.readouterr().out)
     assert (result["status"], result["upper_bound"]) == ("time_limit", None)
     (tmp_path / "bad.json").write_text('{"blocks": [{"name": "a", "first_stag": []}]}')
-    for name, cause in (("bad.json", "first_stag"), ("none.json", "No such file")):
+    (tmp_path / "empty.json").write_text('{"blocks": []}')
+    for name, cause in (("bad.json", "first_stag"), ("empty.json", "neither"), ("none.json", "No such file")):
         assert main([str(tmp_path / name), "--url", url]) == 1
         assert cause in capsys.readouterr().err

@@ -53,6 +53,8 @@ class TwoStage:
 
 def read(session: Session) -> TwoStage:
     summary = session.summary()
+    if not summary["blocks"] and not summary.get("master"):
+        raise ModelError("the instance has neither a block nor a master")
     blocks = [session.block(block["name"]) for block in summary["blocks"]]
     sense = (summary.get("master") or summary["blocks"][0])["sense"]
     master = summary.get("master") or {"variables": [], "objective": {}, "constraints": []}

@@ -54,6 +54,10 @@ def _linear(model: Any, row: Any) -> Json:
 
 
 def _quadratic(model: Any, row: Any, constant: float) -> Json:
+    if tuple(map(int, pyscipopt.__version__.split(".")[:2])) < (6, 3):
+        raise ModelError(
+            "quadratic rows need PySCIPOpt 6.3: upgrade, or write an LP file and use `from_file`"
+        )
     if not model.checkQuadraticNonlinear(row):
         raise parts.unsupported(f"`{row.name}` is not a sum of quadratic terms")
     products, squares, linear = model.getTermsQuadratic(row)

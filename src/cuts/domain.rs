@@ -90,8 +90,7 @@ impl Region {
     }
 
     pub fn can_curve(&self, axis: &Axis) -> bool {
-        axis.reach.width() > 1e-9 * axis.reach.magnitude()
-            && self.oracle.implied_bounds()[axis.variable].is_bounded()
+        !axis.pinned && self.oracle.implied_bounds()[axis.variable].is_bounded()
     }
 }
 

@@ -1,7 +1,8 @@
 //! The minimum of q − candidate over a region: the copositivity test as a question of its own.
 
 use super::proof::Verdict;
-use super::region::{LocalSearch, Region};
+use super::region::Region;
+use super::search::LocalSearch;
 use super::{CutType, Status};
 use crate::model::Expression;
 use crate::numerics::Deadline;

@@ -4,7 +4,8 @@
 //! give the nearest point. The test then either proves the plane with that normal, or finds a point beyond it.
 
 use super::proof::Proof;
-use super::region::{LocalSearch, Region};
+use super::region::Region;
+use super::search::LocalSearch;
 use super::{CutType, Status};
 use crate::model::Expression;
 use crate::numerics::projection::{Constraints, Matrix, Projection};
@@ -25,7 +26,7 @@ pub enum Location {
 impl Region {
     /// The length against which distances between first-stage points are judged.
     pub fn unit_length(&self) -> f64 {
-        self.axes.iter().map(|axis| axis.reach.width()).filter(|&width| width > 1e-5).fold(1.0, f64::min)
+        self.axes.iter().filter(|axis| !axis.pinned).map(|axis| axis.reach.width()).fold(1.0, f64::min)
     }
 
     pub fn nearness(&self) -> f64 {

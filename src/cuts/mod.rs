@@ -11,6 +11,7 @@ mod pool;
 mod proof;
 mod region;
 mod request;
+mod search;
 mod separation;
 mod subproblem;
 

@@ -4,7 +4,6 @@
 //! F never changes, so its presolved form, tightened box, relaxations and branching record serve every test.
 
 mod components;
-mod coordinates;
 mod descent;
 mod enclosure;
 mod presolve;
@@ -18,16 +17,18 @@ pub use presolve::Refusal;
 pub use problem::Objective;
 pub use tree::Goal;
 
-use self::coordinates::Coordinates;
+use self::descent::Coordinates;
 use self::presolve::Presolved;
 use self::relaxation::Relaxation;
 use self::tree::{Context, Pseudocosts, Search, Tools};
 use crate::model::{Expression, Model, ModelError};
-use crate::numerics::simplex::Simplex;
+use crate::numerics::simplex::{Outcome, Simplex};
 use crate::numerics::{Deadline, Interval};
 
 /// Relaxations kept: for q, for feasibility, and for the latest curved cut.
 const KEPT_RELAXATIONS: usize = 3;
+const NODES_BEFORE_STRENGTHENING: u64 = 40;
+const STRENGTHENING_ROUNDS: usize = 4;
 
 /// Dropped cuts leave their coefficients behind, so a relaxation this large is made anew.
 const MOST_FORM_BYTES: usize = 8 << 20;
@@ -148,8 +149,11 @@ impl Oracle {
 
     pub fn minimise(&mut self, objective: &Objective, goal: Goal, deadline: &Deadline) -> Minimum {
         // Work at the root pays only for a block that branches, so it waits until this one has.
-        let patience =
-            if self.strengthened { u64::MAX } else { ((40.0_f64 as u64).saturating_sub(self.nodes)).max(1) };
+        let patience = if self.strengthened {
+            u64::MAX
+        } else {
+            NODES_BEFORE_STRENGTHENING.saturating_sub(self.nodes).max(1)
+        };
         let (first, refuted) =
             self.search(objective, Goal { most_nodes: goal.most_nodes.min(patience), ..goal }, deadline);
         if first.complete
@@ -200,19 +204,18 @@ impl Oracle {
             prepared.suspended.take().and_then(|mut search| search.resume(objective, goal).then_some(search));
         let nodes_before = resumed.as_ref().map_or(0, |search| search.nodes);
         let Prepared { relaxation, root, .. } = &mut prepared;
-        let linear = relaxation.linear_cost(objective);
+        let mut size = 0.0;
         if resumed.is_none() {
             let solver = &mut self.tools.solver;
-            root.set_cost(&linear.cost, goal.gap, &relaxation.forms, &mut solver.work);
-            root.refresh(&relaxation.forms, &mut solver.work);
+            size = relaxation.set_objective(root, objective, goal.gap, &mut solver.work);
             if self.strengthened {
-                relaxation.add_root_cuts(root, &linear, goal.target, solver, &deadline.share(0.5));
+                relaxation.add_root_cuts(root, size, goal.target, solver, &deadline.share(0.5));
             }
         }
         let (problem, pseudocosts) = (&self.presolved.problem, &mut self.pseudocosts);
         let mut cx =
             Context { problem, relaxation, pseudocosts, tools: &mut self.tools, deadline, exact: false };
-        let mut search = resumed.unwrap_or_else(|| Search::start(objective, &linear, goal, root, &mut cx));
+        let mut search = resumed.unwrap_or_else(|| Search::start(objective, size, goal, root, &mut cx));
         search.run(nodes_before.saturating_add(goal.most_nodes), &mut cx);
 
         let points = search.points.drain(..).map(|z| self.presolved.to_model(&z)).collect();
@@ -245,12 +248,12 @@ impl Oracle {
         self.prepared.clear();
         let problem = &mut self.presolved.problem;
         let allowance = deadline.share(0.3);
-        for _ in 0..4.0_f64 as usize {
+        for _ in 0..STRENGTHENING_ROUNDS {
             if problem.rows.is_empty() || !strengthen::tighten_box(problem, &columns, &allowance)? {
                 break;
             }
         }
-        self.strengthened = true;
+        self.strengthened = !deadline.passed();
         Ok(())
     }
 
@@ -263,9 +266,9 @@ impl Oracle {
         }
         let mut prepared = self.take_prepared(&cost);
         let (relaxation, root, solver) = (&prepared.relaxation, &mut prepared.root, &mut self.tools.solver);
-        root.set_cost(&relaxation.linear_cost(&cost).cost, 0.0, &relaxation.forms, &mut solver.work);
+        relaxation.set_objective(root, &cost, 0.0, &mut solver.work);
         let outcome = solver.solve(relaxation, root, f64::INFINITY, |_| f64::INFINITY, deadline);
-        let solved = outcome == crate::numerics::simplex::Outcome::Optimal;
+        let solved = outcome == Outcome::Optimal;
         let column = root.escaping_column().filter(|_| solved);
         self.prepared.push(prepared);
         self.presolved.variable_of(column?)

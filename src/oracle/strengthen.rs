@@ -57,7 +57,7 @@ fn tighten(
             continue;
         }
         cost[j] = sign;
-        lp.set_cost(&cost, 1e-7, &relaxation.forms, &mut solver.work);
+        lp.set_cost(&cost, 0.0, 1e-7, &relaxation.forms, &mut solver.work);
         cost[j] = 0.0;
         let width = lp.bounds()[j].width();
         let negligible = |value: f64| 1e-3 * if width.is_finite() { width } else { -value.abs() };

@@ -81,7 +81,7 @@ fn node_bounds_hold_on_ill_conditioned_programs() {
             |&(a, b): &([f64; 2], f64)| Row::of(forms.add(a.into_iter().enumerate()), Interval::new(b, INF));
         let rows: Vec<Row> = half_planes.iter().map(row).collect();
         let mut lp = Simplex::new(vec![if free { Interval::REALS } else { Interval::new(-reach, reach) }; 2]);
-        lp.set_cost(&cost, 1e-9, &forms, &mut work);
+        lp.set_cost(&cost, 0.0, 1e-9, &forms, &mut work);
         let solve = |_| {
             let mut violated = rows.iter().filter_map(|row| lp.candidate(row, &forms)).collect();
             lp.solve(&mut violated, INF, &forms, &mut work)

@@ -5,10 +5,13 @@
 
 use crate::cuts::CutType;
 use crate::cuts::domain::Moments;
-use crate::cuts::region::Region;
+use crate::cuts::region::{Axis, Region};
 use crate::model::Expression;
 use crate::numerics::Interval;
 use crate::numerics::interval::power_of_two;
+
+/// Written out, a curved cut is a difference of terms W·x̄², which beyond this size round away the tolerance.
+const LARGEST_TERM: f64 = 1e9;
 
 #[derive(Clone)]
 pub struct Family {
@@ -49,16 +52,15 @@ impl Cap {
 
 impl Family {
     pub fn affine(region: &Region, cut_type: CutType, x: &[f64]) -> Self {
-        let scale = |reach: Interval| match reach.width() > 1e-9 * reach.magnitude() {
-            true => power_of_two(reach.width()),
-            false => power_of_two(reach.magnitude().max(1.0)),
+        let scale = |axis: &Axis| {
+            power_of_two(if axis.pinned { axis.reach.magnitude().max(1.0) } else { axis.reach.width() })
         };
         let with_cost = cut_type == CutType::Optimality;
         Self {
             cut_type,
             x: x.to_vec(),
             variables: region.first_stage(),
-            scales: region.axes.iter().map(|axis| scale(axis.reach)).collect(),
+            scales: region.axes.iter().map(scale).collect(),
             slopes: region.axes.iter().map(|axis| region.oracle.slopes(axis.variable, with_cost)).collect(),
             pairs: Vec::new(),
         }
@@ -111,7 +113,10 @@ impl Family {
             Interval::new(allowed.clamp(-cap), allowed.clamp(cap))
         };
         let curvature = |&(i, j): &(usize, usize)| {
-            Interval::new(-1.0, 1.0) * caps.curvature.on(self.scales[i] * self.scales[j])
+            let cap = caps.curvature.on(self.scales[i] * self.scales[j]);
+            let sane = LARGEST_TERM * (self.scales[i] * self.scales[j] / (self.x[i] * self.x[j])).abs();
+            Interval::new(-1.0, 1.0)
+                * if matches!(caps.curvature, Cap::Scaled(_)) { cap.min(sane.max(1e-3 * cap)) } else { cap }
         };
         self.slopes.iter().zip(&self.scales).map(slope).chain(self.pairs.iter().map(curvature)).collect()
     }

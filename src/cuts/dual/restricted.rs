@@ -117,7 +117,7 @@ impl Restricted {
         let cost: Vec<f64> =
             (0..n).map(|k| weights.map_or(0.0, |weights| -weights[k])).chain([-1.0]).collect();
         let widest = bounds[..n].iter().fold(1.0, |widest: f64, range| widest.max(range.magnitude()));
-        self.lp.set_cost(&cost, 1e-8 / widest, &self.forms, &mut self.work);
+        self.lp.set_cost(&cost, 0.0, 1e-8 / widest, &self.forms, &mut self.work);
 
         let mut stuck = false;
         for round in 0..200 + 20 * n {

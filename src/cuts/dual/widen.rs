@@ -10,7 +10,8 @@ use super::restricted::{Optimum, Restricted};
 use super::{Best, Dual, PROVEN};
 use crate::cuts::CutType;
 use crate::cuts::domain::Moments;
-use crate::cuts::region::{LocalSearch, Region};
+use crate::cuts::region::Region;
+use crate::cuts::search::LocalSearch;
 use crate::numerics::{Deadline, Interval};
 use crate::oracle::Goal;
 
@@ -77,12 +78,12 @@ struct WideSearch<'a> {
 
 impl WideSearch<'_> {
     fn run(&mut self, region: &mut Region, deadline: &Deadline) -> Option<Best> {
-        let most_nodes = NODES as f64 as u64 + 2 * region.work.nodes;
+        let most_nodes = NODES + 2 * region.work.nodes;
         let cut_type = self.restricted.family.cut_type;
         let mut blend: f64 = 0.0;
         for round in 0.. {
             if round >= EXACT_ROUNDS {
-                blend = (1.2_f64 * blend).max(1e-3);
+                blend = (1.2 * blend).max(1e-3);
             }
             if blend >= 1.0 || deadline.passed() {
                 break;

@@ -19,8 +19,16 @@ pub(super) fn is_fixed(sides: Interval) -> bool {
 impl Simplex {
     /// Takes a new objective, and keeps as much of the basis as stays dual feasible.
     /// The bound will be off by about `precision` at most.
-    pub fn set_cost(&mut self, cost: &[f64], precision: f64, forms: &Forms, work: &mut Workspace) {
+    pub fn set_cost(
+        &mut self,
+        cost: &[f64],
+        constant: f64,
+        precision: f64,
+        forms: &Forms,
+        work: &mut Workspace,
+    ) {
         self.cost.copy_from_slice(cost);
+        self.constant = constant;
         let size = cost.iter().fold(1e-100, |size: f64, c| size.max(c.abs()));
         self.dual_tolerance = (0.01 * precision).min(1e-9 * size).max(1e-15 * size);
         self.reprice(forms, work);
@@ -129,7 +137,7 @@ impl Simplex {
                 self.x[column as usize] += simd::dot(row, moves);
             }
         }
-        self.value = self.cost.iter().zip(&self.x).map(|(c, x)| c * x).sum();
+        self.value = self.constant + self.cost.iter().zip(&self.x).map(|(c, x)| c * x).sum::<f64>();
     }
 
     /// Sets the slot's direction from its multiplier, and returns the activity that it should have.

@@ -66,6 +66,8 @@ enum Place {
 pub struct Simplex {
     bounds: Vec<Interval>,
     cost: Vec<f64>,
+    /// Part of the objective.
+    constant: f64,
     x: Vec<f64>,
     value: f64,
     slots: Vec<Slot>,
@@ -111,6 +113,7 @@ impl Simplex {
         let mut lp = Self {
             bounds,
             cost: vec![0.0; n],
+            constant: 0.0,
             x: vec![0.0; n],
             value: 0.0,
             slots: (0..n as u32).map(Slot::Bound).collect(),
@@ -132,6 +135,7 @@ impl Simplex {
         let Self {
             bounds,
             cost,
+            constant,
             x,
             value,
             slots,
@@ -154,7 +158,8 @@ impl Simplex {
         self.tableau.copy_from(tableau);
         self.duals.copy_from(duals);
         self.directions.copy_from(directions);
-        (self.value, self.dual_tolerance, self.age) = (*value, *dual_tolerance, *age);
+        (self.constant, self.value, self.dual_tolerance, self.age) =
+            (*constant, *value, *dual_tolerance, *age);
     }
 
     pub fn bounds(&self) -> &[Interval] {
@@ -165,7 +170,7 @@ impl Simplex {
         &self.x
     }
 
-    /// cᵀx, as an estimate.
+    /// The objective, as an estimate.
     pub fn value(&self) -> f64 {
         self.value
     }

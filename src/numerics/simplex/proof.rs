@@ -136,7 +136,8 @@ impl Simplex {
             Slot::Row(row) => Some((row, y)),
             Slot::Bound(_) => None,
         });
-        exact::repaired_bound(claim, &self.cost, &self.bounds, rows.chain(claim.row), forms)
+        let bound = exact::repaired_bound(claim, &self.cost, &self.bounds, rows.chain(claim.row), forms);
+        (Interval::point(self.constant) * claim.weight + bound).lower
     }
 
     #[inline(always)]
@@ -147,7 +148,8 @@ impl Simplex {
         if let Some((j, a)) = claim.column {
             residuals[j] = [residuals[j][0] + a, residuals[j][1] + a.abs()];
         }
-        let (mut bound, mut size) = (0.0, 0.0);
+        let mut bound = claim.weight * self.constant;
+        let mut size = bound.abs();
         let mut subtract = |row: &Row, y: f64| {
             let side = if y > 0.0 { row.sides.lower } else { row.sides.upper };
             if y != 0.0 && side.is_finite() {

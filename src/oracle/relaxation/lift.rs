@@ -6,6 +6,8 @@
 
 use std::collections::hash_map::Entry;
 
+use nalgebra::DMatrix;
+
 use super::Relaxation;
 use super::term::{Shape, Sides, Term};
 use crate::model::Expression;
@@ -18,13 +20,13 @@ use crate::oracle::problem::{Constraint, Problem};
 
 /// More products than this in one connected form, and more than a few for each variable, are too many.
 const MANY_PRODUCTS: usize = 700;
-const PRODUCTS_PER_VARIABLE: usize = 8;
+const PRODUCTS_PER_VARIABLE: usize = 7;
 /// The same where there are no rows, whose products would make a column for each product pay.
 const MANY_PRODUCTS_WITHOUT_ROWS: usize = 150;
 
 pub fn is_dense(component: &Component, rows: usize) -> bool {
-    let many = if rows == 0 { MANY_PRODUCTS_WITHOUT_ROWS as f64 as usize } else { MANY_PRODUCTS };
-    component.terms.len() > many.max(PRODUCTS_PER_VARIABLE as f64 as usize * component.variables.len())
+    let many = if rows == 0 { MANY_PRODUCTS_WITHOUT_ROWS } else { MANY_PRODUCTS };
+    component.terms.len() > many.max(PRODUCTS_PER_VARIABLE * component.variables.len())
 }
 
 impl Relaxation {
@@ -56,7 +58,7 @@ impl Relaxation {
     ) -> Enclosure {
         let mut sum = linear_part(expression, sign);
         for component in components(&expression.quadratic) {
-            match squares_of(&component, sign, problem) {
+            match self.squares_of(&component, sign, problem) {
                 Some(squares) => self.add_squares(&mut sum, &component.variables, &squares, problem),
                 None => component
                     .terms
@@ -70,6 +72,28 @@ impl Relaxation {
     fn add_product(&mut self, sum: &mut Enclosure, i: usize, j: usize, c: f64, problem: &Problem) {
         sum.linear
             .push((self.product(i, j, Sides { low: c > 0.0, high: c < 0.0 }, problem), Interval::point(c)));
+    }
+
+    /// None where products are the better relaxation.
+    fn squares_of(&self, component: &Component, sign: f64, problem: &Problem) -> Option<Squares> {
+        let variables = &component.variables;
+        if variables.len() == 1 || variables.iter().any(|&j| !problem.bounds[j].is_bounded()) {
+            return None;
+        }
+        let may_be_convex = component.has_diagonal(sign) && !variables.iter().all(|&j| problem.is_binary(j));
+        let own = may_be_convex
+            .then(|| Squares::if_convex(&component.matrix(sign), &vec![0.0; variables.len()]))
+            .flatten();
+        // Where the rows need a secant on every square anyway, moving the most of a convex form there gains.
+        let has_secant = |&j: &usize| {
+            self.products.get(&(j, j)).is_some_and(|t| self.terms[t - problem.len()].harmful.high)
+        };
+        let shifted = if own.is_some() {
+            variables.iter().all(has_secant)
+        } else {
+            is_dense(component, problem.rows.len())
+        };
+        if shifted { Some(shifted_squares(&component.matrix(sign))) } else { own }
     }
 
     fn add_squares(
@@ -133,27 +157,7 @@ fn linear_part(expression: &Expression, sign: f64) -> Enclosure {
     Enclosure { linear, ..Enclosure::default() }
 }
 
-fn squares_of(component: &Component, sign: f64, problem: &Problem) -> Option<Squares> {
-    let n = component.variables.len();
-    if n == 1 || component.variables.iter().any(|&j| !problem.bounds[j].is_bounded()) {
-        return None;
-    }
-    let binary = component.variables.iter().all(|&j| problem.is_binary(j));
-    if !binary
-        && component.has_diagonal(sign)
-        && let Some(squares) = Squares::if_convex(&component.matrix(sign), &vec![0.0; n])
-    {
-        return Some(squares);
-    }
-    is_dense(component, problem.rows.len()).then(|| {
-        // A square errs by its range squared, so the shift is chosen for variables of equal range.
-        let q = component.matrix(sign);
-        let widths: Vec<f64> =
-            component.variables.iter().map(|&j| problem.bounds[j].width().max(1e-3)).collect();
-        let shift = largest_shift(&q.map_with_location(|i, j, entry| entry * widths[i] * widths[j]));
-        Squares::new(
-            &q,
-            &shift.iter().zip(&widths).map(|(shift, width)| shift / (width * width)).collect::<Vec<_>>(),
-        )
-    })
+/// Scaling has made the ranges alike, so the squares err alike, and the sum of the shift is what counts.
+fn shifted_squares(q: &DMatrix<f64>) -> Squares {
+    Squares::new(q, &largest_shift(q))
 }

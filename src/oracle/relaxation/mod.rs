@@ -23,7 +23,7 @@ use super::enclosure::Enclosure;
 use super::problem::{Objective, Problem};
 use crate::model::Expression;
 use crate::numerics::Interval;
-use crate::numerics::simplex::{Forms, Row};
+use crate::numerics::simplex::{Forms, Row, Simplex, Workspace};
 
 pub struct Relaxation {
     /// Of every column, at the root.
@@ -44,12 +44,6 @@ pub struct Relaxation {
     /// The objective's quadratic terms, and a linear function of the columns that is no higher.
     quadratic: Vec<(usize, usize, f64)>,
     lifted_quadratic: Enclosure,
-}
-
-/// An objective on the columns: it is at least costᵀx + offset.
-pub struct LinearCost {
-    pub cost: Vec<f64>,
-    pub offset: f64,
 }
 
 impl Relaxation {
@@ -86,8 +80,15 @@ impl Relaxation {
         self.quadratic == objective.expression.quadratic
     }
 
-    /// For an objective that this relaxation serves.
-    pub fn linear_cost(&self, objective: &Objective) -> LinearCost {
+    /// Gives `lp` a linear cost that is at most the objective, which this relaxation must serve.
+    /// Returns the sum of the sizes of its coefficients.
+    pub fn set_objective(
+        &self,
+        lp: &mut Simplex,
+        objective: &Objective,
+        precision: f64,
+        work: &mut Workspace,
+    ) -> f64 {
         let mut sum = self.lifted_quadratic.clone();
         sum.constant += Interval::point(objective.expression.constant);
         sum.linear.extend(objective.expression.linear.iter().map(|&(j, a)| (j, Interval::point(a))));
@@ -95,7 +96,9 @@ impl Relaxation {
         let mut cost = vec![0.0; self.bounds.len()];
         rounded.expression.linear.iter().for_each(|&(j, a)| cost[j] = a);
         let offset = Interval::point(rounded.expression.constant) + -rounded.error + -objective.error;
-        LinearCost { cost, offset: offset.lower }
+        lp.set_cost(&cost, offset.lower, precision, &self.forms, work);
+        lp.refresh(&self.forms, work);
+        cost.iter().map(|c| c.abs()).sum()
     }
 
     /// The variables whose range shapes the relaxation.

@@ -13,6 +13,10 @@ use crate::numerics::simplex::Row;
 use crate::oracle::Infeasible;
 use crate::oracle::problem::{DATA_TOLERANCE, integers_within};
 
+const MOST_SWEEPS: usize = 4;
+/// The share of a range that must go for the change to be passed on.
+const LEAST_GAIN: f64 = 0.03;
+
 pub(super) fn watchers(relaxation: &Relaxation) -> Vec<Vec<u32>> {
     let mut watchers = vec![Vec::new(); relaxation.bounds.len()];
     for (r, row) in relaxation.rows.iter().enumerate() {
@@ -79,7 +83,7 @@ impl Propagator {
     }
 
     pub fn run(&mut self, relaxation: &Relaxation) -> Result<(), Infeasible> {
-        for _ in 0..(4.0_f64 as usize) * self.queued.len() {
+        for _ in 0..MOST_SWEEPS * self.queued.len() {
             let Some(next) = self.queue.pop_front() else { break };
             match relaxation.rows.get(next as usize) {
                 Some(row) => self.use_row(relaxation, row)?,
@@ -96,7 +100,7 @@ impl Propagator {
     #[inline(always)]
     fn narrow(&mut self, relaxation: &Relaxation, j: usize, range: Interval) -> Result<(), Infeasible> {
         let old = self.bounds[j];
-        let least = 0.03_f64 * old.width();
+        let least = LEAST_GAIN * old.width();
         let gain = larger(range.lower - old.lower, old.upper - range.upper);
         if gain > least || (gain > 0.0 && relaxation.integer.get(j) == Some(&true)) {
             self.restrict(relaxation, j, range)?;

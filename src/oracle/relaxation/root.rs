@@ -1,6 +1,6 @@
 //! Rounds of cuts at the root. They hold all over F, so they serve later objectives too.
 
-use super::{LinearCost, Relaxation, Solver};
+use super::{Relaxation, Solver};
 use crate::numerics::Deadline;
 use crate::numerics::simplex::{Outcome, Simplex};
 
@@ -10,17 +10,15 @@ const MOST_ROUNDS: usize = 20;
 const CUTS_PER_COLUMN: usize = 2;
 
 impl Relaxation {
-    /// `root` must have the cost of `linear`. Stops once the objective's bound nears `target`.
+    /// For the objective of `root`, whose coefficients add up to `size`. Stops once its bound nears `target`.
     pub fn add_root_cuts(
         &mut self,
         root: &mut Simplex,
-        linear: &LinearCost,
+        size: f64,
         target: f64,
         solver: &mut Solver,
         deadline: &Deadline,
     ) {
-        let target = target - linear.offset;
-        let size: f64 = linear.cost.iter().map(|c| c.abs()).sum();
         let mut values: Vec<f64> = Vec::new();
         for _ in 0..MOST_ROUNDS {
             if solver.solve(self, root, target, |_| 1e-4 * size, deadline) != Outcome::Optimal

@@ -25,7 +25,7 @@ impl Relaxation {
                 Shape::FormSquare(_) => {}
             }
         }
-        let mut new_columns = (1.0_f64 * self.terms.len() as f64) as usize + 10;
+        let mut new_columns = self.terms.len() + 10;
         let mut entries = 0;
         let usable = |row: &&Constraint| {
             row.body.is_linear() && row.body.linear.iter().all(|&(j, _)| problem.bounds[j].is_bounded())
@@ -42,8 +42,8 @@ impl Relaxation {
                     self.products.contains_key(&(j.min(k), j.max(k))) || (j == k && problem.is_binary(k))
                 };
                 let missing = row.body.linear.iter().filter(|&&(j, _)| !known(j)).count();
-                let share = if row.equality { 1.0_f64 } else { 0.0_f64 };
-                let worthwhile = missing as f64 <= share * present.len() as f64 && missing <= new_columns;
+                // Only an equality is worth new columns, and no more than it ties together.
+                let worthwhile = missing <= if row.equality { present.len().min(new_columns) } else { 0 };
                 if worthwhile && entries < MOST_ENTRIES && problem.bounds[k].is_bounded() {
                     new_columns -= missing;
                     entries += 4 * len;
@@ -59,6 +59,7 @@ impl Relaxation {
         for &column in columns.iter().filter(|&&column| column >= problem.len()) {
             self.terms[column - problem.len()].guarded = Sides::BOTH;
         }
+        let Interval { lower, upper } = self.bounds[k];
         // (aᵀz − side)·(zₖ − bound) ∈ sides
         let mut add = |side: Interval, bound: f64, sides: Interval| {
             let mut sum =
@@ -75,8 +76,8 @@ impl Relaxation {
         let positive = Interval::new(0.0, f64::INFINITY);
         for (side, sign) in [(row.sides.lower, 1.0), (row.sides.upper, -1.0)] {
             if side.is_finite() {
-                add(Interval::point(side), problem.bounds[k].lower, positive * sign);
-                add(Interval::point(side), problem.bounds[k].upper, positive * -sign);
+                add(Interval::point(side), lower, positive * sign);
+                add(Interval::point(side), upper, positive * -sign);
             }
         }
     }

@@ -6,6 +6,8 @@ use crate::numerics::simplex::{Candidate, Outcome, Simplex, Workspace};
 
 /// Rounds after which the bound is taken as it stands.
 const MOST_ROUNDS: usize = 400;
+/// A tangent is shallow if the error is below this share of the term's curvature over the box.
+const SHALLOW: f64 = 0.04;
 
 /// The buffers of one solve after another.
 #[derive(Default)]
@@ -34,12 +36,12 @@ impl Solver {
             let only_tangents = self.gather(relaxation, lp, negligible);
             if outcome == Outcome::Optimal
                 && only_tangents
-                && (self.candidates.is_empty() || gain <= 1.0_f64 * negligible)
+                && (self.candidates.is_empty() || gain <= 2.0 * negligible)
             {
                 return outcome;
             }
             // Each candidate is looked at before every pivot, so only the farthest are kept.
-            let most = 16.0_f64 as usize + (0.25_f64 * lp.x().len() as f64) as usize;
+            let most = 16 + lp.x().len() / 4;
             if self.candidates.len() > most {
                 self.candidates.select_nth_unstable_by(most, |a, b| b.distance.total_cmp(&a.distance));
                 self.candidates.truncate(most);
@@ -82,10 +84,8 @@ impl Solver {
                 continue;
             }
             let tangent = term.is_convex(error, &relaxation.integer);
-            let cheap = (error * self.prices[term.column]).abs() <= 1.0_f64 * negligible;
-            if cheap
-                && error.abs() <= (if tangent { 0.02_f64 } else { 0.0_f64 }) * term.depth(lp.bounds(), forms)
-            {
+            let cheap = (error * self.prices[term.column]).abs() <= negligible;
+            if tangent && cheap && error <= SHALLOW * term.depth(lp.bounds(), forms) {
                 continue;
             }
             let row = term.envelope(error, lp.x(), lp.bounds(), &relaxation.integer, forms);

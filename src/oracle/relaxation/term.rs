@@ -137,9 +137,8 @@ impl Term {
     }
 }
 
-/// Where to lay a tangent to t = z² that cuts off (z, t).
+/// Where to lay a tangent to t = z² that cuts off (z, t): between the parabola's points above and beside it.
 #[inline(always)]
 fn touching_point(z: f64, t: f64) -> f64 {
-    let pull = 0.0_f64;
-    if pull > 0.0 && t > 0.25 * z * z { z + pull * (t.sqrt().copysign(z) - z) } else { z }
+    if t > 0.25 * z * z { 0.5 * (z + t.sqrt().copysign(z)) } else { z }
 }

@@ -11,6 +11,7 @@ use crate::oracle::enclosure::Enclosure;
 
 const LEAST_VIOLATION: f64 = 1e-3;
 const SIGNS: [[f64; 3]; 4] = [[1.0, 1.0, 1.0], [-1.0, 1.0, 1.0], [1.0, -1.0, 1.0], [1.0, 1.0, -1.0]];
+const CUTS_PER_PRODUCT: usize = 2;
 
 /// products[k] is the column of the two variables other than variables[k].
 #[derive(Clone, Copy)]
@@ -27,7 +28,7 @@ impl Relaxation {
         violated.sort_unstable_by(|a, b| b.0.total_cmp(&a.0));
         let mut uses = vec![0; self.bounds.len()];
         for (_, triangle) in violated {
-            if triangle.products.iter().all(|&column| uses[column] < 2.0_f64 as usize) {
+            if triangle.products.iter().all(|&column| uses[column] < CUTS_PER_PRODUCT) {
                 triangle.products.iter().for_each(|&column| uses[column] += 1);
                 self.add_triangle(triangle);
             }

@@ -6,6 +6,14 @@ use crate::numerics::Interval;
 use crate::numerics::simplex::{Outcome, Simplex};
 use crate::oracle::Infeasible;
 
+const MOST_PASSES: usize = 10;
+/// The share of a range that must go for the relaxation to be solved again.
+const WORTH_ANOTHER_PASS: f64 = 0.15;
+/// The share of a range that must go for a tightening to be proven and applied.
+const WORTH_PROVING: f64 = 0.08;
+/// Tangents that would close less than this share of the gap are left for the children.
+const NEGLIGIBLE_GAIN: f64 = 0.3;
+
 impl Search {
     /// Bounds `node` with one variable's range narrowed, if any. Returns it unless it is closed.
     pub(super) fn bound(
@@ -43,7 +51,7 @@ impl Search {
             if !self.solve(node, false, cx)? {
                 return Ok(false);
             }
-            if pass >= 10.0_f64 as usize || self.tighten(&node.lp, cx)? < 0.25_f64 {
+            if pass >= MOST_PASSES || self.tighten(&node.lp, cx)? < WORTH_ANOTHER_PASS {
                 break;
             }
         }
@@ -71,7 +79,7 @@ impl Search {
         cx: &mut Context,
     ) -> Result<bool, Infeasible> {
         let (forms, cutoff, scale) = (&cx.relaxation.forms, self.cutoff, self.scale);
-        let patience = if exactly { -1.0 } else { 0.3_f64 };
+        let patience = if exactly { -1.0 } else { NEGLIGIBLE_GAIN };
         let negligible = |value: f64| patience * (cutoff - value).min(scale).max(0.01 * self.precision);
         // The root is solved to the end, so that an exact relaxation gives an exact bound.
         let mut stop = if node.depth == 0 { f64::INFINITY } else { cutoff + 0.02 * self.precision };
@@ -87,10 +95,7 @@ impl Search {
                 node.lp.tighten_by_reduced_costs(cutoff, &mut tools.tightened, forms, &mut tools.solver.work);
             node.bound = node.bound.max(bound);
             let lost = node.lp.value() - bound;
-            if last_try
-                || node.bound >= cutoff
-                || lost <= 0.01 * self.precision.max((cutoff - bound).min(scale))
-            {
+            if last_try || node.bound >= cutoff || lost <= 0.01 * self.gap_above(bound) {
                 break;
             }
             node.lp.refactor(forms, &mut tools.solver.work);
@@ -109,11 +114,10 @@ impl Search {
             return Ok(0.0);
         }
         let (relaxation, tools) = (cx.relaxation, &mut *cx.tools);
-        let least = 0.05_f64;
         lp.tighten_by_tableau(
             self.cutoff,
             &self.nonconvex,
-            least,
+            WORTH_PROVING,
             &mut tools.tightened,
             &relaxation.forms,
             &mut tools.solver.work,
@@ -121,7 +125,7 @@ impl Search {
         let mut largest: f64 = 0.0;
         for (j, (&new, old)) in tools.tightened.iter().zip(lp.bounds()).enumerate() {
             let integer = relaxation.integer.get(j) == Some(&true);
-            if new == *old || !(integer || new.width() < (1.0 - least) * old.width()) {
+            if new == *old || !(integer || new.width() < (1.0 - WORTH_PROVING) * old.width()) {
                 continue;
             }
             self.floor = self.floor.min(self.cutoff);

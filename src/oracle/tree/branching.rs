@@ -13,6 +13,15 @@ use crate::oracle::relaxation::Shape;
 const NARROWEST: f64 = 1e-9;
 /// A term's error below this share of its value, or in effect of the precision, is no reason to split.
 const NOISE: f64 = 1e-10;
+/// What is left of a gain's weight after each later one.
+const MEMORY: f64 = 0.95;
+/// The records that make a fractional integer reliable, and any other variable.
+const RELIABLE: (f64, f64) = (4.0, 1.5);
+const MOST_TRIALS: usize = 8;
+/// Where the convex error is this many times the rest, tangents go before a split.
+const MOSTLY_CONVEX: f64 = 10.0;
+/// How far a split lies from the relaxation's solution towards the middle.
+const PULL: f64 = 0.6;
 
 /// For each variable and side, the gains in the bound per unit of error.
 #[derive(Clone, Default)]
@@ -30,8 +39,7 @@ struct Record {
 
 impl Record {
     fn add(&mut self, gain: f64) {
-        let memory = 0.95_f64;
-        *self = Self { sum: memory * self.sum + gain, count: memory * self.count + 1.0 };
+        *self = Self { sum: MEMORY * self.sum + gain, count: MEMORY * self.count + 1.0 };
     }
 
     fn mean(self) -> Option<f64> {
@@ -62,13 +70,13 @@ impl Pseudocosts {
     }
 
     fn is_reliable(&self, split: &Split) -> bool {
-        let needed = if split.fractional { 4.0_f64 } else { 1.5_f64 };
+        let needed = if split.fractional { RELIABLE.0 } else { RELIABLE.1 };
         self.records[split.variable].iter().all(|record| record.count >= needed)
     }
 
     fn learn(&mut self, split: &Split, gains: [f64; 2]) {
         for side in 0..2 {
-            let rate = (gains[side] / split.errors[side]).min(100.0_f64);
+            let rate = (gains[side] / split.errors[side]).min(100.0);
             self.records[split.variable][side].add(rate);
             self.overall[usize::from(split.fractional)].add(rate);
         }
@@ -88,9 +96,9 @@ impl Search {
         }
         splits.sort_unstable_by(|a, b| b.score.total_cmp(&a.score));
 
-        let gap = (self.cutoff - node.lp.value()).min(self.scale).max(self.precision);
+        let gap = self.gap_above(node.lp.value());
         let mut best: Option<(f64, f64, [Option<Node>; 2])> = None;
-        for (rank, split) in splits.iter().take(8.0_f64 as usize).enumerate() {
+        for (rank, split) in splits.iter().take(MOST_TRIALS).enumerate() {
             if rank > 0 && (cx.pseudocosts.is_reliable(split) || cx.deadline.passed()) {
                 continue;
             }
@@ -139,8 +147,7 @@ impl Search {
                 () => (spatial_point(range, value), spatial_point(range, value)),
             };
             let ranges = [Interval::new(range.lower, end), Interval::new(start, range.upper)];
-            let errors =
-                if fractional { [fraction, 1.0 - fraction].map(|f| f + 1.0_f64 * error) } else { [error; 2] };
+            let errors = if fractional { [fraction, 1.0 - fraction].map(|f| f + error) } else { [error; 2] };
             Some(Split { variable: j, fractional, ranges, errors, score: 0.0 })
         };
         (0..relaxation.variables()).filter_map(split).collect()
@@ -151,14 +158,14 @@ impl Search {
         let relaxation = cx.relaxation;
         let mut errors = vec![0.0; relaxation.variables()];
         let prices = cx.tools.solver.prices(lp);
-        let gap = (self.cutoff - lp.value()).min(self.scale).max(self.precision);
+        let gap = self.gap_above(lp.value());
         let (mut convex, mut total) = (0.0, 0.0);
         for term in &relaxation.terms {
             let error = term.error(lp.x(), &relaxation.forms);
             if error.abs() <= NOISE * lp.x()[term.column].abs() || !term.harmful.covers(error) {
                 continue;
             }
-            let weight = prices[term.column].abs() + 1.0_f64 * gap;
+            let weight = prices[term.column].abs() + gap;
             let weighted = weight * error.abs();
             if weighted < NOISE * self.precision {
                 continue;
@@ -183,9 +190,8 @@ impl Search {
                 Shape::Square(_) | Shape::FormSquare(_) => convex += weighted,
             }
         }
-        // Tangents remove the convex part with no split, so they go first where it is most of the error.
         let norm =
-            if convex > 10.0_f64 * total { f64::INFINITY } else { errors.iter().sum::<f64>() + 1e-300 };
+            if convex > MOSTLY_CONVEX * total { f64::INFINITY } else { errors.iter().sum::<f64>() + 1e-300 };
         errors.iter_mut().for_each(|error| *error /= norm);
         errors
     }
@@ -193,6 +199,5 @@ impl Search {
 
 /// Near the relaxation's solution, which both children then cut off, but never near an end.
 fn spatial_point(range: Interval, value: f64) -> f64 {
-    let pull = 0.6_f64;
-    (1.0 - pull) * value + pull * range.middle()
+    (1.0 - PULL) * value + PULL * range.middle()
 }

@@ -12,7 +12,7 @@ const BYTES_BEST_FIRST: usize = 128 << 20;
 
 /// A box whose relaxation has been solved.
 pub struct Node {
-    /// Proven, in the relaxation's cost.
+    /// Proven.
     pub bound: f64,
     pub depth: u32,
     pub lp: Simplex,

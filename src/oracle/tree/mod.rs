@@ -11,7 +11,7 @@ use self::frontier::{Frontier, Node};
 use self::stationarity::Stationarity;
 use super::descent::Descent;
 use super::problem::{INTEGER_TOLERANCE, Objective, Problem};
-use super::relaxation::{LinearCost, Propagator, Relaxation, Solver};
+use super::relaxation::{Propagator, Relaxation, Solver};
 use crate::numerics::simplex::Simplex;
 use crate::numerics::{Deadline, Interval};
 
@@ -93,12 +93,10 @@ pub struct Context<'a> {
     pub exact: bool,
 }
 
-/// A search can be put aside at any node and taken up again. Its bounds are in the relaxation's cost,
-/// which is the objective less `offset`.
+/// A search can be put aside at any node and taken up again.
 pub struct Search {
     objective: Objective,
     goal: Goal,
-    offset: f64,
     stationarity: Stationarity,
     nonconvex: Vec<usize>,
     frontier: Frontier,
@@ -118,25 +116,17 @@ pub struct Search {
 }
 
 impl Search {
-    /// Solves the root, from the basis in `root`, which has the cost of `linear`, and leaves the new basis there.
-    pub fn start(
-        objective: &Objective,
-        linear: &LinearCost,
-        goal: Goal,
-        root: &mut Simplex,
-        cx: &mut Context,
-    ) -> Self {
-        let size = linear.cost.iter().map(|c| c.abs()).sum::<f64>() + 1e-100;
+    /// Solves the root, from the basis in `root`, whose cost has coefficients that add up to `size`, and leaves the new basis there.
+    pub fn start(objective: &Objective, size: f64, goal: Goal, root: &mut Simplex, cx: &mut Context) -> Self {
         let mut search = Self {
             objective: objective.clone(),
             goal,
-            offset: linear.offset,
             stationarity: Stationarity::new(cx.problem, &objective.expression),
             nonconvex: cx.relaxation.nonconvex_variables(),
             frontier: Frontier::default(),
             cutoff: f64::INFINITY,
             floor: f64::INFINITY,
-            scale: 0.1_f64 * size,
+            scale: 0.1 * size + goal.gap,
             precision: goal.gap,
             best_value: f64::INFINITY,
             points: Vec::new(),
@@ -181,7 +171,7 @@ impl Search {
             self.expand(node, cx);
             if self.is_refuted() {
                 // A little more work often finds a much better point.
-                last_node = last_node.min(self.nodes + (0.2_f64 * self.nodes as f64 + 4.0_f64) as u64);
+                last_node = last_node.min(self.nodes + self.nodes / 5 + 4);
             }
         }
     }
@@ -196,8 +186,7 @@ impl Search {
 
     /// Proven. Infinite if F is empty.
     pub fn lower_bound(&self) -> f64 {
-        let bound = self.floor.min(self.frontier.lowest_bound());
-        if bound == f64::INFINITY { bound } else { (Interval::point(bound) + self.offset).lower }
+        self.floor.min(self.frontier.lowest_bound())
     }
 
     pub fn memory(&self) -> usize {
@@ -264,7 +253,7 @@ impl Search {
     fn descend(&mut self, x: &[f64], cx: &mut Context) {
         let mut z = x[..cx.problem.len()].to_vec();
         cx.problem.snap(&mut z);
-        self.next_descent = self.nodes + (4.0_f64 + 2.0_f64 * (self.nodes as f64).sqrt()) as u64;
+        self.next_descent = self.nodes + 4 + 3 * self.nodes.isqrt();
         let precision = 0.01 * self.precision;
         if let Some(z) =
             cx.tools.descent.run(cx.problem, &self.objective.expression, z, &[], precision, cx.deadline)
@@ -285,7 +274,12 @@ impl Search {
         better
     }
 
+    /// What is left to prove, as the yardstick for gains. It is finite and positive whatever the cutoff.
+    fn gap_above(&self, value: f64) -> f64 {
+        (self.cutoff - value).min(self.scale).max(self.precision)
+    }
+
     fn lower_cutoff(&mut self, bound: f64) {
-        self.cutoff = self.cutoff.min((Interval::point(bound) + -self.offset).upper);
+        self.cutoff = self.cutoff.min(bound);
     }
 }

@@ -4,6 +4,11 @@
 //! multipliers; takes Newton steps on the Lagrangian within that set; and returns to the curved rows
 //! by chord steps. A move limit shrinks when steps turn back, and the best feasible iterate is kept.
 
+mod coordinates;
+mod newton;
+
+pub use coordinates::Coordinates;
+
 use super::problem::{Constraint, POINT_TOLERANCE, Problem};
 use crate::model::Expression;
 use crate::numerics::projection::{Constraints, Matrix, Projection};
@@ -11,13 +16,13 @@ use crate::numerics::simd::{self, Aligned};
 use crate::numerics::{Deadline, Interval};
 
 const MOST_STEPS: usize = 25;
-/// Constraints that the Newton part of one step may run into and go on along.
-const MOST_BOUNCES: usize = 4;
 /// Rows are met this much better than a point needs, so that it survives being stored and read back.
 const CLEAN: f64 = 0.1 * POINT_TOLERANCE;
 /// A step costs n³, so beyond this many free variables the search is left to the tree.
 const MOST_VARIABLES: usize = 250;
 const HELD: usize = usize::MAX;
+/// The longest first step along curved rows, where ranges are about 1.
+const FIRST_LIMIT: f64 = 0.3;
 
 /// The buffers of one search after another.
 #[derive(Default)]
@@ -104,7 +109,7 @@ impl Descent {
         }
         let bent = self.rows.iter().any(|&r| !problem.rows[r].body.is_linear());
         let mut best: Option<(f64, Vec<f64>)> = None;
-        let (mut limit, mut curvature, mut settled) = (if bent { 0.3_f64 } else { 1e9 }, 0.0, false);
+        let (mut limit, mut curvature, mut settled) = (if bent { FIRST_LIMIT } else { 1e9 }, 0.0, false);
         let (mut least_violation, mut setbacks) = (f64::INFINITY, 0);
         for count in 0..MOST_STEPS {
             let violation = self.linearise(problem, &z, limit);
@@ -116,8 +121,9 @@ impl Descent {
 
             // The last steps only restore the rows.
             settled |= count + 3 >= MOST_STEPS;
-            let caution = if count == 0 { 1.0_f64 } else { 0.3_f64.powi(count.min(6) as i32) };
-            let stiffness = (1.0_f64 * curvature).max(caution * size(&self.gradient)).max(1e-100);
+            // The projected step is −g/stiffness: safe for the curvature, and ever bolder where there is none.
+            let stiffness =
+                (0.3_f64.powi(count.min(6) as i32) * size(&self.gradient)).max(curvature).max(1e-100);
             let pull = if settled { 0.0 } else { -stiffness.recip() };
             self.step.iter_mut().zip(self.gradient.iter()).for_each(|(d, g)| *d = pull * g);
             self.projection.start(&self.step[..n]);
@@ -213,110 +219,6 @@ impl Descent {
         };
         self.sides.extend(self.free.iter().map(room));
         violation
-    }
-
-    /// Of f − Σ λ·row, with λ from the projection. Returns its largest entry.
-    #[inline(always)]
-    fn assemble_hessian(&mut self, problem: &Problem, objective: &Expression, stiffness: f64) -> f64 {
-        let n = self.free.len();
-        self.hessian.reset(n, n);
-        let active = self.projection.multipliers().filter(|&(i, _)| i < self.rows.len());
-        let rows = active.map(|(i, multiplier)| {
-            (&problem.rows[self.rows[i]].body, -stiffness * multiplier * self.scales[i])
-        });
-        for (function, weight) in rows.chain([(objective, 1.0)]) {
-            for &(i, j, c) in &function.quadratic {
-                let (i, j) = (self.places[i], self.places[j]);
-                if i != HELD && j != HELD {
-                    self.hessian.row_mut(i)[j] += weight * c;
-                    self.hessian.row_mut(j)[i] += weight * c;
-                }
-            }
-        }
-        (0..n).fold(0.0, |largest, i| simd::larger(size(self.hessian.row(i)), largest))
-    }
-
-    /// Extends the step along the active set to the model's minimum, or to the next constraint and on.
-    /// Returns the model's gain, and whether the step ended at a minimum.
-    #[inline(always)]
-    fn follow_active_set(&mut self, limit: f64, precision: f64) -> (f64, bool) {
-        let n = self.free.len();
-        let mut gain = 0.0;
-        for bounce in 0..MOST_BOUNCES {
-            let Some((slope, convex)) = self.newton_direction() else { break };
-            let bend: f64 =
-                (0..n).map(|i| self.direction[i] * simd::dot(self.hessian.row(i), &self.direction)).sum();
-            let mut length = if bend > 0.0 { -slope / bend } else { limit / size(&self.direction) };
-            let constraints = Constraints { rows: &self.jacobian, sides: &self.sides, tolerance: 0.0 };
-            let mut blocking = None;
-            for (index, sides) in
-                self.sides.iter().enumerate().filter(|&(index, _)| !self.projection.is_active(index))
-            {
-                let rate = self.projection.along(index, &constraints, &self.direction);
-                let side = if rate > 0.0 { sides.upper } else { sides.lower };
-                let room = ((side - self.projection.along(index, &constraints, &self.step)) / rate).max(0.0);
-                if rate.abs() > 1e-11 * size(&self.direction) && room < length {
-                    (length, blocking) = (room, Some((index, -rate.signum())));
-                }
-            }
-            let drop = -length * (slope + 0.5 * length * bend);
-            gain += drop;
-            // A long step for nothing would only disturb the rows.
-            if drop > 0.01 * precision || blocking.is_none() && convex {
-                simd::add_multiple(&mut self.step, length, &self.direction);
-            } else if length * size(&self.direction) > 1e-9 {
-                break;
-            }
-            let Some((index, side)) = blocking else { return (gain, convex && bounce == 0) };
-            self.projection.pin(index, side, &constraints);
-        }
-        (gain, false)
-    }
-
-    /// Sets the direction to −Z·(ZᵀHZ)⁻¹·Zᵀ(g + H·step), with every pivot made positive. Returns the
-    /// model's slope along it if that is negative, and whether the pivots were positive as they came.
-    #[inline(always)]
-    fn newton_direction(&mut self) -> Option<(f64, bool)> {
-        let (n, basis) = (self.free.len(), self.projection.free_directions());
-        let k = basis.len();
-        // Row a of `reduced` is row a of ZᵀHZ from the diagonal on, and then the right-hand side.
-        self.reduced.clear();
-        self.reduced.resize(k * (k + 1), 0.0);
-        for ((a, row), z) in self.reduced.chunks_exact_mut(k + 1).enumerate().zip(basis.clone()) {
-            self.product.fill(0.0);
-            for (i, &weight) in z[..n].iter().enumerate().filter(|(_, weight)| **weight != 0.0) {
-                simd::add_multiple(&mut self.product, weight, self.hessian.row(i));
-            }
-            for (entry, other) in row.iter_mut().zip(basis.clone()).skip(a) {
-                *entry = simd::dot(&self.product, other);
-            }
-            row[k] = -simd::dot(z, &self.gradient) - simd::dot(&self.product, &self.step);
-        }
-        let least =
-            1e-8 * self.reduced.iter().fold(1e-100, |largest, entry| simd::larger(entry.abs(), largest));
-        let (mut convex, mut slope) = (true, 0.0);
-        for a in 0..k {
-            let (row, below) = self.reduced[a * (k + 1)..].split_at_mut(k + 1);
-            if row[a] < least {
-                convex = false;
-                row[a] = row[a..k].iter().fold(least, |largest, entry| simd::larger(entry.abs(), largest));
-            }
-            slope -= row[k] * row[k] / row[a];
-            for (b, target) in (a + 1..).zip(below.chunks_exact_mut(k + 1)) {
-                let factor = row[b] / row[a];
-                target[b..].iter_mut().zip(&row[b..]).for_each(|(entry, source)| *entry -= factor * source);
-            }
-        }
-        self.direction.fill(0.0);
-        for a in (0..k).rev() {
-            let row = &self.reduced[a * (k + 1)..][..=k];
-            let known: f64 = (a + 1..k).map(|b| row[b] * self.product[b]).sum();
-            self.product[a] = (row[k] - known) / row[a];
-        }
-        for (z, &weight) in basis.zip(self.product.iter()) {
-            simd::add_multiple(&mut self.direction, weight, z);
-        }
-        (slope < -1e-100 && slope.is_finite()).then_some((slope, convex))
     }
 }
 

@@ -1,8 +1,8 @@
 //! Local search by single moves, for what Newton steps cannot do: an integer goes up or down by one,
 //! or a variable that is in no row jumps to its best value.
 
-use super::problem::{POINT_TOLERANCE, Problem};
 use crate::model::Expression;
+use crate::oracle::problem::{POINT_TOLERANCE, Problem};
 
 /// The variables that can move alone, each with the rows that might stop it.
 pub struct Coordinates {

@@ -1,0 +1,121 @@
+//! The second-order part of a step: the Lagrangian's quadratic model, minimised along the active set.
+
+use super::{Descent, HELD, size};
+use crate::model::Expression;
+use crate::numerics::projection::Constraints;
+use crate::numerics::simd;
+use crate::oracle::problem::Problem;
+
+/// Constraints that one step may run into and go on along.
+const MOST_BOUNCES: usize = 4;
+
+impl Descent {
+    /// Of f − Σ λ·row, with λ from the projection. Returns its largest entry.
+    #[inline(always)]
+    pub(super) fn assemble_hessian(
+        &mut self,
+        problem: &Problem,
+        objective: &Expression,
+        stiffness: f64,
+    ) -> f64 {
+        let n = self.free.len();
+        self.hessian.reset(n, n);
+        let active = self.projection.multipliers().filter(|&(i, _)| i < self.rows.len());
+        let rows = active.map(|(i, multiplier)| {
+            (&problem.rows[self.rows[i]].body, -stiffness * multiplier * self.scales[i])
+        });
+        for (function, weight) in rows.chain([(objective, 1.0)]) {
+            for &(i, j, c) in &function.quadratic {
+                let (i, j) = (self.places[i], self.places[j]);
+                if i != HELD && j != HELD {
+                    self.hessian.row_mut(i)[j] += weight * c;
+                    self.hessian.row_mut(j)[i] += weight * c;
+                }
+            }
+        }
+        (0..n).fold(0.0, |largest, i| simd::larger(size(self.hessian.row(i)), largest))
+    }
+
+    /// Extends the step along the active set to the model's minimum, or to the next constraint and on.
+    /// Returns the model's gain, and whether the step ended at a minimum.
+    #[inline(always)]
+    pub(super) fn follow_active_set(&mut self, limit: f64, precision: f64) -> (f64, bool) {
+        let n = self.free.len();
+        let mut gain = 0.0;
+        for bounce in 0..MOST_BOUNCES {
+            let Some((slope, convex)) = self.newton_direction() else { break };
+            let bend: f64 =
+                (0..n).map(|i| self.direction[i] * simd::dot(self.hessian.row(i), &self.direction)).sum();
+            let mut length = if bend > 0.0 { -slope / bend } else { limit / size(&self.direction) };
+            let constraints = Constraints { rows: &self.jacobian, sides: &self.sides, tolerance: 0.0 };
+            let mut blocking = None;
+            for (index, sides) in
+                self.sides.iter().enumerate().filter(|&(index, _)| !self.projection.is_active(index))
+            {
+                let rate = self.projection.along(index, &constraints, &self.direction);
+                let side = if rate > 0.0 { sides.upper } else { sides.lower };
+                let room = ((side - self.projection.along(index, &constraints, &self.step)) / rate).max(0.0);
+                if rate.abs() > 1e-11 * size(&self.direction) && room < length {
+                    (length, blocking) = (room, Some((index, -rate.signum())));
+                }
+            }
+            let drop = -length * (slope + 0.5 * length * bend);
+            gain += drop;
+            // A long step for nothing would only disturb the rows.
+            if drop > 0.01 * precision || blocking.is_none() && convex {
+                simd::add_multiple(&mut self.step, length, &self.direction);
+            } else if length * size(&self.direction) > 1e-9 {
+                break;
+            }
+            let Some((index, side)) = blocking else { return (gain, convex && bounce == 0) };
+            self.projection.pin(index, side, &constraints);
+        }
+        (gain, false)
+    }
+
+    /// Sets the direction to −Z·(ZᵀHZ)⁻¹·Zᵀ(g + H·step), with every pivot made positive. Returns the
+    /// model's slope along it if that is negative, and whether the pivots were positive as they came.
+    #[inline(always)]
+    fn newton_direction(&mut self) -> Option<(f64, bool)> {
+        let (n, basis) = (self.free.len(), self.projection.free_directions());
+        let k = basis.len();
+        // Row a of `reduced` is row a of ZᵀHZ from the diagonal on, and then the right-hand side.
+        self.reduced.clear();
+        self.reduced.resize(k * (k + 1), 0.0);
+        for ((a, row), z) in self.reduced.chunks_exact_mut(k + 1).enumerate().zip(basis.clone()) {
+            self.product.fill(0.0);
+            for (i, &weight) in z[..n].iter().enumerate().filter(|(_, weight)| **weight != 0.0) {
+                simd::add_multiple(&mut self.product, weight, self.hessian.row(i));
+            }
+            for (entry, other) in row.iter_mut().zip(basis.clone()).skip(a) {
+                *entry = simd::dot(&self.product, other);
+            }
+            row[k] = -simd::dot(z, &self.gradient) - simd::dot(&self.product, &self.step);
+        }
+        let least =
+            1e-8 * self.reduced.iter().fold(1e-100, |largest, entry| simd::larger(entry.abs(), largest));
+        let (mut convex, mut slope) = (true, 0.0);
+        for a in 0..k {
+            let (row, below) = self.reduced[a * (k + 1)..].split_at_mut(k + 1);
+            if row[a] < least {
+                convex = false;
+                row[a] = row[a..k].iter().fold(least, |largest, entry| simd::larger(entry.abs(), largest));
+            }
+            slope -= row[k] * row[k] / row[a];
+            for (b, target) in (a + 1..).zip(below.chunks_exact_mut(k + 1)) {
+                let factor = row[b] / row[a];
+                target[b..].iter_mut().zip(&row[b..]).for_each(|(entry, source)| *entry -= factor * source);
+            }
+        }
+        self.direction.fill(0.0);
+        for a in (0..k).rev() {
+            let row = &self.reduced[a * (k + 1)..][..=k];
+            let known: f64 = (a + 1..k).map(|b| row[b] * self.product[b]).sum();
+            self.product[a] = (row[k] - known) / row[a];
+        }
+        for (z, &weight) in basis.zip(self.product.iter()) {
+            simd::add_multiple(&mut self.direction, weight, z);
+        }
+        (slope < -1e-100 && slope.is_finite()).then_some((slope, convex))
+    }
+}

@@ -75,8 +75,8 @@ impl Pseudocosts {
     }
 
     fn learn(&mut self, split: &Split, gains: [f64; 2]) {
-        for side in 0..2 {
-            let rate = (gains[side] / split.errors[side]).min(100.0);
+        for (side, gain) in gains.into_iter().enumerate() {
+            let rate = (gain / split.errors[side]).min(100.0);
             self.records[split.variable][side].add(rate);
             self.overall[usize::from(split.fractional)].add(rate);
         }

@@ -65,7 +65,10 @@ impl Samples {
         let mut last = Expression::default();
         for k in 0..POINTS {
             let pull = 0.6_f64.powi(k);
-            let x = mixture(&corners, random).iter().zip(&limit).map(|(x, limit)| limit + pull * (x - limit));
+            let x = mixture(&corners, random)
+                .into_iter()
+                .zip(&limit)
+                .map(|(x, limit)| limit + pull * (x - limit));
             let request = CutRequest { kind, outside: Outside::Optimality, ..CutRequest::at(x.collect()) };
             let outcome = subproblem.cut(&request, &Deadline::after(TIME_LIMIT));
             if k == 0 { &mut self.cold } else { &mut self.warm }.push(milliseconds(start));

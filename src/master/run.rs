@@ -52,8 +52,12 @@ impl Run<'_, '_> {
     }
 
     /// Solves a program that began as the master's. The inner error is `Infeasible` or `Numerical`.
-    pub fn solve(&self, program: &ConicProgram) -> Result<Result<Solution, Failure>, Halt> {
-        match program.solve(&self.session.deadline, None) {
+    pub fn solve(
+        &self,
+        program: &ConicProgram,
+        tolerance: Option<f64>,
+    ) -> Result<Result<Solution, Failure>, Halt> {
+        match program.solve(&self.session.deadline, tolerance) {
             Err(Failure::TimeLimit) => Err(Halt::Deadline),
             Err(Failure::Unbounded(ray)) => {
                 let free = (0..self.session.bounds.len()).filter(|&j| !self.session.bounds[j].is_bounded());
@@ -76,7 +80,7 @@ impl Run<'_, '_> {
     ) -> Result<Alone, Halt> {
         let (mut program, placement) = self.master.program(bounds);
         costs.for_each(|(j, cost)| program.add_cost(j, cost));
-        Ok(match self.solve(&program)? {
+        Ok(match self.solve(&program, None)? {
             Ok(Solution { x, duals, .. }) => Alone::Solved { x, multipliers: placement.multipliers(&duals) },
             Err(Failure::Infeasible(ray)) => {
                 let no_cuts = CutSum::new(bounds.len());

@@ -26,6 +26,8 @@ pub(super) struct Session<'a> {
     id: String,
     /// Hold at every feasible point.
     pub bounds: Vec<Interval>,
+    /// For each variable, the widest range that any block allows it.
+    widest: Vec<Interval>,
     pub pools: Vec<Pool>,
     pub deadline: Deadline,
     /// The time spent in calls.
@@ -64,6 +66,7 @@ impl<'a> Session<'a> {
             problem,
             client,
             id: summary.id,
+            widest: vec![Interval::new(f64::INFINITY, f64::NEG_INFINITY); bounds.len()],
             bounds,
             pools: vec![Pool::default(); problem.blocks.len()],
             deadline,
@@ -74,7 +77,9 @@ impl<'a> Session<'a> {
         };
         for (name, derived) in summary.blocks.iter().flat_map(|block| &block.bounds) {
             let (j, (lower, upper)) = (look_up(&session.variable_index, name)?, derived.sides());
-            session.bounds[j] = session.bounds[j].intersect(Interval::new(lower, upper));
+            let derived = Interval::new(lower, upper);
+            session.bounds[j] = session.bounds[j].intersect(derived);
+            session.widest[j] = session.widest[j].hull(derived);
         }
         check_bounds(problem, &mut session.bounds)?;
         Ok(session)
@@ -102,17 +107,11 @@ impl<'a> Session<'a> {
             let candidate = ExpressionJson::from_expression(&candidate, |j| problem.name(j));
             (problem.blocks[block].name.clone(), candidate.into())
         };
-        let narrowed = |within: &[Interval]| {
-            let changed =
-                (0..within.len()).filter(|&j| problem.sharing[j] > 0 && within[j] != self.bounds[j]);
-            changed
-                .map(|j| (problem.name(j).to_owned(), wire::Interval::new(within[j].lower, within[j].upper)))
-                .collect()
-        };
+        let bounds = self.news(within.unwrap_or(&self.bounds));
         let request = CertifyRequest {
             session: Some(self.id.clone()),
             cuts: candidates.map(named).collect(),
-            bounds: within.map(narrowed),
+            bounds: Some(bounds).filter(|bounds| !bounds.is_empty()),
             tolerance: Some(tolerance),
             time_limit: Some(self.patience.as_secs_f64()),
             ..CertifyRequest::default()
@@ -122,7 +121,10 @@ impl<'a> Session<'a> {
             let block = self.answering(&result.block, result.error)?;
             let is_empty = matches!(result.status, StatusJson::Empty | StatusJson::Infeasible);
             if is_empty && within.is_none() {
-                return Err(Halt::Infeasible(format!("block `{}` has no feasible point", result.block)));
+                return Err(Halt::Infeasible(format!(
+                    "block `{}` has no feasible point within the bounds on x",
+                    result.block
+                )));
             }
             if let Some(witness) = result.witness {
                 self.adopt(block, &witness.point);
@@ -197,6 +199,18 @@ impl<'a> Session<'a> {
             }
         }
         Ok(())
+    }
+
+    /// The part of a box that some block does not know already.
+    fn news(&self, bounds: &[Interval]) -> wire::BoundsJson {
+        let is_news = |j: usize| {
+            let (asked, known) = (bounds[j], self.widest[j]);
+            (asked.lower - known.lower).max(known.upper - asked.upper) > 0.5 * FEASIBLE
+        };
+        let named = |j: usize| {
+            (self.problem.name(j).to_owned(), wire::Interval::new(bounds[j].lower, bounds[j].upper))
+        };
+        (0..bounds.len()).filter(|&j| self.problem.sharing[j] > 0 && is_news(j)).map(named).collect()
     }
 
     fn timed<T>(&mut self, call: impl FnOnce(&Client, &Deadline) -> T) -> T {

@@ -40,7 +40,7 @@ pub struct Options {
 }
 
 impl Options {
-    pub const DEFAULT_TOLERANCE: f64 = 1e-5;
+    pub const DEFAULT_TOLERANCE: f64 = 1e-4;
     pub const DEFAULT_SECONDS: f64 = 300.0;
 }
 

@@ -5,6 +5,9 @@
 //! The restricted master proposes prices π; `/certify` answers each block's minimum with a proven margin,
 //! which makes D(π) a bound, and with a witness, which becomes a column.
 
+use std::ops::ControlFlow::{self, Break, Continue};
+use std::ops::RangeInclusive;
+
 use super::Prices;
 use super::restricted::{Proposal, promising, propose};
 use crate::master::convex::{CutSum, Multiplier};
@@ -16,10 +19,10 @@ use crate::model::Expression;
 use crate::numerics::Interval;
 use crate::numerics::conic::Affine;
 
-/// The mixtures agree with x when they miss it by this share of each variable's range.
-const AGREEMENT: f64 = 1e-6;
 /// How far the step may move from its first value, either way.
 const STEP_RANGE: f64 = 1e7;
+/// The cone solver's tolerance is loose at first, and tightens as the gains shrink.
+const ACCURACY: RangeInclusive<f64> = 1e-8..=1e-3;
 /// So many rounds in a row with neither a better bound nor a useful column are a stall.
 const IDLE_ROUNDS: u32 = 4;
 
@@ -41,11 +44,12 @@ pub struct Ascent {
     pub mixture: Option<Mixture>,
     is_local: bool,
     centre: Prices,
-    /// D(centre), without the care of a proof. `None` until every block has a column.
+    /// D(centre). `None` until every block has a column.
     centre_value: Option<f64>,
     latest: Prices,
     step: f64,
     first_step: Option<f64>,
+    accuracy: f64,
     idle_rounds: u32,
 }
 
@@ -62,6 +66,7 @@ impl Ascent {
             latest: zero,
             step: 1.0,
             first_step: None,
+            accuracy: *ACCURACY.end(),
             idle_rounds: 0,
         }
     }
@@ -84,20 +89,9 @@ impl Ascent {
     pub fn round(&mut self, run: &mut Run, tolerance: f64) -> Result<Outcome, Halt> {
         let Some(centre_value) = self.centre_value else { return self.start(run) };
         let enough = tolerance * centre_value.abs().max(1.0);
-        let (proposal, promised) = loop {
-            let Some(proposal) = propose(run, &self.bounds, &self.centre, &self.latest, self.step)? else {
-                self.scale_step(0.1);
-                return Ok(self.idle());
-            };
-            self.mixture = Some(proposal.mixture.clone());
-            let promised = self.model_value(run, &proposal) - centre_value;
-            if promised > enough {
-                break (proposal, promised);
-            } else if proposal.residual <= AGREEMENT {
-                return Ok(Outcome::Converged);
-            } else if !self.scale_step(10.0) {
-                return Ok(Outcome::Stalled);
-            }
+        let (proposal, promised) = match self.next_prices(run, centre_value, tolerance)? {
+            Continue(next) => next,
+            Break(outcome) => return Ok(outcome),
         };
 
         let Proposal { mixture: Mixture { x, .. }, prices, multipliers, .. } = &proposal;
@@ -113,13 +107,44 @@ impl Ascent {
         if gained > 0.01 * promised {
             (self.centre, self.centre_value) = (self.latest.clone(), Some(value));
         }
-        if priced.iter().any(|block| block.timed_out) && hoped - gained > 0.5 * promised {
+        if priced.iter().any(|block| block.timed_out) && hoped - gained.max(0.0) > 0.5 * promised {
             run.session.be_more_patient();
         } else if gained <= 0.01 * promised && hoped > 0.9 * promised {
             return Ok(self.idle());
         }
         self.idle_rounds = 0;
         Ok(Outcome::Rising)
+    }
+
+    /// A proposal with the gain that it promises. A small promise counts only once it comes from an accurate
+    /// solve in which the mixtures agree with x, for until then a short step may be the cause.
+    fn next_prices(
+        &mut self,
+        run: &Run,
+        value: f64,
+        tolerance: f64,
+    ) -> Result<ControlFlow<Outcome, (Proposal, f64)>, Halt> {
+        loop {
+            let accuracy = self.accuracy;
+            let Some(proposal) = propose(run, &self.bounds, &self.centre, &self.latest, self.step, accuracy)?
+            else {
+                self.scale_step(0.1);
+                return Ok(Break(self.idle()));
+            };
+            self.mixture = Some(proposal.mixture.clone());
+            let promised = self.model_value(run, &proposal) - value;
+            let relative = promised / value.abs().max(1.0);
+            self.accuracy = (1e-4 * relative).max(*ACCURACY.start()).min(accuracy);
+            if relative > tolerance {
+                return Ok(Continue((proposal, promised)));
+            } else if accuracy > ACCURACY.start().max(0.01 * tolerance) {
+                continue;
+            } else if proposal.residual <= (0.2 * tolerance).max(1e-7) {
+                return Ok(Break(Outcome::Converged));
+            } else if !self.scale_step(10.0) {
+                return Ok(Break(Outcome::Stalled));
+            }
+        }
     }
 
     /// Prices the centre, which gives a first bound and a first column for each block.
@@ -148,16 +173,20 @@ impl Ascent {
         }
         self.centre_value = Some(value);
         if self.first_step.is_none() {
-            // A residual of a variable's whole range should cost about as much as the objective is large.
-            let weights: f64 = run.problem.blocks.iter().map(|block| block.weight).sum();
-            let corner: Vec<f64> = (0..x.len()).map(|j| run.session.unit(j)).collect();
-            let separable = run.problem.master.objective.linear.iter().map(|&(j, a)| (a * corner[j]).abs());
-            let squares = run.problem.master.objective.quadratic.iter().filter(|(i, j, _)| i == j);
-            let master: f64 = separable.chain(squares.map(|&(j, _, c)| c * corner[j] * corner[j])).sum();
-            self.step = 1.0_f64 * (master + self.size(run, &self.centre)) / weights;
+            self.step = self.natural_step(run);
             self.first_step = Some(self.step);
         }
         Ok(Outcome::Rising)
+    }
+
+    /// The step at which missing a variable by its whole range costs a fair part of the objective's size.
+    fn natural_step(&self, run: &Run) -> f64 {
+        let (objective, unit) = (&run.problem.master.objective, |j: usize| run.session.unit(j));
+        let linear = objective.linear.iter().map(|&(j, a)| a.abs() * unit(j));
+        let squares =
+            objective.quadratic.iter().filter(|(i, j, _)| i == j).map(|&(j, _, c)| c * unit(j).powi(2));
+        let weights: f64 = run.problem.blocks.iter().map(|block| block.weight).sum();
+        0.3 * (linear.chain(squares).sum::<f64>() + self.size(run, &self.centre)) / weights
     }
 
     fn price(&self, run: &mut Run, prices: &Prices, precision: f64) -> Result<Vec<Priced>, Halt> {
@@ -169,7 +198,7 @@ impl Ascent {
         run.session.price(candidates.enumerate(), within, precision.clamp(1e-9, 1e-2))
     }
 
-    /// Raises `bound` by the cuts φ(x) ≥ margin + πᵀx, and returns D(π) as plain arithmetic has it.
+    /// Raises `bound` by the cuts φ(x) ≥ margin + πᵀx, and returns D(π): proven if it can be, else estimated.
     fn prove(
         &mut self,
         run: &Run,
@@ -185,7 +214,11 @@ impl Ascent {
                 let slope = run.problem.links[b].iter().copied().zip(prices[b].iter().copied());
                 cuts.add(Interval::point(block.weight), &Affine::new(margins[b], slope));
             }
-            self.bound = self.bound.max(run.master.lower_bound(&cuts, multipliers, x, &self.bounds));
+            let proven = run.master.lower_bound(&cuts, multipliers, x, &self.bounds);
+            self.bound = self.bound.max(proven);
+            if proven.is_finite() {
+                return proven;
+            }
         }
         lagrangian(run, x, prices, &margins)
     }
@@ -212,10 +245,10 @@ impl Ascent {
 
     /// Each argument is a share of the promised gain: the part proven, and the part still possible.
     fn adapt_step(&mut self, gained: f64, hoped: f64) {
-        if gained > 0.5_f64 {
-            self.scale_step(3.0_f64);
-        } else if hoped < -1.0_f64 {
-            self.scale_step(0.5_f64);
+        if gained > 0.5 {
+            self.scale_step(3.0);
+        } else if hoped < -1.0 {
+            self.scale_step(0.5);
         }
     }
 
@@ -227,6 +260,7 @@ impl Ascent {
     }
 
     fn idle(&mut self) -> Outcome {
+        self.accuracy = *ACCURACY.start();
         self.idle_rounds += 1;
         if self.idle_rounds < IDLE_ROUNDS { Outcome::Rising } else { Outcome::Stalled }
     }

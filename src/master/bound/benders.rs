@@ -50,7 +50,8 @@ impl Benders {
 
         let answers = run.session.separate(&x, &theta, self.epsilon, precision)?;
         let timed_out = answers.iter().any(|answer| answer.timed_out);
-        let known = self.count();
+        // The first point is not the master's, so that nothing cuts it off proves nothing.
+        let (known, is_first) = (self.count(), self.mixture.is_none());
         let mut support = vec![];
         for ((answer, cuts), theta) in answers.into_iter().zip(&mut self.optimality).zip(theta) {
             let regularised = |cut: &Affine| cut.value(&x) - self.epsilon * norm(cut);
@@ -64,7 +65,7 @@ impl Benders {
             support.push(answer.support);
         }
         self.mixture = Some(Mixture::new(x, support));
-        if self.count() > known {
+        if self.count() > known || is_first {
             self.solve_master(run)
         } else if timed_out {
             run.session.be_more_patient();
@@ -117,7 +118,7 @@ impl Benders {
             sum
         };
 
-        let solution = match run.solve(&program)? {
+        let solution = match run.solve(&program, None)? {
             Ok(solution) => solution,
             Err(Failure::Infeasible(ray))
                 if run.master.is_empty(&feasibility_sum(&ray), &placement.multipliers(&ray), bounds) =>

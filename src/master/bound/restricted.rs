@@ -28,6 +28,7 @@ pub fn propose(
     centre: &Prices,
     latest: &Prices,
     step: f64,
+    accuracy: f64,
 ) -> Result<Option<Proposal>, Halt> {
     let (mut program, placement) = run.master.program(bounds);
     let (mut shares, mut linking, mut residuals) = (vec![], vec![], vec![]);
@@ -50,7 +51,7 @@ pub fn propose(
         shares.push(alphas);
     }
 
-    let Ok(Solution { x, duals, .. }) = run.solve(&program)? else { return Ok(None) };
+    let Ok(Solution { x, duals, .. }) = run.solve(&program, Some(accuracy))? else { return Ok(None) };
     let support = shares.iter().map(|alphas| alphas.iter().map(|&(k, alpha)| (k, x[alpha])).collect());
     let blocks = run.problem.blocks.iter().zip(&linking);
     Ok(Some(Proposal {

@@ -1,13 +1,13 @@
 //! A quadratic function with a proof of its convexity: xᵀHx ≥ ‖Fx‖² + Σ κⱼxⱼ² for every x.
 //!
-//! F is a rounded Cholesky factor, and κ is Gershgorin's bound on H − FᵀF in interval arithmetic. So κ
+//! F is a rounded Cholesky factor, and κ is Gershgorin's bound on H − FᵀF, rounded down. So κ
 //! answers for all rounding, and for a matrix that is semidefinite only up to its last digits.
 
 use clarabel::algebra::CscMatrix;
 use clarabel::qdldl::{QDLDLFactorisation, QDLDLSettings};
 
 use crate::model::Expression;
-use crate::numerics::Interval;
+use crate::numerics::interval::{Interval, sum_error};
 
 /// H + shift·diag(H) is factored with the first of these that works. The first leaves κ > 0, which
 /// bounds a free variable; the last is the most by which a function called convex may fail to be.
@@ -68,25 +68,29 @@ fn remainder(order: usize, terms: &[(usize, usize, f64)], factor: &[SparseRow]) 
         (0..row.len()).for_each(|at| tails[row[at].0].push(&row[at..]));
     }
     let mut curvature = vec![Interval::ZERO; order];
-    let mut difference: Vec<Option<Interval>> = vec![None; order];
+    // One row of H − FᵀF: each entry, and the sum of the sizes of its terms.
+    let mut difference = vec![(0.0, 0.0); order];
     let mut terms = terms.iter().peekable();
     for (i, tails) in tails.iter().enumerate() {
         let mut touched = vec![];
-        let mut add = |j: usize, amount: Interval| match &mut difference[j] {
-            Some(sum) => *sum += amount,
-            empty => {
-                *empty = Some(amount);
+        let mut add = |j: usize, amount: f64| {
+            let (sum, size) = &mut difference[j];
+            if *size == 0.0 {
                 touched.push(j);
             }
+            // The smallest normal number covers a product that underflows.
+            (*sum, *size) = (*sum + amount, *size + amount.abs() + f64::MIN_POSITIVE);
         };
         while let Some(&(_, j, c)) = terms.next_if(|term| term.0 == i) {
-            add(j, Interval::point(c) * if i == j { 1.0 } else { 0.5 });
+            add(j, c * if i == j { 1.0 } else { 0.5 });
         }
         for tail in tails {
-            tail.iter().for_each(|&(j, entry)| add(j, Interval::point(-tail[0].1) * entry));
+            tail.iter().for_each(|&(j, entry)| add(j, -tail[0].1 * entry));
         }
         for j in touched {
-            let entry = difference[j].take().unwrap_or_default();
+            let (sum, size) = std::mem::take(&mut difference[j]);
+            let error = sum_error(tails.len() + 1, size);
+            let entry = Interval::new(-error, error) + sum;
             if i == j {
                 curvature[i] += entry;
             } else {

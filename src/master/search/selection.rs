@@ -83,6 +83,10 @@ impl Selection {
         (excess(self), self.value + margin * self.value.abs().max(1.0)) < (excess(other), other.value)
     }
 
+    pub fn is_near(&self, run: &Run, other: &Self, share: f64) -> bool {
+        (0..self.x.len()).all(|j| (self.x[j] - other.x[j]).abs() <= share * run.session.unit(j))
+    }
+
     /// Takes in the columns that were pooled since the last call.
     pub fn refresh(&mut self, run: &Run) {
         for (coupling, own) in self.couplings.iter().zip(&mut self.own) {
@@ -104,15 +108,37 @@ impl Selection {
         self.couplings.iter().map(candidate).collect()
     }
 
-    /// Visits each block once. Given its number of columns, `draw` says where to begin looking and how much
-    /// a move may cost. The first other column that is cheap enough is taken.
-    pub fn sweep(&mut self, run: &Run, mut draw: impl FnMut(usize) -> (usize, f64)) {
-        for slot in 0..self.blocks() {
-            let (count, field) = (self.own[slot].len(), self.field_of(run, slot));
-            let (first, allowance) = draw(count);
-            let (current, now) = (self.chosen[slot], self.cost(run, slot, self.chosen[slot], &field));
-            let mut others = (first..count).chain(0..first).filter(|&k| k != current);
-            if let Some(k) = others.find(|&k| self.cost(run, slot, k, &field) - now < allowance) {
+    /// For each block, its cheapest columns that differ by more than `share` of some variable's range.
+    pub fn distinct_columns(&self, run: &Run, share: f64) -> Vec<Vec<usize>> {
+        let distinct = |(slot, Coupling { block, .. }): (usize, &Coupling)| {
+            let (links, columns) = (&run.problem.links[*block], run.session.pools[*block].columns());
+            let differ = |a: usize, b: usize| {
+                let offsets = columns[a].x.iter().zip(&columns[b].x).map(|(a, b)| (a - b).abs());
+                offsets.zip(links).any(|(offset, &j)| offset > share * run.session.unit(j))
+            };
+            let mut kept: Vec<usize> = vec![];
+            for (_, k) in self.ranked(run, slot) {
+                if kept.iter().all(|&other| differ(k, other)) {
+                    kept.push(k);
+                }
+            }
+            kept
+        };
+        self.couplings.iter().enumerate().map(distinct).collect()
+    }
+
+    /// Gives each block in turn the one of its `choices` that is cheapest once `noise` is added to each.
+    /// `noise` is given the positions of the block and of the choice.
+    pub fn sweep(&mut self, run: &Run, choices: &[Vec<usize>], mut noise: impl FnMut(usize, usize) -> f64) {
+        for (slot, choices) in choices.iter().enumerate() {
+            let field = self.field_of(run, slot);
+            let costs = choices
+                .iter()
+                .enumerate()
+                .map(|(at, &k)| (self.cost(run, slot, k, &field) + noise(slot, at), k));
+            if let Some((_, k)) = costs.min_by(|a, b| a.0.total_cmp(&b.0))
+                && k != self.chosen[slot]
+            {
                 self.choose(run, slot, k);
             }
         }
@@ -123,20 +149,27 @@ impl Selection {
         loop {
             let before = self.clone();
             for slot in 0..self.blocks() {
-                let field = self.field_of(run, slot);
                 let is_violated = self.couplings[slot].rows.iter().any(|&row| self.excess[row] > 0.0);
-                let limit =
-                    if is_violated { f64::INFINITY } else { self.cost(run, slot, self.chosen[slot], &field) };
-                let costs = (0..self.own[slot].len()).map(|k| (self.cost(run, slot, k, &field), k));
-                let mut cheaper: Vec<_> =
-                    costs.filter(|&(cost, k)| cost < limit && k != self.chosen[slot]).collect();
-                cheaper.sort_by(|a, b| a.0.total_cmp(&b.0));
-                cheaper.iter().any(|&(_, k)| self.choose(run, slot, k));
+                let (ranked, current) = (self.ranked(run, slot), self.chosen[slot]);
+                for (_, k) in ranked.into_iter().take_while(|&(_, k)| is_violated || k != current) {
+                    if self.choose(run, slot, k) {
+                        break;
+                    }
+                }
             }
             if !self.is_better_than(&before, 1e-12) {
                 return;
             }
         }
+    }
+
+    /// A block's columns with their costs, the cheapest first.
+    fn ranked(&self, run: &Run, slot: usize) -> Vec<(f64, usize)> {
+        let field = self.field_of(run, slot);
+        let mut ranked: Vec<_> =
+            (0..self.own[slot].len()).map(|k| (self.cost(run, slot, k, &field), k)).collect();
+        ranked.sort_by(|a, b| a.0.total_cmp(&b.0));
+        ranked
     }
 
     fn field_of(&self, run: &Run, slot: usize) -> Vec<f64> {

@@ -60,6 +60,7 @@ fn pages() -> Router<App> {
 pub fn router(service: Arc<Service>, access: Access) -> Router {
     let guard = middleware::from_fn_with_state(Arc::new(access), access::guard);
     let gzip = CompressionLayer::new().quality(CompressionLevel::Fastest);
+    let gzip = gzip.compress_when(SizeAbove::new(GZIP_FROM_BYTES.into()));
     let routes = Router::from(guarded_routes())
         .route_layer(guard)
         .merge(health_routes())
@@ -67,8 +68,7 @@ pub fn router(service: Arc<Service>, access: Access) -> Router {
         .fallback(unknown_route)
         .method_not_allowed_fallback(wrong_method)
         .with_state(service)
-        .layer(CatchPanicLayer::custom(reply::after_panic))
-        .layer(gzip.compress_when(SizeAbove::new(GZIP_FROM_BYTES.into())));
+        .layer((gzip, CatchPanicLayer::custom(reply::after_panic)));
     observe::observed(routes)
 }
 

@@ -29,11 +29,9 @@ static METRICS: LazyLock<Option<PrometheusHandle>> =
 pub(super) fn observed(routes: Router) -> Router {
     LazyLock::force(&METRICS);
     let log = TraceLayer::new_for_http().make_span_with(span).on_request(()).on_response(log).on_failure(());
-    routes
-        .layer(middleware::from_fn(measure))
-        .layer(log)
-        .layer(PropagateRequestIdLayer::x_request_id())
-        .layer(SetRequestIdLayer::x_request_id(MakeRequestUuid))
+    let id = (SetRequestIdLayer::x_request_id(MakeRequestUuid), PropagateRequestIdLayer::x_request_id());
+    // Each call of `layer` boxes the routes again, and each request clones every box.
+    routes.layer((id, log, middleware::from_fn(measure)))
 }
 
 fn span(request: &Request) -> Span {

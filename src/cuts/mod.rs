@@ -7,6 +7,7 @@ mod dual;
 mod evaluation;
 mod hull;
 mod outcome;
+mod part;
 mod pool;
 mod proof;
 mod region;

@@ -15,6 +15,8 @@ use crate::oracle::{Goal, Oracle, Refusal};
 
 /// Affine cuts remembered, which answer a repeated question with no search.
 const KEPT_PROOFS: usize = 16;
+/// A point from elsewhere is looked at if the model as stated agrees with it this well.
+const ADOPTION_TOLERANCE: f64 = 1e-6;
 
 /// A first-stage variable.
 pub struct Axis {
@@ -96,6 +98,13 @@ impl Region {
         let point = cheaper.unwrap_or(point);
         let cost = self.cost.value(&point);
         self.pool.add(point, cost)
+    }
+
+    /// Learns a point from elsewhere if it is feasible, and returns whether it is.
+    pub fn adopt(&mut self, model: &Model, point: &[f64]) -> bool {
+        let plausible = point.len() == model.variables.len() && model.violation(point) <= ADOPTION_TOLERANCE;
+        let checked = plausible.then(|| self.oracle.checked(point)).flatten();
+        checked.map(|point| self.learn(point, CutType::Optimality, &Deadline::default())).is_some()
     }
 
     /// A locally cheapest feasible point with the first stage of `start`.

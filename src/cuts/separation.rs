@@ -38,8 +38,9 @@ impl Answer {
         Self { status, proofs: proof.into_iter().collect(), ceiling: None, capped: false }
     }
 
-    pub fn empty() -> Self {
-        Self::bare(Status::Empty, Some(Proof::of_emptiness()))
+    /// For a region that has no point, or could not be set up.
+    pub fn without_points(status: Status) -> Self {
+        Self::bare(status, (status == Status::Empty).then(Proof::of_emptiness))
     }
 }
 
@@ -54,7 +55,7 @@ struct Separation<'a> {
 pub fn separate(region: &mut Region, request: &CutRequest, at: &[f64], deadline: &Deadline) -> Answer {
     if let Err(verdict) = region.find_first_point(deadline) {
         return match verdict.margin {
-            f64::INFINITY => Answer::empty(),
+            f64::INFINITY => Answer::without_points(Status::Empty),
             _ => Answer::bare(
                 if verdict.complete { Status::Stalled } else { Status::TimeLimit },
                 verdict.proof,

@@ -2,17 +2,13 @@
 
 use std::sync::Arc;
 
+use super::part::{MASTER_TOLERANCE, Part};
 use super::region::Region;
 use super::separation::{Answer, separate};
-use super::{Atom, Bounds, Certificate, CutOutcome, CutRequest, CutType, Evaluation, Point, Status, Work};
-use crate::model::{Block, Expression, Model, ModelError};
+use super::{Atom, Bounds, Certificate, CutOutcome, CutRequest, Evaluation, Point, Status, Work};
+use crate::model::{Block, Expression, ModelError};
 use crate::numerics::{Deadline, Interval};
 use crate::oracle::Refusal;
-
-/// How far a master's solver may leave x from a bound, an integer or a row, relative to its size.
-const MASTER_TOLERANCE: f64 = 1e-6;
-/// A stored point is taken over if the model as stated agrees with it this well.
-const ADOPTION_TOLERANCE: f64 = 1e-6;
 
 /// A call that runs out of time keeps what it learned, so repeating it goes on from there.
 pub struct Subproblem {
@@ -20,15 +16,7 @@ pub struct Subproblem {
     /// None if the block has no feasible point.
     whole: Option<Region>,
     /// The latest box that was asked about.
-    part: Option<(Part, Option<Region>)>,
-}
-
-/// A restriction of the block to a box of first-stage points.
-#[derive(Clone, PartialEq)]
-struct Part {
-    bounds: Bounds,
-    /// The rows that hold a first-stage variable give way by `MASTER_TOLERANCE`.
-    lenient: bool,
+    part: Option<(Part, Result<Region, Status>)>,
 }
 
 impl Subproblem {
@@ -74,7 +62,7 @@ impl Subproblem {
             let support = answer.ceiling.iter().flat_map(|ceiling| &ceiling.support).map(atom).collect();
             (answer, support)
         });
-        let (answer, support) = solved.unwrap_or_else(|| (Answer::empty(), Vec::new()));
+        let (answer, support) = solved.unwrap_or_else(|status| (Answer::without_points(status), Vec::new()));
         CutOutcome {
             status: answer.status,
             cuts: answer
@@ -141,7 +129,7 @@ impl Subproblem {
     /// Takes over those of the points that are feasible, and returns how many were.
     pub fn adopt_points(&mut self, points: &[Vec<f64>]) -> usize {
         let Some(region) = &mut self.whole else { return 0 };
-        points.iter().filter(|point| adopt(region, &self.block.model, point)).count()
+        points.iter().filter(|point| region.adopt(&self.block.model, point)).count()
     }
 
     /// The bytes held between calls.
@@ -190,11 +178,11 @@ impl Subproblem {
                 work: Work::default(),
             }
         });
-        let empty = Certificate { status: Status::Empty, margin: None, cut: None, witness: None, work };
-        certificate.map_or(empty, |certificate| Certificate { work, ..certificate })
+        let nothing = |status| Certificate { status, margin: None, cut: None, witness: None, work };
+        certificate.map_or_else(nothing, |certificate| Certificate { work, ..certificate })
     }
 
-    /// Runs `call` on the whole block or on a part, unless that is known to be empty.
+    /// Runs `call` on the whole block or on a part, unless that has no region.
     ///
     /// Only feasible points pass between the two, and each is checked where it arrives.
     fn within<T>(
@@ -202,66 +190,30 @@ impl Subproblem {
         part: Option<Part>,
         deadline: &Deadline,
         call: impl FnOnce(&mut Region) -> T,
-    ) -> (Option<T>, Work) {
-        let Some(whole) = &mut self.whole else { return (None, Work::default()) };
-        let Some(part) = part else { return (Some(call(whole)), whole.end_call()) };
-        if self.part.as_ref().is_none_or(|(known, _)| *known != part) {
-            let model = part.restrict(&self.block, whole.oracle.implied_bounds());
-            let region = match Region::new(&model, &self.block.first_stage, deadline) {
-                Ok(mut region) => {
-                    whole.pool.iter().for_each(|known| _ = adopt(&mut region, &model, &known.values));
-                    Some(region)
-                }
-                Err(Refusal::Infeasible) => None,
-                // The whole block's cuts hold in the box too.
-                Err(Refusal::Unusable(_)) => return (Some(call(whole)), whole.end_call()),
-            };
-            self.part = Some((part, region));
-        }
-        let Some((_, Some(region))) = &mut self.part else { return (None, Work::default()) };
+    ) -> (Result<T, Status>, Work) {
+        let Some(whole) = &mut self.whole else { return (Err(Status::Empty), Work::default()) };
+        let Some(part) = part else { return (Ok(call(whole)), whole.end_call()) };
+        let (_, region) = match self.part.take() {
+            Some(known) if known.0 == part => self.part.insert(known),
+            _ => {
+                let region = part.region(&self.block, whole, deadline);
+                self.part.insert((part, region))
+            }
+        };
+        let region = match region {
+            Ok(region) => region,
+            Err(status) => return (Err(*status), Work::default()),
+        };
         let known = region.pool.len();
         let result = call(region);
         region.pool[known..]
             .iter()
             .rev()
             .take(region.axes.len() + 1)
-            .for_each(|new| _ = adopt(whole, &self.block.model, &new.values));
+            .for_each(|new| _ = whole.adopt(&self.block.model, &new.values));
         whole.end_call();
-        (Some(result), region.end_call())
+        (Ok(result), region.end_call())
     }
-}
-
-impl Part {
-    fn restrict(&self, block: &Block, implied: &[Interval]) -> Model {
-        let mut model = block.model.clone();
-        let mut at = vec![0.0; model.variables.len()];
-        for (&j, &(lower, upper)) in block.first_stage.iter().zip(&self.bounds) {
-            let variable = &mut model.variables[j];
-            (variable.lower, variable.upper) = (variable.lower.max(lower), variable.upper.min(upper));
-            at[j] = lower;
-        }
-        let in_products = block.model.constraints.iter().map(|row| &row.body).chain([&block.model.objective]);
-        for j in in_products.flat_map(|body| &body.quadratic).flat_map(|&(i, j, _)| [i, j]) {
-            let variable = &mut model.variables[j];
-            variable.lower = if variable.lower.is_finite() { variable.lower } else { implied[j].lower };
-            variable.upper = if variable.upper.is_finite() { variable.upper } else { implied[j].upper };
-        }
-        let coupling = |row: &&mut crate::model::Constraint| {
-            self.lenient && row.body.variables().any(|j| block.first_stage.contains(&j))
-        };
-        for row in model.constraints.iter_mut().filter(coupling) {
-            let slack = MASTER_TOLERANCE * row.body.size(&at);
-            (row.lower, row.upper) = (row.lower - slack, row.upper + slack);
-        }
-        model
-    }
-}
-
-/// Returns whether the point is feasible.
-fn adopt(region: &mut Region, model: &Model, point: &[f64]) -> bool {
-    let plausible = point.len() == model.variables.len() && model.violation(point) <= ADOPTION_TOLERANCE;
-    let checked = plausible.then(|| region.oracle.checked(point)).flatten();
-    checked.map(|point| region.learn(point, CutType::Optimality, &Deadline::default())).is_some()
 }
 
 fn point(region: &Region, index: usize, sign: f64) -> Point {

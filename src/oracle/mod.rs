@@ -44,6 +44,8 @@ pub struct Oracle {
     prepared: Vec<Prepared>,
     pseudocosts: Pseudocosts,
     coordinates: Coordinates,
+    /// Whether a continuous variable is first-stage or in a product. If not, no cut changes their best values.
+    sensitive: bool,
     tools: Tools,
     nodes: u64,
     strengthened: bool,
@@ -72,9 +74,14 @@ impl Oracle {
         let presolved = Presolved::new(model, first_stage, deadline)?;
         let pseudocosts = Pseudocosts::new(presolved.problem.len());
         let coordinates = Coordinates::new(&presolved.problem);
+        let mut involved = presolved.problem.in_products(&presolved.cost().expression);
+        first_stage.iter().filter_map(|&j| presolved.column_of(j)).for_each(|column| involved[column] = true);
+        let sensitive =
+            involved.iter().zip(&presolved.problem.integer).any(|(&involved, &integer)| involved && !integer);
         let mut oracle = Self {
             presolved,
             coordinates,
+            sensitive,
             prepared: Vec::new(),
             pseudocosts,
             tools: Tools::default(),
@@ -104,9 +111,9 @@ impl Oracle {
         self.presolved.slopes(variable, with_cost)
     }
 
-    /// Whether `descend` can move a point at all.
+    /// Whether `descend` can take a point elsewhere for another cut.
     pub fn can_descend(&self) -> bool {
-        self.presolved.problem.integer.contains(&false) || !self.coordinates.is_empty()
+        self.sensitive || !self.coordinates.is_empty()
     }
 
     /// q − shape, or −shape without the cost. None if that is unbounded below.
@@ -130,8 +137,10 @@ impl Oracle {
         if problem.rows.is_empty() {
             self.coordinates.improve(problem, objective, &mut z, &held, precision);
         }
-        z = self.tools.descent.run(problem, objective, z, &held, precision, deadline)?;
-        if self.coordinates.improve(problem, objective, &mut z, &held, precision) {
+        if self.sensitive || !held.is_empty() || !problem.is_feasible(&z) {
+            z = self.tools.descent.run(problem, objective, z, &held, precision, deadline)?;
+        }
+        if self.coordinates.improve(problem, objective, &mut z, &held, precision) && self.sensitive {
             z = self
                 .tools
                 .descent

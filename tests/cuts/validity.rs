@@ -13,7 +13,7 @@ use crate::random::{Draw, feasible_points, seeds};
 /// For evaluating a cut in floats. `exact` does without.
 const ROUNDING: f64 = 1e-13;
 
-pub fn check(block: &Block, request: &CutRequest, outcome: &CutOutcome, points: &[Vec<f64>]) {
+fn check_cuts(block: &Block, request: &CutRequest, outcome: &CutOutcome, points: &[Vec<f64>]) {
     let (model, sign) = (&block.model, block.model.sense.sign());
     let context = || format!("\n{block:?}\n{request:?}\n{}", brief(outcome));
     let in_box = |point: &&Vec<f64>| {
@@ -43,12 +43,17 @@ pub fn check(block: &Block, request: &CutRequest, outcome: &CutOutcome, points: 
             }
             (CutKind::Quadratic, _) => {}
         }
-        if cut.cut_type() == CutType::Optimality {
-            check_caps(block, request, expression);
-        }
+    }
+}
+
+pub fn check(block: &Block, request: &CutRequest, outcome: &CutOutcome, points: &[Vec<f64>]) {
+    let model = &block.model;
+    check_cuts(block, request, outcome, points);
+    if let Some(cut) = crate::blocks::find(outcome, CutType::Optimality) {
+        check_caps(block, request, cut.expression());
     }
     for atom in &outcome.support {
-        assert!(model.violation(&atom.point.values) <= 1e-6, "{}", context());
+        assert!(model.violation(&atom.point.values) <= 1e-6, "{atom:?} in {block:?}");
         assert!((atom.point.objective - model.objective.value(&atom.point.values)).abs() <= 1e-9);
     }
     let total: f64 = outcome.support.iter().map(|atom| atom.weight).sum();
@@ -186,5 +191,35 @@ fn maximising_mirrors_minimising() {
             let sign = if below.cut_type() == CutType::Optimality { -1.0 } else { 1.0 };
             assert_eq!(below.expression().clone().scaled(sign), *above.expression());
         }
+    }
+}
+
+/// The service refuses numbers from 1e20 on, and nothing below that may panic, hang or mislead.
+#[test]
+fn absurd_magnitudes_cost_strength_alone() {
+    for seed in seeds(150) {
+        let mut draw = Draw::new(seed);
+        let mut block = draw.block(0.3);
+        let points = feasible_points(&block);
+        let absurd = |draw: &mut Draw| draw.pick(&[1.0, 1.0, 1e-300, 1e-18, 1e9, 1e18]);
+        block.model.objective.linear.iter_mut().for_each(|term| term.1 *= absurd(&mut draw));
+        block.model.objective.quadratic.iter_mut().for_each(|term| term.2 *= absurd(&mut draw));
+        block.model.variables.iter_mut().for_each(|variable| variable.upper *= absurd(&mut draw).max(1.0));
+        block.first_stage.truncate(draw.pick(&[0, 3, 3, 3]));
+        let mut request = draw.request(&block, &points);
+        request.x.iter_mut().for_each(|x| *x *= absurd(&mut draw));
+        request.tolerance *= absurd(&mut draw).min(10.0);
+        request.epsilon *= absurd(&mut draw);
+        request.max_slope = request.max_slope.map(|cap| cap * absurd(&mut draw));
+        let mut subproblem = prepare(&block);
+        let outcome = subproblem.cut(&request, &Deadline::after(Duration::from_millis(15)));
+        check_cuts(&block, &request, &outcome, &points);
+        assert!(outcome.cuts.iter().all(|cut| cut.value().is_finite()), "seed {seed}");
+        assert_ne!(
+            subproblem
+                .certify(&Expression::default(), None, 1e-5, &Deadline::after(Duration::from_millis(5)))
+                .status,
+            Status::Empty
+        );
     }
 }

@@ -72,7 +72,7 @@ impl Restricted {
         if cones.floor.is_finite() {
             program.nonnegative(above_floor);
         }
-        let axes = self.squared_axes();
+        let axes = self.coupled_axes();
         if cones.convex && !axes.is_empty() {
             program.semidefinite(axes.len(), |i, j| match self.position(axes[i], axes[j]) {
                 Some(k) => Affine::new(0.0, [(k, if i == j { 1.0 } else { 0.5 })]),
@@ -103,22 +103,17 @@ impl Restricted {
 
     /// Raises the diagonal until W is semidefinite with a margin for rounding, within the caps.
     pub fn make_convex(&self, coefficients: &mut [f64]) {
-        let axes = self.squared_axes();
-        let entry = |i: usize, j: usize| {
-            self.position(axes[i], axes[j]).map_or(0.0, |k| coefficients[k] * if i == j { 1.0 } else { 0.5 })
-        };
-        let w = DMatrix::from_fn(axes.len(), axes.len(), entry);
-        let coupled: Vec<usize> =
-            (0..axes.len()).filter(|&i| (0..axes.len()).any(|j| j != i && w[(i, j)] != 0.0)).collect();
-        let shift = match coupled.is_empty() {
-            true => 0.0,
-            false => (1e-10 * w.amax()
-                - w.select_rows(&coupled).select_columns(&coupled).symmetric_eigenvalues().min())
-            .max(0.0),
-        };
+        let halved = |i: usize, j: usize, k: usize| coefficients[k] * if i == j { 1.0 } else { 0.5 };
+        let entry = |i: usize, j: usize| self.position(i, j).map_or(0.0, |k| halved(i, j, k));
+        let mut axes = self.coupled_axes();
+        let all = axes.clone();
+        axes.retain(|&i| all.iter().any(|&j| j != i && entry(i, j) != 0.0));
+        let w = DMatrix::from_fn(axes.len(), axes.len(), |i, j| entry(axes[i], axes[j]));
+        let shift =
+            if axes.is_empty() { 0.0 } else { (1e-10 * w.amax() - w.symmetric_eigenvalues().min()).max(0.0) };
         let mut excess: f64 = 1.0;
-        for (i, k) in axes.iter().filter_map(|&axis| self.position(axis, axis)).enumerate() {
-            coefficients[k] = (coefficients[k] + if coupled.contains(&i) { shift } else { 0.0 }).max(0.0);
+        for (k, (i, _)) in (self.family.dimension()..).zip(&self.family.pairs).filter(|(_, (i, j))| i == j) {
+            coefficients[k] = (coefficients[k] + if axes.contains(i) { shift } else { 0.0 }).max(0.0);
             excess = excess.max(coefficients[k] / self.ranges[k].upper);
         }
         if excess > 1.0 {
@@ -128,8 +123,13 @@ impl Restricted {
         }
     }
 
-    fn squared_axes(&self) -> Vec<usize> {
-        self.family.pairs.iter().filter(|(i, j)| i == j).map(|&(i, _)| i).collect()
+    /// The axes that are in a product with another. For the rest, W ⪰ 0 is a sign.
+    pub(super) fn coupled_axes(&self) -> Vec<usize> {
+        let mut axes: Vec<usize> =
+            self.family.pairs.iter().filter(|(i, j)| i != j).flat_map(|&(i, j)| [i, j]).collect();
+        axes.sort_unstable();
+        axes.dedup();
+        axes
     }
 
     /// Of the coefficient of dᵢ·dⱼ.

@@ -133,7 +133,7 @@ impl WideSearch<'_> {
         let penalty = self.cones.epsilon * self.restricted.family.slope_norm(&self.narrow);
         let floor = (self.ceiling - TRADED * self.gap)
             .min(self.restricted.height(&self.narrow) - penalty - 0.01 * self.gap);
-        let coupled = self.cones.convex && self.restricted.family.pairs.iter().any(|(i, j)| i != j);
+        let coupled = self.cones.convex && !self.restricted.coupled_axes().is_empty();
         let Optimum { mut coefficients, support, .. } = match coupled || self.cones.epsilon > 0.0 {
             true => self.restricted.solve_conic(Cones { floor, ..self.cones }, &self.narrow, deadline)?.0,
             false => self.restricted.solve(self.cones.weights, floor, deadline)?,

@@ -95,6 +95,12 @@ pub fn add_multiple(y: &mut [f64], a: f64, x: &[f64]) {
     }
 }
 
+/// [`add_multiple`] with the length known, so that x stays in registers from one call to the next.
+#[inline(always)]
+pub fn add_multiple_exactly<const N: usize>(y: &mut [f64], a: f64, x: &[f64; N]) {
+    y[..N].iter_mut().zip(x).for_each(|(y, x)| *y += a * x);
+}
+
 /// xᵀy, on padded slices.
 #[inline(always)]
 pub fn dot(x: &[f64], y: &[f64]) -> f64 {

@@ -8,6 +8,8 @@ use crate::numerics::simd::{self, Aligned, larger, smaller};
 const NOISE: f64 = 1e-14;
 /// From this width on, it pays to look for the zeros of a pivot row.
 const WIDE: usize = 96;
+/// The widest pivot row that fits in the vector registers.
+const SNUG: usize = 32;
 
 /// Whether the sides are as good as equal. Presolve widens an equality by its rounding errors.
 #[inline(always)]
@@ -223,31 +225,60 @@ impl Simplex {
             self.basic.push(column);
         }
 
-        let inverse = alpha[slot].recip();
         nonzeros.clear();
         if stride >= WIDE {
             let least = NOISE * alpha[slot].abs().min(1.0);
             nonzeros.extend(alpha.iter().copied().enumerate().filter(|(_, a)| a.abs() > least));
         }
-        let sparse = stride >= WIDE && 5 * nonzeros.len() < stride;
-        let eliminate = |row: &mut [f64]| {
-            let factor = row[slot] * inverse;
-            if sparse {
-                nonzeros.iter().for_each(|&(k, a)| row[k] -= factor * a);
-            } else {
-                simd::add_multiple(row, -factor, alpha);
+        let pivot = alpha[slot];
+        if let Ok(&alpha) = <&[f64; SNUG]>::try_from(alpha) {
+            self.eliminate(
+                SNUG,
+                slot,
+                pivot,
+                step,
+                #[inline(always)]
+                |row, factor| simd::add_multiple_exactly(row, factor, &alpha),
+            );
+        } else if stride >= WIDE && 5 * nonzeros.len() < stride {
+            self.eliminate(stride, slot, pivot, step, |row, factor| {
+                nonzeros.iter().for_each(|&(k, a)| row[k] += factor * a)
+            });
+        } else {
+            self.eliminate(
+                stride,
+                slot,
+                pivot,
+                step,
+                #[inline(always)]
+                |row, factor| simd::add_multiple(row, factor, alpha),
+            );
+        }
+        self.age += 1;
+    }
+
+    /// Rewrites the tableau and the multipliers in the new slot. `add` adds a multiple of α to a row.
+    #[inline(always)]
+    fn eliminate(
+        &mut self,
+        stride: usize,
+        slot: usize,
+        pivot: f64,
+        step: f64,
+        add: impl Fn(&mut [f64], f64),
+    ) {
+        let inverse = pivot.recip();
+        for (row, &column) in self.tableau.chunks_exact_mut(stride).zip(&self.basic) {
+            let factor = if row[slot].abs() > NOISE { row[slot] * inverse } else { 0.0 };
+            if factor != 0.0 {
+                add(row, -factor);
+                self.x[column as usize] += factor * step;
             }
             row[slot] = factor;
-            factor
-        };
-        for (row, &column) in self.tableau.chunks_exact_mut(stride).zip(&self.basic) {
-            if row[slot].abs() > NOISE {
-                self.x[column as usize] += eliminate(row) * step;
-            } else {
-                row[slot] = 0.0;
-            }
         }
-        self.value += eliminate(&mut self.duals) * step;
-        self.age += 1;
+        let factor = self.duals[slot] * inverse;
+        add(&mut self.duals, -factor);
+        self.duals[slot] = factor;
+        self.value += factor * step;
     }
 }

@@ -84,15 +84,13 @@ impl Relaxation {
         let own = may_be_convex
             .then(|| Squares::if_convex(&component.matrix(sign), &vec![0.0; variables.len()]))
             .flatten();
-        // Where the rows need a secant on every square anyway, moving the most of a convex form there gains.
+        // Where the rows need a secant on every square anyway, moving the most of a form there gains.
         let has_secant = |&j: &usize| {
             self.products.get(&(j, j)).is_some_and(|t| self.terms[t - problem.len()].harmful.high)
         };
-        let shifted = if own.is_some() {
-            variables.iter().all(has_secant)
-        } else {
-            is_dense(component, problem.rows.len())
-        };
+        let full = component.terms.len() > 4 * variables.len();
+        let free = (own.is_some() || full) && variables.iter().all(has_secant);
+        let shifted = free || (own.is_none() && is_dense(component, problem.rows.len()));
         if shifted { Some(shifted_squares(&component.matrix(sign))) } else { own }
     }
 

@@ -222,11 +222,9 @@ impl Search {
         if let Some(child) = worse {
             self.frontier.push(child);
         }
-        // Diving on is what finds integer points.
+        // Diving on finds integer points, and works on a tableau that is still in the cache.
         match better {
-            Some(child) if child.depth % DIVE_LENGTH != 0 && cx.problem.integer.contains(&true) => {
-                self.frontier.push_next(child)
-            }
+            Some(child) if child.depth % DIVE_LENGTH != 0 => self.frontier.push_next(child),
             Some(child) => self.frontier.push(child),
             None => {}
         }

@@ -29,8 +29,8 @@ FINEST_TOLERANCE = 1e-8
 LONGEST_CALL_SECONDS = 3600.0
 # The master may pass the time limit by this much, so that the last cuts count.
 OVERTIME_SECONDS = 1.0
-# After a round that ran out of time, pricing gets this many times as long.
-PRICING_TIME = 3.0
+# A block is hard if this much work leaves its cut unfinished. Pricing then gets several calls' time.
+HARD_SECONDS, PRICING_CALLS = 2.0, 3.0
 
 
 @dataclass(frozen=True)
@@ -88,12 +88,14 @@ def _benders(search: Search, report: Callable[[Progress], None]) -> Status:
 
         theta = master.theta(x)
         missing = min(value, search.upper) - search.total(x, theta)
-        gain, hurried = _add_cuts(search, master, x, theta, kind)
-        if hurried and kind == "affine":
-            pricing.run(PRICING_TIME * search.call_seconds)
-        if missing <= search.wanted() / 2 or gain > LEAST_GAIN[kind] * min(missing, search.scale()):
+        gain, unfinished = _add_cuts(search, master, x, theta, kind)
+        gained = missing <= search.wanted() / 2 or gain > LEAST_GAIN[kind] * min(missing, search.scale())
+        hard = max(unfinished, default=0) >= HARD_SECONDS
+        if hard and kind == "affine":
+            pricing.run(PRICING_CALLS * search.call_seconds)
+        if gained and (hard or not unfinished):
             continue
-        if hurried:
+        if unfinished:
             search.call_seconds = min(2 * search.call_seconds, LONGEST_CALL_SECONDS)
         elif kind == "affine":
             kind = "quadratic"
@@ -118,8 +120,10 @@ def _floors(search: Search) -> Values:
     return floors
 
 
-def _add_cuts(search: Search, master: Relaxation, x: Values, theta: Values, kind: Kind) -> tuple[float, bool]:
-    """Returns how far the cuts lift the objective at x, and whether a block ran out of time."""
+def _add_cuts(
+    search: Search, master: Relaxation, x: Values, theta: Values, kind: Kind
+) -> tuple[float, list[float]]:
+    """Returns how far the cuts lift the objective at x, and the seconds of each unfinished block."""
     results, gain = search.cuts(x, theta, kind), 0.0
     for name, result in results.items():
         for cut in result.cuts:
@@ -129,4 +133,4 @@ def _add_cuts(search: Search, master: Relaxation, x: Values, theta: Values, kind
             elif cut.value > theta[name]:
                 master.add_optimality_cut(name, cut)
                 gain += search.weights[name] * (cut.value - theta[name])
-    return gain, any(result.status == "time_limit" for result in results.values())
+    return gain, [result.stats.seconds for result in results.values() if result.status == "time_limit"]

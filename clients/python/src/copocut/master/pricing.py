@@ -68,7 +68,7 @@ class Pricing:
         shifts, floors = defaultdict(list), []
         for block in search.problem.blocks:
             name, cost = block["name"], Expression.from_json(block["model"]["objective"])
-            if not search.seen[name]:
+            if not search.seen[name] or not search.remaining():
                 return self._centre, -math.inf
             slopes[name] = {}
             for v in block["first_stage"]:

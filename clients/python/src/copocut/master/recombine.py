@@ -32,9 +32,9 @@ class Recombination:
         search = self._search
         start = search.elapsed()
         allowed = TIME_SHARE * start - self._spent
-        if allowed < 0:
+        if allowed < 0 or search.status():
             return
-        points = {name: seen[-LATEST_POINTS:] for name, seen in search.seen.items()}
+        points = {name: list(seen)[-LATEST_POINTS:] for name, seen in search.seen.items()}
         for name, point in search.points.items():
             points[name].append(point)
         alone = [(problem, math.inf) for problem in itertools.islice(self._soloists, 1)]

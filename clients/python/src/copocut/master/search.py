@@ -2,6 +2,7 @@
 
 import math
 import time
+from collections import deque
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Literal, TypeVar
@@ -18,6 +19,7 @@ Values = dict[str, float]
 R = TypeVar("R", bound=Result)
 
 FIRST_CALL_SECONDS = 10.0
+KEPT_POINTS = 500
 # Blocks are solved to this share of the gap that is wanted.
 BLOCK_SHARE = 0.05
 
@@ -34,7 +36,7 @@ class Progress:
 
 
 class Search:
-    """`seen` has the feasible points of each block that the service has shown, oldest first."""
+    """`seen` has the latest feasible points of each block that the service has shown, oldest first."""
 
     def __init__(self, problem: TwoStage, session: Session, gap: float, start: float, end: float) -> None:
         self.problem, self.gap = problem, gap
@@ -43,7 +45,7 @@ class Search:
         self.x: Values | None = None
         self.points: dict[str, Values] = {}
         self.weights = session.weights
-        self.seen: dict[str, list[Values]] = {name: [] for name in self.weights}
+        self.seen: dict[str, deque[Values]] = {name: deque(maxlen=KEPT_POINTS) for name in self.weights}
         self.call_seconds = FIRST_CALL_SECONDS
         self.tolerance = BLOCK_SHARE * gap
 

@@ -157,20 +157,13 @@ impl Oracle {
     }
 
     pub fn minimise(&mut self, objective: &Objective, goal: Goal, deadline: &Deadline) -> Minimum {
+        if self.strengthened {
+            return self.search(objective, goal, deadline).0;
+        }
         // Work at the root pays only for a block that branches, so it waits until this one has.
-        let patience = if self.strengthened {
-            u64::MAX
-        } else {
-            NODES_BEFORE_STRENGTHENING.saturating_sub(self.nodes).max(1)
-        };
-        let (first, refuted) =
-            self.search(objective, Goal { most_nodes: goal.most_nodes.min(patience), ..goal }, deadline);
-        if first.complete
-            || refuted
-            || first.nodes >= goal.most_nodes
-            || self.strengthened
-            || deadline.passed()
-        {
+        let most_nodes = NODES_BEFORE_STRENGTHENING.saturating_sub(self.nodes).max(1).min(goal.most_nodes);
+        let (first, refuted) = self.search(objective, Goal { most_nodes, ..goal }, deadline);
+        if first.complete || refuted || first.nodes >= goal.most_nodes || deadline.passed() {
             return first;
         }
         if self.strengthen(objective, deadline).is_err() {
@@ -222,8 +215,7 @@ impl Oracle {
             }
         }
         let (problem, pseudocosts) = (&self.presolved.problem, &mut self.pseudocosts);
-        let mut cx =
-            Context { problem, relaxation, pseudocosts, tools: &mut self.tools, deadline, exact: false };
+        let mut cx = Context { problem, relaxation, pseudocosts, tools: &mut self.tools, deadline };
         let mut search = resumed.unwrap_or_else(|| Search::start(objective, size, goal, root, &mut cx));
         search.run(nodes_before.saturating_add(goal.most_nodes), &mut cx);
 

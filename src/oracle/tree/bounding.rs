@@ -14,6 +14,13 @@ const WORTH_PROVING: f64 = 0.08;
 /// Tangents that would close less than this share of the gap are left for the children.
 const NEGLIGIBLE_GAIN: f64 = 0.3;
 
+/// Which violated tangents a solve adds.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Tangents {
+    Worthwhile,
+    All,
+}
+
 impl Search {
     /// Bounds `node` with one variable's range narrowed, if any. Returns it unless it is closed.
     pub(super) fn bound(
@@ -48,7 +55,7 @@ impl Search {
         for pass in 0.. {
             self.propagate(cx)?;
             node.lp.set_box(&cx.tools.propagator.bounds);
-            if !self.solve(node, false, cx)? {
+            if !self.solve(node, Tangents::Worthwhile, cx)? {
                 return Ok(false);
             }
             if pass >= MOST_PASSES || self.tighten(&node.lp, cx)? < WORTH_ANOTHER_PASS {
@@ -70,16 +77,16 @@ impl Search {
         propagator.run(cx.relaxation)
     }
 
-    /// Solves the node's relaxation, if `exactly` with no patience for violated tangents, and looks at
-    /// its solution. Leaves the box that reduced costs allow in the tools. Returns whether the node stays open.
+    /// Solves the node's relaxation and looks at its solution. Leaves the box that reduced costs allow
+    /// in the tools. Returns whether the node stays open.
     pub(super) fn solve(
         &mut self,
         node: &mut Node,
-        exactly: bool,
+        tangents: Tangents,
         cx: &mut Context,
     ) -> Result<bool, Infeasible> {
         let (forms, cutoff, scale) = (&cx.relaxation.forms, self.cutoff, self.scale);
-        let patience = if exactly { -1.0 } else { NEGLIGIBLE_GAIN };
+        let patience = if tangents == Tangents::All { -1.0 } else { NEGLIGIBLE_GAIN };
         let negligible = |value: f64| patience * (cutoff - value).min(scale).max(0.01 * self.precision);
         // The root is solved to the end, so that an exact relaxation gives an exact bound.
         let mut stop = if node.depth == 0 { f64::INFINITY } else { cutoff + 0.02 * self.precision };

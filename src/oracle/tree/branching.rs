@@ -3,6 +3,7 @@
 //! The expectation is the variable's share in the relaxation's error, times what a unit of that error
 //! has yielded before. A variable with too short a record is tried out first (reliability branching).
 
+use super::bounding::Tangents;
 use super::frontier::Node;
 use super::{Context, Search};
 use crate::numerics::Interval;
@@ -89,8 +90,13 @@ fn score([down, up]: [f64; 2]) -> f64 {
 
 impl Search {
     /// The open children of the best split, or None if the box cannot be split to any purpose.
-    pub(super) fn branch(&mut self, node: &Node, cx: &mut Context) -> Option<[Option<Node>; 2]> {
-        let mut splits = self.splits(&node.lp, cx);
+    pub(super) fn branch(
+        &mut self,
+        node: &Node,
+        tangents: Tangents,
+        cx: &mut Context,
+    ) -> Option<[Option<Node>; 2]> {
+        let mut splits = self.splits(&node.lp, tangents, cx);
         for split in &mut splits {
             split.score = cx.pseudocosts.expected(split).iter().product();
         }
@@ -125,9 +131,9 @@ impl Search {
         Some(children)
     }
 
-    fn splits(&self, lp: &Simplex, cx: &mut Context) -> Vec<Split> {
+    fn splits(&self, lp: &Simplex, tangents: Tangents, cx: &mut Context) -> Vec<Split> {
         let (x, relaxation) = (lp.x(), cx.relaxation);
-        let errors = self.term_errors(lp, cx);
+        let errors = self.term_errors(lp, tangents, cx);
         let split = |j: usize| {
             let (range, value) = (lp.bounds()[j], lp.bounds()[j].clamp(x[j]));
             if range.width() <= NARROWEST * range.magnitude().max(1e-6) {
@@ -136,15 +142,17 @@ impl Search {
             let (integer, error) = (relaxation.integer[j], errors[j]);
             let fraction = value - value.floor();
             let fractional = integer && fraction.min(1.0 - fraction) > 1e-9;
-            let (end, start) = match () {
-                () if !fractional && error == 0.0 => return None,
-                () if self.stationarity.two_valued[j] => (range.lower, range.upper),
-                () if fractional => (value.floor(), value.ceil()),
-                () if integer => {
-                    let end = spatial_point(range, value).floor().min(range.upper - 1.0);
-                    (end, end + 1.0)
-                }
-                () => (spatial_point(range, value), spatial_point(range, value)),
+            if !fractional && error == 0.0 {
+                return None;
+            }
+            let point = if fractional { value } else { spatial_point(range, value) };
+            let (end, start) = if self.stationarity.two_valued[j] {
+                (range.lower, range.upper)
+            } else if integer {
+                let end = point.floor().min(range.upper - 1.0);
+                (end, end + 1.0)
+            } else {
+                (point, point)
             };
             let ranges = [Interval::new(range.lower, end), Interval::new(start, range.upper)];
             let errors = if fractional { [fraction, 1.0 - fraction].map(|f| f + error) } else { [error; 2] };
@@ -154,7 +162,7 @@ impl Search {
     }
 
     /// Each variable's share in the error of the nonconvex terms, each weighted by its multiplier.
-    fn term_errors(&self, lp: &Simplex, cx: &mut Context) -> Vec<f64> {
+    fn term_errors(&self, lp: &Simplex, tangents: Tangents, cx: &mut Context) -> Vec<f64> {
         let relaxation = cx.relaxation;
         let mut errors = vec![0.0; relaxation.variables()];
         let prices = cx.tools.solver.prices(lp);
@@ -165,8 +173,8 @@ impl Search {
             if error.abs() <= NOISE * lp.x()[term.column].abs() || !term.harmful.covers(error) {
                 continue;
             }
-            let weight = prices[term.column].abs() + gap;
-            let weighted = weight * error.abs();
+            // The gap stands in for the price of a term that has none yet.
+            let weighted = (prices[term.column].abs() + gap) * error.abs();
             if weighted < NOISE * self.precision {
                 continue;
             }
@@ -183,8 +191,8 @@ impl Search {
                     total += weighted;
                 }
                 // A tangent that the LP's tolerance hides shows again in a smaller box.
-                Shape::Square(i) if cx.exact => errors[i] += weighted,
-                Shape::FormSquare(form) if cx.exact => {
+                Shape::Square(i) if tangents == Tangents::All => errors[i] += weighted,
+                Shape::FormSquare(form) if tangents == Tangents::All => {
                     relaxation.forms.entries(form).for_each(|(j, _)| errors[j] += spread(j) * weighted)
                 }
                 Shape::Square(_) | Shape::FormSquare(_) => convex += weighted,
@@ -197,7 +205,7 @@ impl Search {
     }
 }
 
-/// Near the relaxation's solution, which both children then cut off, but never near an end.
+/// Towards the relaxation's solution, where the error is, but never near an end.
 fn spatial_point(range: Interval, value: f64) -> f64 {
     (1.0 - PULL) * value + PULL * range.middle()
 }

@@ -3,12 +3,16 @@
 mod bounding;
 mod branching;
 mod frontier;
+mod goal;
 mod stationarity;
 
 pub use branching::Pseudocosts;
+pub use goal::Goal;
 
+use self::bounding::Tangents;
 use self::frontier::{Frontier, Node};
 use self::stationarity::Stationarity;
+use super::Infeasible;
 use super::descent::Descent;
 use super::problem::{INTEGER_TOLERANCE, Objective, Problem};
 use super::relaxation::{Propagator, Relaxation, Solver};
@@ -20,42 +24,6 @@ const ROUNDING: f64 = 1e-13;
 const SPARE_PROGRAMS: usize = 16;
 /// A dive ends at every multiple of this depth, so that the lowest bound gets its turn.
 const DIVE_LENGTH: u32 = 64;
-
-/// How much a search must prove.
-#[derive(Clone, Copy, PartialEq)]
-pub struct Goal {
-    /// A bound this high is enough.
-    pub target: f64,
-    /// So is a bound within max(gap, relative_gap·|value|) of the best point's value.
-    pub gap: f64,
-    pub relative_gap: f64,
-    /// A point below this makes a proof pointless, and soon ends the search.
-    pub stop_below: f64,
-    pub most_nodes: u64,
-}
-
-impl Goal {
-    /// The minimum, to an absolute gap.
-    pub fn gap(gap: f64) -> Self {
-        Self {
-            target: f64::INFINITY,
-            gap,
-            relative_gap: 0.0,
-            stop_below: f64::NEG_INFINITY,
-            most_nodes: u64::MAX,
-        }
-    }
-
-    /// The minimum, to tolerance·max(1, |value|).
-    pub fn within(tolerance: f64) -> Self {
-        Self { relative_gap: tolerance / (1.0 + tolerance), ..Self::gap(tolerance) }
-    }
-
-    /// The bound that is enough once a point has this value. The last 2% of the gap pay for rounding.
-    pub fn target_given(&self, value: f64) -> f64 {
-        self.target.min(value - 0.98 * self.gap.max(self.relative_gap * value.abs()))
-    }
-}
 
 /// Buffers that outlive a search.
 #[derive(Default)]
@@ -89,8 +57,6 @@ pub struct Context<'a> {
     pub pseudocosts: &'a mut Pseudocosts,
     pub tools: &'a mut Tools,
     pub deadline: &'a Deadline,
-    /// The node at hand has no violated tangent.
-    pub exact: bool,
 }
 
 /// A search can be put aside at any node and taken up again.
@@ -199,15 +165,13 @@ impl Search {
             return;
         }
         node.lp.refresh(&cx.relaxation.forms, &mut cx.tools.solver.work);
-        cx.exact = false;
-        let mut children = self.branch(&node, cx);
+        let mut children = self.branch(&node, Tangents::Worthwhile, cx);
         if children.is_none() {
-            cx.exact = true;
-            match self.solve(&mut node, true, cx) {
+            match self.solve(&mut node, Tangents::All, cx) {
                 Ok(true) if cx.deadline.passed() => return self.frontier.push_next(node),
-                Ok(true) => children = self.branch(&node, cx),
+                Ok(true) => children = self.branch(&node, Tangents::All, cx),
                 Ok(false) => {}
-                Err(_) => return,
+                Err(Infeasible) => return,
             }
         }
         let Some(mut children) = children else {

@@ -21,9 +21,9 @@ from pathlib import Path
 HERE = Path(__file__).resolve().parent
 COMPOSE = shlex.split(os.environ.get("COMPOSE", "docker compose"))
 # Of examples/pooling.json, by SCIP on the whole model.
-OPTIMUM = 0.0
-# The master's default.
-GAP = 1e-3
+OPTIMUM = -366.9833
+# The compose files' default.
+GAP = 1e-5
 
 
 def require(condition: bool, claim: str) -> None:
@@ -126,6 +126,7 @@ def check_replicas() -> None:
         require_optimum(*calm, OPTIMUM, "a run on two replicas")
         disturbed = solve(compose, victim=output(*compose, "ps", "-q", "replica").split()[0])
         require_optimum(*disturbed, OPTIMUM, "a run that loses a replica")
+        require(abs(calm[0] - disturbed[0]) <= GAP * abs(OPTIMUM), "the final bound is unchanged, to the gap")
 
 
 if __name__ == "__main__":

@@ -22,7 +22,7 @@ services:
       context: ..
       dockerfile: docker/master.Dockerfile
       args: [PYTHON_IMAGE]
-    command: ["${INSTANCE:-pooling.json}"]
+    command: ["${INSTANCE:-pooling.json}", "--gap", "${GAP:-1e-5}"]
     environment: [COPOCUT_TOKEN, "COPOCUT_URL=http://copocut:8080"]
     volumes: ["${INSTANCES:-../examples}:/instances:ro"]
     cap_drop: [ALL]

@@ -35,7 +35,7 @@ services:
       context: ..
       dockerfile: docker/master.Dockerfile
       args: [PYTHON_IMAGE]
-    command: ["${INSTANCE:-pooling.json}", "--shards", "${SHARDS:-8}"]
+    command: ["${INSTANCE:-pooling.json}", "--gap", "${GAP:-1e-5}", "--shards", "${SHARDS:-8}"]
     environment: [COPOCUT_TOKEN, "COPOCUT_URL=http://proxy:8080"]
     volumes: ["${INSTANCES:-../examples}:/instances:ro"]
     cap_drop: [ALL]

@@ -91,6 +91,11 @@ fn node_bounds_hold_on_ill_conditioned_programs() {
             continue;
         }
 
+        // As a node does that waited beyond the memory budget.
+        if draw.chance(0.5) {
+            lp.release_tableau();
+            lp.refresh(&forms, &mut work);
+        }
         let value = |z: &[Rational; 2]| exact(cost[0]) * &z[0] + exact(cost[1]) * &z[1];
         let (cutoff, mut bounds) =
             (lp.value() + 0.01 * reach * cost[0].abs().min(cost[1].abs()), lp.bounds().to_vec());

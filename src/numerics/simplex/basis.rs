@@ -39,12 +39,12 @@ impl Simplex {
     /// Frees the tableau. [`Simplex::refresh`] brings it back.
     pub fn release_tableau(&mut self) {
         self.tableau = Aligned::default();
-        self.age = usize::MAX;
     }
 
     /// Rebuilds the tableau if it was released, or enough pivots have blurred it.
     pub fn refresh(&mut self, forms: &Forms, work: &mut Workspace) {
-        if self.age > 300 + 8 * self.basic.len() {
+        let released = self.tableau.is_empty() && !self.basic.is_empty();
+        if released || self.age > 300 + 8 * self.basic.len() {
             self.refactor(forms, work);
         }
     }

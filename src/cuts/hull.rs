@@ -111,7 +111,7 @@ impl Region {
         sides.extend(lengths.iter().map(|length| Interval::new(nearest / length, f64::INFINITY)));
         sides.extend(self.axes.iter().map(|axis| self.oracle.slopes(axis.variable, false)));
         qp.start(&vec![0.0; n]);
-        if !qp.solve(&Constraints { rows: &rows, sides: &sides, tolerance: 1e-13 }, 0) {
+        if !qp.solve(&Constraints { rows: &rows, supports: &[], sides: &sides, tolerance: 1e-13 }, 0) {
             return vec![0.0; n];
         }
         qp.multipliers()

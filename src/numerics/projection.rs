@@ -50,6 +50,8 @@ impl Matrix {
 /// sides[i] holds row i for i below the number of rows, and then the bounds of each variable.
 pub struct Constraints<'a> {
     pub rows: &'a Matrix,
+    /// The columns in which each row may be other than zero. Where none are given, all are taken.
+    pub supports: &'a [Vec<usize>],
     pub sides: &'a [Interval],
     /// The violation that is let pass. Rows should have about unit length.
     pub tolerance: f64,
@@ -167,7 +169,12 @@ impl Projection {
     pub fn along(&self, index: usize, constraints: &Constraints, vector: &[f64]) -> f64 {
         match (index + self.n).checked_sub(constraints.sides.len()) {
             Some(j) => vector[j],
-            None => simd::dot(constraints.rows.row(index), vector),
+            None => match (constraints.rows.row(index), constraints.supports.get(index)) {
+                (row, Some(support)) if !support.is_empty() => {
+                    support.iter().map(|&j| row[j] * vector[j]).sum()
+                }
+                (row, _) => simd::dot(row, vector),
+            },
         }
     }
 

@@ -78,7 +78,7 @@ pub fn widest<R>(work: impl FnOnce() -> R) -> R {
 
 /// Keeps the compiler from vectorising a loop over whole lanes a second time, across them, with shuffles.
 #[inline(always)]
-fn keep_lanes() {
+pub fn keep_lanes() {
     #[cfg(any(target_arch = "x86_64", target_arch = "aarch64"))]
     // SAFETY: the assembly is empty.
     unsafe {
@@ -109,8 +109,26 @@ pub fn dot(x: &[f64], y: &[f64]) -> f64 {
         sums = std::array::from_fn(|k| sums[k] + x[k] * y[k]);
         keep_lanes();
     }
-    let half: [f64; 4] = std::array::from_fn(|k| sums[k] + sums[k + 4]);
-    (half[0] + half[2]) + (half[1] + half[3])
+    total(std::array::from_fn(|k| sums[k] + sums[k + 4]))
+}
+
+/// The sum of four lanes. Hiding it keeps the compiler from splitting the loop before it into pairs.
+#[inline(always)]
+pub fn total(lanes: [f64; 4]) -> f64 {
+    let [a, b, c, d] = std::hint::black_box(lanes);
+    (a + c) + (b + d)
+}
+
+/// Σ xₖ and Σ |xₖ|, on a padded slice.
+#[inline(always)]
+pub fn sum_and_size(x: &[f64]) -> (f64, f64) {
+    let (mut sums, mut sizes) = ([0.0; 4], [0.0; 4]);
+    for x in x.as_chunks::<4>().0 {
+        sums = std::array::from_fn(|k| sums[k] + x[k]);
+        sizes = std::array::from_fn(|k| sizes[k] + x[k].abs());
+        keep_lanes();
+    }
+    (total(sums), total(sizes))
 }
 
 /// The largest of 0 and every f(aₖ, bₖ, cₖ), on padded slices.
@@ -124,6 +142,24 @@ pub fn largest(a: &[f64], b: &[f64], c: &[f64], f: impl Fn(f64, f64, f64) -> f64
     }
     let half: [f64; 4] = std::array::from_fn(|k| larger(best[k], best[k + 4]));
     larger(larger(half[0], half[2]), larger(half[1], half[3]))
+}
+
+/// [`largest`], to six digits, and its k.
+#[inline(always)]
+pub fn largest_at(a: &[f64], b: &[f64], c: &[f64], f: impl Fn(f64, f64, f64) -> f64) -> (f64, usize) {
+    const LOW: u64 = u32::MAX as u64;
+    let (a, b, c) = (a.as_chunks::<4>().0, b.as_chunks::<4>().0, c.as_chunks::<4>().0);
+    // Each value carries its k in the low half of its bits, inverted so that the first of equals wins.
+    let (mut best, mut tags) = ([0.0; 4], [LOW, LOW - 1, LOW - 2, LOW - 3]);
+    for ((a, b), c) in a.iter().zip(b).zip(c) {
+        let tagged = |k: usize| f64::from_bits(f(a[k], b[k], c[k]).to_bits() & !LOW | tags[k]);
+        best = std::array::from_fn(|k| larger(tagged(k), best[k]));
+        tags = tags.map(|tag| tag - 4);
+        keep_lanes();
+    }
+    let best = std::hint::black_box(best);
+    let bits = larger(larger(best[0], best[2]), larger(best[1], best[3])).to_bits();
+    (f64::from_bits(bits & !LOW), (!bits & LOW) as usize)
 }
 
 /// `f64::max` in one instruction: a NaN in `a` gives `b`.

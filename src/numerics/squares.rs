@@ -13,7 +13,7 @@ const LAST_BARRIER: f64 = 1e-3;
 
 pub struct Squares {
     pub forms: Vec<DVector<f64>>,
-    /// What the squares leave over. It is near `shift` exactly when Q − diag(shift) is semidefinite.
+    /// What the squares leave over. It is no less than `shift`, but for rounding, exactly when Q − diag(shift) is semidefinite.
     pub diagonal: Vec<f64>,
 }
 
@@ -27,7 +27,9 @@ impl Squares {
         let mut forms: Vec<DVector<f64>> = Vec::new();
         let mut open: Vec<usize> = (0..n).collect();
         loop {
-            open.retain(|&i| rest[(i, i)] > 1e-11 * start[i].abs());
+            // The square of a single variable is left over as it is.
+            let coupled = |i: usize| rest.column(i).iter().filter(|entry| **entry != 0.0).nth(1).is_some();
+            open.retain(|&i| rest[(i, i)] > 1e-11 * start[i].abs() && coupled(i));
             let Some(&pivot) = open.iter().max_by(|&&a, &&b| rest[(a, a)].total_cmp(&rest[(b, b)])) else {
                 break;
             };

@@ -9,7 +9,7 @@ use crate::cuts::search::LocalSearch;
 use crate::numerics::Deadline;
 
 /// A step aims this share of the trial's shortfall below the ceiling.
-pub(super) const LEVEL: f64 = 0.3;
+pub(super) const LEVEL: f64 = 0.1;
 /// Local search is precise to this share of the gap, and a last step aims this near the ceiling.
 const FINE: f64 = 0.02;
 /// Further local searches before a test, for each node that the latest tests took.

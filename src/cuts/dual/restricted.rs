@@ -9,8 +9,11 @@ use crate::cuts::pool::Pool;
 use crate::numerics::interval::power_of_two;
 use crate::numerics::projection::{Constraints, Matrix, Projection};
 use crate::numerics::simd::{self, Aligned};
-use crate::numerics::simplex::{Candidate, Forms, Outcome, Row, Simplex, Workspace};
+use crate::numerics::simplex::{Forms, Outcome, Row, Simplex, Workspace};
 use crate::numerics::{Deadline, Interval};
+
+/// Of the linear program, in its own units.
+const PRECISION: f64 = 1e-8;
 
 pub struct Restricted {
     pub family: Family,
@@ -117,14 +120,23 @@ impl Restricted {
         let cost: Vec<f64> =
             (0..n).map(|k| weights.map_or(0.0, |weights| -weights[k])).chain([-1.0]).collect();
         let widest = bounds[..n].iter().fold(1.0, |widest: f64, range| widest.max(range.magnitude()));
-        self.lp.set_cost(&cost, 0.0, 1e-8 / widest, &self.forms, &mut self.work);
+        self.lp.set_cost(&cost, 0.0, PRECISION / widest, &self.forms, &mut self.work);
 
-        let mut stuck = false;
+        let (mut stuck, mut rebuilt) = (false, false);
         for round in 0..200 + 20 * n {
-            let mut violated: Vec<Candidate> =
-                self.rows.iter().filter_map(|row| self.lp.candidate(row, &self.forms)).collect();
-            if round > 0 && violated.is_empty() || (round > 3 && deadline.passed()) {
+            let mut violated = Vec::new();
+            self.lp.vertex(&self.forms, &mut self.work).gather(&self.rows, &mut violated);
+            if round > 3 && deadline.passed() {
                 break;
+            }
+            if round > 0 && violated.is_empty() {
+                // Wide caps magnify a blurred tableau's error in the multipliers, which then prove too little.
+                let lost = self.lp.value() - self.lp.proven_bound(&self.forms, &mut self.work);
+                if lost <= PRECISION || std::mem::replace(&mut rebuilt, true) {
+                    break;
+                }
+                self.lp.refactor(&self.forms, &mut self.work);
+                continue;
             }
             match self.lp.solve(&mut violated, f64::INFINITY, &self.forms, &mut self.work) {
                 Outcome::Infeasible => return None,
@@ -184,7 +196,8 @@ impl Restricted {
         let rows = self.costs.iter().map(|cost| Interval::new(f64::NEG_INFINITY, cost - level));
         let sides: Vec<Interval> = rows.chain(self.ranges.iter().copied()).collect();
         self.qp.start(centre);
-        let constraints = Constraints { rows: &self.features, sides: &sides, tolerance: precision };
+        let constraints =
+            Constraints { rows: &self.features, supports: &[], sides: &sides, tolerance: precision };
         let solved = simd::widest(
             #[inline(always)]
             || self.qp.solve(&constraints, 0),

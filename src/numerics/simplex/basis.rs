@@ -29,7 +29,7 @@ impl Simplex {
         forms: &Forms,
         work: &mut Workspace,
     ) {
-        self.cost.copy_from_slice(cost);
+        self.cost[..cost.len()].copy_from_slice(cost);
         self.constant = constant;
         let size = cost.iter().fold(1e-100, |size: f64, c| size.max(c.abs()));
         self.dual_tolerance = (0.01 * precision).min(1e-9 * size).max(1e-15 * size);
@@ -51,7 +51,7 @@ impl Simplex {
 
     /// Builds the tableau afresh from the active rows.
     pub fn refactor(&mut self, forms: &Forms, work: &mut Workspace) {
-        let n = self.x.len();
+        let n = self.bounds.len();
         let rows: Vec<Row> = self.active_rows().map(|(row, _)| *row).collect();
         let mut to_free = std::mem::take(&mut self.basic);
         self.slots = (0..n as u32).map(Slot::Bound).collect();
@@ -139,7 +139,7 @@ impl Simplex {
                 self.x[column as usize] += simd::dot(row, moves);
             }
         }
-        self.value = self.constant + self.cost.iter().zip(&self.x).map(|(c, x)| c * x).sum::<f64>();
+        self.value = self.constant + simd::dot(&self.cost, &self.x);
     }
 
     /// Sets the slot's direction from its multiplier, and returns the activity that it should have.
@@ -225,11 +225,8 @@ impl Simplex {
             self.basic.push(column);
         }
 
-        nonzeros.clear();
-        if stride >= WIDE {
-            let least = NOISE * alpha[slot].abs().min(1.0);
-            nonzeros.extend(alpha.iter().copied().enumerate().filter(|(_, a)| a.abs() > least));
-        }
+        let least = NOISE * alpha[slot].abs().min(1.0);
+        let sparse = stride >= WIDE && 8 * alpha.iter().filter(|a| a.abs() > least).count() < stride;
         let pivot = alpha[slot];
         if let Ok(&alpha) = <&[f64; SNUG]>::try_from(alpha) {
             self.eliminate(
@@ -240,7 +237,9 @@ impl Simplex {
                 #[inline(always)]
                 |row, factor| simd::add_multiple_exactly(row, factor, &alpha),
             );
-        } else if stride >= WIDE && 5 * nonzeros.len() < stride {
+        } else if sparse {
+            nonzeros.clear();
+            nonzeros.extend(alpha.iter().copied().enumerate().filter(|(_, a)| a.abs() > least));
             self.eliminate(stride, slot, pivot, step, |row, factor| {
                 nonzeros.iter().for_each(|&(k, a)| row[k] += factor * a)
             });
@@ -270,7 +269,8 @@ impl Simplex {
         let inverse = pivot.recip();
         for (row, &column) in self.tableau.chunks_exact_mut(stride).zip(&self.basic) {
             let factor = if row[slot].abs() > NOISE { row[slot] * inverse } else { 0.0 };
-            if factor != 0.0 {
+            // A short row is quicker updated than a branch is mispredicted.
+            if stride == SNUG || factor != 0.0 {
                 add(row, -factor);
                 self.x[column as usize] += factor * step;
             }

@@ -9,14 +9,20 @@
 
 mod basis;
 mod exact;
+mod form;
 mod pivot;
 mod proof;
 mod row;
+#[cfg(test)]
+mod tests;
+mod vertex;
 
-pub use row::{Form, Forms, Row};
+pub use form::{Form, Forms};
+pub use row::Row;
+pub use vertex::{Candidate, Vertex};
 
 use super::Interval;
-use super::simd::{Aligned, larger, smaller};
+use super::simd::Aligned;
 
 /// A row counts as violated beyond this share of the size of its terms.
 const FEASIBILITY: f64 = 1e-10;
@@ -37,17 +43,6 @@ pub enum Outcome {
     Unfinished,
 }
 
-/// A violated row, which may enter the basis. The one farthest from the current point goes first.
-#[derive(Clone, Copy, Debug)]
-pub struct Candidate {
-    row: Row,
-    /// 1 / ‖coefficients‖₂.
-    weight: f64,
-    tolerance: f64,
-    /// From the point at which it was found.
-    pub distance: f64,
-}
-
 #[derive(Clone, Copy, Debug)]
 enum Slot {
     Bound(u32),
@@ -65,10 +60,10 @@ enum Place {
 #[derive(Clone)]
 pub struct Simplex {
     bounds: Vec<Interval>,
-    cost: Vec<f64>,
+    cost: Aligned,
     /// Part of the objective.
     constant: f64,
-    x: Vec<f64>,
+    x: Aligned,
     value: f64,
     slots: Vec<Slot>,
     places: Vec<Place>,
@@ -82,6 +77,8 @@ pub struct Simplex {
     /// Slots of free columns that rest at zero with no multiplier, and may move either way.
     resting: Vec<u32>,
     dual_tolerance: f64,
+    /// A distance from a row or bound that is put down to rounding, until the box changes.
+    blur: f64,
     /// Pivots since the tableau was last built afresh.
     age: usize,
 }
@@ -94,15 +91,24 @@ pub struct Workspace {
     nonzeros: Vec<(usize, f64)>,
     multipliers: Aligned,
     /// For each column: a residual, and the sum of the absolute values of its terms.
-    residuals: Vec<[f64; 2]>,
+    residuals: Aligned,
+    sizes: Aligned,
+    /// For each column, the least that its residual can add to the objective.
+    least: Aligned,
+    /// Of a [`Vertex`].
+    widths: Aligned,
+    units: Aligned,
 }
 
 impl Workspace {
+    #[inline(always)]
     fn fit(&mut self, lp: &Simplex) {
-        self.alpha.resize(lp.duals.len());
-        self.multipliers.resize(lp.duals.len());
-        self.nonzeros.clear();
-        self.nonzeros.reserve(lp.duals.len());
+        if self.alpha.len() != lp.duals.len() {
+            let Self { alpha, multipliers, residuals, sizes, least, widths, units, nonzeros: _ } = self;
+            for buffer in [alpha, multipliers, residuals, sizes, least, widths, units] {
+                buffer.resize(lp.duals.len());
+            }
+        }
     }
 }
 
@@ -112,9 +118,9 @@ impl Simplex {
         let n = bounds.len();
         let mut lp = Self {
             bounds,
-            cost: vec![0.0; n],
+            cost: Aligned::zeros(n),
             constant: 0.0,
-            x: vec![0.0; n],
+            x: Aligned::zeros(n),
             value: 0.0,
             slots: (0..n as u32).map(Slot::Bound).collect(),
             places: (0..n as u32).map(Place::Slot).collect(),
@@ -124,6 +130,7 @@ impl Simplex {
             directions: Aligned::zeros(n),
             resting: Vec::new(),
             dual_tolerance: f64::EPSILON,
+            blur: 0.0,
             age: 0,
         };
         lp.settle(&Forms::default(), &mut Workspace::default());
@@ -146,11 +153,12 @@ impl Simplex {
             directions,
             resting,
             dual_tolerance,
+            blur,
             age,
         } = other;
         self.bounds.clone_from(bounds);
-        self.cost.clone_from(cost);
-        self.x.clone_from(x);
+        self.cost.copy_from(cost);
+        self.x.copy_from(x);
         self.slots.clone_from(slots);
         self.places.clone_from(places);
         self.basic.clone_from(basic);
@@ -158,8 +166,8 @@ impl Simplex {
         self.tableau.copy_from(tableau);
         self.duals.copy_from(duals);
         self.directions.copy_from(directions);
-        (self.constant, self.value, self.dual_tolerance, self.age) =
-            (*constant, *value, *dual_tolerance, *age);
+        (self.constant, self.value, self.dual_tolerance, self.blur, self.age) =
+            (*constant, *value, *dual_tolerance, *blur, *age);
     }
 
     pub fn bounds(&self) -> &[Interval] {
@@ -167,7 +175,7 @@ impl Simplex {
     }
 
     pub fn x(&self) -> &[f64] {
-        &self.x
+        &self.x[..self.bounds.len()]
     }
 
     /// The objective, as an estimate.
@@ -184,9 +192,10 @@ impl Simplex {
     }
 
     /// For each column, the sum of the multipliers of its bound and of the active rows that it leads.
+    #[inline(always)]
     pub fn leading_multipliers(&self, sums: &mut Vec<f64>) {
         sums.clear();
-        sums.resize(self.x.len(), 0.0);
+        sums.resize(self.bounds.len(), 0.0);
         for (slot, dual) in self.slots.iter().zip(self.duals.iter()) {
             match slot {
                 Slot::Bound(column) => sums[*column as usize] += dual,
@@ -204,7 +213,7 @@ impl Simplex {
 
     /// A column that the objective pushes towards an infinite bound.
     pub fn escaping_column(&self) -> Option<usize> {
-        (0..self.x.len()).find(|&j| {
+        (0..self.bounds.len()).find(|&j| {
             let (d, bounds) = (self.reduced_cost(j), self.bounds[j]);
             d.abs() > 1e3 * self.dual_tolerance
                 && (if d > 0.0 { bounds.lower } else { bounds.upper }).is_infinite()
@@ -212,6 +221,7 @@ impl Simplex {
     }
 
     pub fn set_box(&mut self, bounds: &[Interval]) {
+        self.blur = 0.0;
         for (column, &new) in bounds.iter().enumerate() {
             if std::mem::replace(&mut self.bounds[column], new) != new
                 && let Place::Slot(slot) = self.places[column]
@@ -223,31 +233,10 @@ impl Simplex {
         }
     }
 
-    /// The row, if the current point violates it by more than the tolerance.
-    #[inline(always)]
-    pub fn candidate(&self, row: &Row, forms: &Forms) -> Option<Candidate> {
-        let activity = row.activity(forms, &self.x);
-        let excess = larger(row.sides.lower - activity, activity - row.sides.upper);
-        if excess <= 1e-3 * FEASIBILITY * activity.abs() {
-            return None;
-        }
-        let (mut size, mut squares) = (0.0, f64::MIN_POSITIVE);
-        row.for_each(forms, |j, a| (size, squares) = (size + a.abs() * self.unit(j), squares + a * a));
-        let (weight, tolerance) = (squares.sqrt().recip(), FEASIBILITY * size);
-        (excess > tolerance).then_some(Candidate { row: *row, weight, tolerance, distance: excess * weight })
-    }
-
-    /// Relative to the box as it now is, so that a search deep in a loose box keeps its precision.
-    #[inline(always)]
-    fn unit(&self, column: usize) -> f64 {
-        let reach = larger(-self.bounds[column].lower, self.bounds[column].upper);
-        larger(self.x[column].abs(), smaller(reach, 1.0)) + 1e-9
-    }
-
     pub fn memory(&self) -> usize {
         let per_column =
             size_of::<Slot>() + size_of::<Interval>() + size_of::<Place>() + 5 * size_of::<f64>();
-        size_of::<Self>() + self.x.len() * per_column + self.tableau.memory()
+        size_of::<Self>() + self.bounds.len() * per_column + self.tableau.memory()
     }
 
     #[inline(always)]

@@ -1,6 +1,7 @@
 //! The pivot loop: the most violated constraint enters, and the ratio test says which slot leaves.
 
 use super::basis::is_fixed;
+use super::vertex::unit;
 use super::{Candidate, FEASIBILITY, Forms, Outcome, Row, Simplex, Slot, Workspace};
 use crate::numerics::simd::{self, larger};
 
@@ -8,12 +9,16 @@ use crate::numerics::simd::{self, larger};
 const SMALLEST_PIVOT: f64 = 1e-10;
 /// A pivot below this share is risked only when infeasibility cannot be proven instead.
 const SOUND_PIVOT: f64 = 1e-6;
+/// A violation of this many tolerances is not worth a risk.
+const SLIGHT: f64 = 1e3;
+/// What pivots leave in a column that should be 0, where others are about 1.
+const ROUNDING: f64 = 1e-13;
 /// Tableau entries to update in one call, which bounds the time between looks at the clock.
 const WORK_PER_CALL: usize = 4_000_000;
 
 impl Simplex {
     /// Pivots until no bound or candidate is violated, or the objective reaches `cutoff`.
-    /// A candidate leaves the list once it holds, so the caller must look at its rows again.
+    /// A candidate leaves the list once it holds or enters, so the caller must look at its rows again.
     pub fn solve(
         &mut self,
         candidates: &mut Vec<Candidate>,
@@ -22,7 +27,7 @@ impl Simplex {
         work: &mut Workspace,
     ) -> Outcome {
         work.fit(self);
-        let tallest = self.x.len().min(self.basic.len() + candidates.len());
+        let tallest = self.bounds.len().min(self.basic.len() + candidates.len());
         self.tableau.reserve(tallest * self.duals.len());
         self.basic.reserve(tallest - self.basic.len());
         let limit = (WORK_PER_CALL / ((tallest + 1) * self.duals.len())).clamp(2, 50 + 4 * tallest);
@@ -36,8 +41,10 @@ impl Simplex {
                     let Some((entering, tolerance)) = self.most_violated(candidates, forms) else {
                         return Outcome::Optimal;
                     };
-                    if let Err(outcome) = self.enter(entering, tolerance, forms, work) {
-                        return outcome;
+                    match self.enter(entering, tolerance, forms, work) {
+                        Ok(()) => {}
+                        Err(Outcome::Stuck) if self.overlook(entering, tolerance, forms) => {}
+                        Err(outcome) => return outcome,
                     }
                 }
                 self.break_ties();
@@ -46,33 +53,33 @@ impl Simplex {
         )
     }
 
+    /// The farthest candidate, with its tolerance. Bounds come last, since rows often bring x back within them.
     #[inline(always)]
     fn most_violated(&self, candidates: &mut Vec<Candidate>, forms: &Forms) -> Option<(Slot, f64)> {
-        let (mut distance, mut bound, mut row) = (0.0, None, None);
-        for &column in &self.basic {
-            let j = column as usize;
-            let excess = larger(self.bounds[j].lower - self.x[j], self.x[j] - self.bounds[j].upper);
-            if excess > distance && excess > FEASIBILITY * self.unit(j) {
-                (distance, bound) = (excess, Some(column));
-            }
-        }
-        let mut k = 0;
+        let (mut distance, mut farthest, mut k) = (self.blur, None, 0);
         while let Some(candidate) = candidates.get(k) {
-            let (activity, sides) = (candidate.row.activity(forms, &self.x), candidate.row.sides);
-            let excess = larger(sides.lower - activity, activity - sides.upper);
+            let excess = candidate.row.excess(candidate.row.activity(forms, &self.x));
             if excess <= candidate.tolerance {
                 candidates.swap_remove(k);
                 continue;
             }
             if excess * candidate.weight > distance {
-                (distance, row) = (excess * candidate.weight, Some(k));
+                (distance, farthest) = (excess * candidate.weight, Some(k));
             }
             k += 1;
         }
-        match row {
-            Some(k) => Some((Slot::Row(candidates[k].row), candidates[k].tolerance)),
-            None => bound.map(|column| (Slot::Bound(column), FEASIBILITY * self.unit(column as usize))),
+        if let Some(candidate) = farthest.map(|k| candidates.swap_remove(k)) {
+            return Some((Slot::Row(candidate.row), candidate.tolerance));
         }
+        let mut bound = None;
+        for &column in &self.basic {
+            let (x, bounds) = (self.x[column as usize], self.bounds[column as usize]);
+            let excess = larger(bounds.lower - x, x - bounds.upper);
+            if excess > distance && excess > FEASIBILITY * unit(x, bounds) {
+                (distance, bound) = (excess, Some((Slot::Bound(column), FEASIBILITY * unit(x, bounds))));
+            }
+        }
+        bound
     }
 
     /// One pivot, after flipping each two-sided slot that cannot remove the violation alone.
@@ -84,10 +91,7 @@ impl Simplex {
         forms: &Forms,
         work: &mut Workspace,
     ) -> Result<(), Outcome> {
-        let row = match entering {
-            Slot::Bound(column) => Row::short([(column as usize, 1.0)], self.bounds[column as usize]),
-            Slot::Row(row) => row,
-        };
+        let row = self.row_of(entering);
         self.express(&row, forms, &mut work.alpha);
         let activity = row.activity(forms, &self.x);
         let mut step = row.sides.clamp(activity) - activity;
@@ -116,7 +120,7 @@ impl Simplex {
             if self.refutes(&row, sign, forms, work) {
                 return Err(Outcome::Infeasible);
             }
-            if step.abs() < 1e3 * tolerance {
+            if step.abs() < SLIGHT * tolerance {
                 self.reflip(forms, work, &row, activity);
                 return Err(Outcome::Stuck);
             }
@@ -133,6 +137,26 @@ impl Simplex {
             self.x[column as usize] = if sign > 0.0 { row.sides.lower } else { row.sides.upper };
         }
         Ok(())
+    }
+
+    #[inline(always)]
+    fn row_of(&self, constraint: Slot) -> Row {
+        match constraint {
+            Slot::Bound(column) => Row::short([(column as usize, 1.0)], self.bounds[column as usize]),
+            Slot::Row(row) => row,
+        }
+    }
+
+    /// Lets a violation stand if it is slight, so that it does not keep the others from being removed.
+    #[cold]
+    fn overlook(&mut self, stuck: Slot, tolerance: f64, forms: &Forms) -> bool {
+        let row = self.row_of(stuck);
+        let excess = row.excess(row.activity(forms, &self.x));
+        let slight = excess <= SLIGHT * tolerance + ROUNDING;
+        if slight {
+            self.blur = larger(2.0 * excess / row.squared_norm(forms).sqrt(), self.blur);
+        }
+        slight
     }
 
     /// Undoes the flips of a pivot that did not happen.
@@ -160,13 +184,8 @@ impl Simplex {
             let pull = a * sign * direction;
             if pull * (1.0 + 1e-12) >= rate * dual * direction { pull } else { 0.0 }
         };
-        let best = simd::largest(alpha, duals, directions, eligible);
-        let mut slots = alpha.iter().zip(duals).zip(directions);
-        if best > least {
-            slots.position(|((&a, &dual), &direction)| eligible(a, dual, direction) == best)
-        } else {
-            None
-        }
+        let (pull, slot) = simd::largest_at(alpha, duals, directions, eligible);
+        (pull > least).then_some(slot)
     }
 
     /// Parts equal multipliers by amounts within the tolerance's order, which ends cycling.

@@ -47,7 +47,7 @@ impl Simplex {
         }
         // Leaving the cheapest corner by t along xⱼ costs at least |rⱼ|·t.
         let room = above(cutoff - bound);
-        for (bounds, &[residual, size]) in bounds.iter_mut().zip(&work.residuals) {
+        for ((bounds, &residual), &size) in bounds.iter_mut().zip(&*work.residuals).zip(&*work.sizes) {
             let slope = residual.abs() - sum_error(self.basic.len() + 1, size);
             if room > 0.0 && slope * bounds.width() > room {
                 let reach = above(room / slope);
@@ -125,7 +125,7 @@ impl Simplex {
         for (index, &column) in self.basic.iter().enumerate() {
             let bounds = self.bounds[column as usize];
             let inward = f64::from(bounds.upper.is_infinite()) - f64::from(bounds.lower.is_infinite());
-            let nudge = 1e-11 * work.residuals[column as usize][1];
+            let nudge = 1e-11 * work.sizes[column as usize];
             simd::add_multiple(&mut work.multipliers, -inward * nudge, self.tableau_row(index as u32));
         }
         let bound = self.prove_in_floats(claim, forms, work);
@@ -136,50 +136,76 @@ impl Simplex {
             Slot::Row(row) => Some((row, y)),
             Slot::Bound(_) => None,
         });
-        let bound = exact::repaired_bound(claim, &self.cost, &self.bounds, rows.chain(claim.row), forms);
+        let bound = exact::repaired_bound(
+            claim,
+            &self.cost[..self.bounds.len()],
+            &self.bounds,
+            rows.chain(claim.row),
+            forms,
+        );
         (Interval::point(self.constant) * claim.weight + bound).lower
     }
 
-    #[inline(always)]
     fn prove_in_floats(&self, claim: Claim, forms: &Forms, work: &mut Workspace) -> f64 {
-        let residuals = &mut work.residuals;
-        residuals.clear();
-        residuals.extend(self.cost.iter().map(|c| [claim.weight * c, (claim.weight * c).abs()]));
-        if let Some((j, a)) = claim.column {
-            residuals[j] = [residuals[j][0] + a, residuals[j][1] + a.abs()];
+        simd::widest(
+            #[inline(always)]
+            || {
+                let (of_rows, size_of_rows) = self.subtract_rows(claim, forms, work);
+                let (of_box, size_of_box) = self.least_over_box(work);
+                let error = sum_error(self.basic.len() + self.bounds.len(), size_of_rows + size_of_box);
+                larger(of_rows + of_box - error, f64::NEG_INFINITY)
+            },
+        )
+    }
+
+    /// Leaves r = c − Aᵀy in the workspace. Returns yᵀb with the objective's constant, and Σ |term|.
+    #[inline(always)]
+    fn subtract_rows(&self, claim: Claim, forms: &Forms, work: &mut Workspace) -> (f64, f64) {
+        let len = self.cost.len();
+        let (residuals, sizes) = (&mut work.residuals[..len], &mut work.sizes[..len]);
+        for ((residual, size), c) in residuals.iter_mut().zip(&mut *sizes).zip(&*self.cost) {
+            (*residual, *size) = (claim.weight * c, (claim.weight * c).abs());
         }
-        let mut bound = claim.weight * self.constant;
-        let mut size = bound.abs();
-        let mut subtract = |row: &Row, y: f64| {
-            let side = if y > 0.0 { row.sides.lower } else { row.sides.upper };
-            if y != 0.0 && side.is_finite() {
-                bound += y * side;
-                size += (y * side).abs();
-                row.for_each(forms, |j, a| {
-                    residuals[j] = [residuals[j][0] - y * a, residuals[j][1] + (y * a).abs()]
-                });
-            }
-        };
+        if let Some((j, a)) = claim.column {
+            (residuals[j], sizes[j]) = (residuals[j] + a, sizes[j] + a.abs());
+        }
+        let constant = claim.weight * self.constant;
+        let (mut sum, mut size) = (constant, constant.abs());
         for (slot, &y) in self.slots.iter().zip(work.multipliers.iter()) {
             if let Slot::Row(row) = slot {
-                subtract(row, y);
+                let term = subtract_row(row, y, forms, residuals, sizes);
+                (sum, size) = (sum + term, size + term.abs());
             }
         }
-        if let Some((row, y)) = claim.row {
-            subtract(row, y);
-        }
-
-        let per_size = sum_error(self.basic.len() + 1, 1.0);
-        for (&[residual, terms], bounds) in residuals.iter().zip(&self.bounds) {
-            // The least of r·x over an interval of r is at a corner. A NaN spoils the whole bound.
-            let (low, high) = (residual - per_size * terms, residual + per_size * terms);
-            let corner = |x: f64| if x < 0.0 { high * x } else { low * x };
-            let (at_lower, at_upper) = (corner(bounds.lower), corner(bounds.upper));
-            let least = if at_lower.is_nan() { at_lower } else { smaller(at_lower, at_upper) };
-            let least = if terms == 0.0 { 0.0 } else { least };
-            bound += least;
-            size += least.abs();
-        }
-        larger(bound - sum_error(self.basic.len() + residuals.len(), size), f64::NEG_INFINITY)
+        let term = claim.row.map_or(0.0, |(row, y)| subtract_row(row, y, forms, residuals, sizes));
+        (sum + term, size + term.abs())
     }
+
+    /// The least of rᵀx over the box and over the error in r, and Σ |term|. A NaN spoils the whole.
+    #[inline(always)]
+    fn least_over_box(&self, work: &mut Workspace) -> (f64, f64) {
+        let per_size = sum_error(self.basic.len() + 1, 1.0);
+        let (least, padding) = work.least.split_at_mut(self.bounds.len());
+        padding.fill(0.0);
+        let residuals = work.residuals.iter().zip(work.sizes.iter());
+        for ((least, bounds), (&residual, &size)) in least.iter_mut().zip(&self.bounds).zip(residuals) {
+            let (low, high) = (residual - per_size * size, residual + per_size * size);
+            let corner = |x: f64| x * if x < 0.0 { high } else { low };
+            let (at_lower, at_upper) = (corner(bounds.lower), corner(bounds.upper));
+            let lower = if at_lower.is_nan() { at_lower } else { smaller(at_lower, at_upper) };
+            *least = if size == 0.0 { 0.0 } else { lower };
+        }
+        simd::sum_and_size(&work.least)
+    }
+}
+
+/// Returns y·b, where b is the side that y's sign asks for. Without that side, y is taken as 0.
+#[inline(always)]
+fn subtract_row(row: &Row, y: f64, forms: &Forms, residuals: &mut [f64], sizes: &mut [f64]) -> f64 {
+    let term = smaller(y * row.sides.lower, y * row.sides.upper);
+    if y == 0.0 || !term.is_finite() {
+        return 0.0;
+    }
+    row.subtract(y, forms, residuals, sizes);
+    term
 }

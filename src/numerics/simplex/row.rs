@@ -1,51 +1,18 @@
 //! Rows of a linear program, small enough to be made on the spot and copied with the basis.
 
+use super::{Form, Forms};
 use crate::numerics::Interval;
-
-/// Sparse linear forms that rows refer to. It only grows, so a row stays meaningful.
-#[derive(Clone, Default)]
-pub struct Forms {
-    entries: Vec<(u32, f64)>,
-}
-
-/// One of the [`Forms`].
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
-pub struct Form {
-    start: u32,
-    end: u32,
-}
-
-impl Forms {
-    pub fn add(&mut self, entries: impl IntoIterator<Item = (usize, f64)>) -> Form {
-        let start = self.entries.len() as u32;
-        self.entries.extend(entries.into_iter().filter(|&(_, a)| a != 0.0).map(|(j, a)| (j as u32, a)));
-        Form { start, end: self.entries.len() as u32 }
-    }
-
-    #[inline(always)]
-    pub fn entries(&self, form: Form) -> impl ExactSizeIterator<Item = (usize, f64)> + Clone + '_ {
-        self.entries[form.start as usize..form.end as usize].iter().map(|&(j, a)| (j as usize, a))
-    }
-
-    #[inline(always)]
-    pub fn value(&self, form: Form, x: &[f64]) -> f64 {
-        self.entries(form).fold(0.0, |sum, (j, a)| sum + a * x[j])
-    }
-
-    pub fn memory(&self) -> usize {
-        self.entries.capacity() * size_of::<(u32, f64)>()
-    }
-}
+use crate::numerics::simd::{Aligned, larger};
 
 /// sides.lower ≤ (up to three terms) + factor·form ≤ sides.upper.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Row {
     pub sides: Interval,
+    /// Those that are not in use are 0.
     coefficients: [f64; 3],
     columns: [u32; 3],
-    len: u32,
-    factor: f64,
     form: Form,
+    factor: f64,
 }
 
 impl Row {
@@ -57,9 +24,8 @@ impl Row {
             sides,
             coefficients: std::array::from_fn(|k| term(k).1),
             columns: std::array::from_fn(|k| term(k).0 as u32),
-            len: N as u32,
+            form: Form::ZERO,
             factor: 0.0,
-            form: Form::default(),
         }
     }
 
@@ -80,14 +46,16 @@ impl Row {
     /// The column of the first term that is not part of the form.
     #[inline(always)]
     pub fn leading_column(&self) -> Option<usize> {
-        (self.len > 0).then_some(self.columns[0] as usize)
+        (self.coefficients[0] != 0.0).then_some(self.columns[0] as usize)
     }
 
     /// Visits each coefficient as the two factors whose exact product it is.
     #[inline(always)]
     pub fn for_each_factored(&self, forms: &Forms, mut visit: impl FnMut(usize, f64, f64)) {
-        for (&j, &a) in self.columns.iter().zip(&self.coefficients).take(self.len as usize) {
-            visit(j as usize, 1.0, a);
+        for (&j, &a) in self.columns.iter().zip(&self.coefficients) {
+            if a != 0.0 {
+                visit(j as usize, 1.0, a);
+            }
         }
         for (j, a) in forms.entries(self.form) {
             visit(j, self.factor, a);
@@ -104,8 +72,41 @@ impl Row {
     }
 
     #[inline(always)]
-    pub fn activity(&self, forms: &Forms, x: &[f64]) -> f64 {
-        let term = |k: usize| self.coefficients[k] * x[self.columns[k] as usize];
-        term(0) + term(1) + term(2) + self.factor * forms.value(self.form, x)
+    pub(super) fn activity(&self, forms: &Forms, x: &Aligned) -> f64 {
+        self.sum(forms, x, |term| term)
+    }
+
+    /// How far `activity` is outside the sides.
+    #[inline(always)]
+    pub(super) fn excess(&self, activity: f64) -> f64 {
+        larger(self.sides.lower - activity, activity - self.sides.upper)
+    }
+
+    /// Σ f(aⱼ·xⱼ), for an f with f(a·b) = f(a)·f(b).
+    #[inline(always)]
+    pub(super) fn sum(&self, forms: &Forms, x: &Aligned, f: impl Fn(f64) -> f64) -> f64 {
+        let term = |k: usize| f(self.coefficients[k] * x[self.columns[k] as usize]);
+        let short = term(0) + term(1) + term(2);
+        if self.form == Form::ZERO { short } else { short + f(self.factor) * forms.sum(self.form, x, &f) }
+    }
+
+    #[inline(always)]
+    pub(super) fn squared_norm(&self, forms: &Forms) -> f64 {
+        let [a, b, c] = self.coefficients;
+        a * a + b * b + c * c + self.factor * self.factor * forms.squared_norm(self.form)
+    }
+
+    /// Takes y·row from `sums`, and adds its absolute values to `sizes`.
+    #[inline(always)]
+    pub(super) fn subtract(&self, y: f64, forms: &Forms, sums: &mut [f64], sizes: &mut [f64]) {
+        for (&j, &a) in self.columns.iter().zip(&self.coefficients) {
+            if a != 0.0 {
+                sums[j as usize] -= y * a;
+                sizes[j as usize] += (y * a).abs();
+            }
+        }
+        if self.form != Form::ZERO {
+            forms.subtract(y * self.factor, self.form, sums, sizes);
+        }
     }
 }

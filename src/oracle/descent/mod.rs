@@ -5,10 +5,12 @@
 //! by chord steps. A move limit shrinks when steps turn back, and the best feasible iterate is kept.
 
 mod coordinates;
+mod freedom;
 mod newton;
 
 pub use coordinates::Coordinates;
 
+use self::freedom::{Freedom, HELD};
 use super::problem::{Constraint, POINT_TOLERANCE, Problem};
 use crate::model::Expression;
 use crate::numerics::projection::{Constraints, Matrix, Projection};
@@ -20,26 +22,27 @@ const MOST_STEPS: usize = 25;
 const CLEAN: f64 = 0.1 * POINT_TOLERANCE;
 /// A step costs n³, so beyond this many free variables the search is left to the tree.
 const MOST_VARIABLES: usize = 250;
-const HELD: usize = usize::MAX;
+/// With fewer free variables than this, it does not pay to pass over zeros.
+const SPARSE_FROM: usize = 17;
 /// The longest first step along curved rows, where ranges are about 1.
 const FIRST_LIMIT: f64 = 0.3;
 
 /// The buffers of one search after another.
 #[derive(Default)]
 pub struct Descent {
-    /// The variables that may move, and each variable's place among them or `HELD`.
-    free: Vec<usize>,
-    places: Vec<usize>,
-    /// The rows that hold a free variable.
-    rows: Vec<usize>,
-    /// Their gradients, at unit length, and the factor that made them so.
+    freedom: Freedom,
+    /// The rows' gradients, at unit length, and the factor that made them so.
     jacobian: Matrix,
     scales: Vec<f64>,
+    /// See [`Constraints::supports`].
+    supports: Vec<Vec<usize>>,
     /// What the step must satisfy: the rows, then the bounds.
     sides: Vec<Interval>,
     gradient: Aligned,
     /// Of the Lagrangian.
     hessian: Matrix,
+    /// Its rows that are not zero.
+    curved: Vec<usize>,
     /// The Hessian along the active set, and then its Cholesky factor.
     reduced: Vec<f64>,
     step: Aligned,
@@ -56,39 +59,38 @@ impl Descent {
         &mut self,
         problem: &Problem,
         objective: &Expression,
-        start: Vec<f64>,
+        mut start: Vec<f64>,
         held: &[usize],
         precision: f64,
         deadline: &Deadline,
     ) -> Option<Vec<f64>> {
-        if !self.prepare(problem, &start, held) {
+        if !self.freedom.find(problem, &mut start, held) {
             return None;
         }
-        if self.free.is_empty() || self.free.len() > MOST_VARIABLES {
+        if self.freedom.variables.is_empty() || self.freedom.variables.len() > MOST_VARIABLES {
             return problem.is_feasible(&start).then_some(start);
         }
+        self.find_supports(problem);
         simd::widest(
             #[inline(always)]
             || self.iterate(problem, objective, start, precision, deadline),
         )
     }
 
-    /// Returns whether the rows that nothing free can change hold.
-    fn prepare(&mut self, problem: &Problem, z: &[f64], held: &[usize]) -> bool {
-        self.free.clear();
-        self.free.extend((0..z.len()).filter(|&j| !problem.integer[j] && !held.contains(&j)));
-        self.places.clear();
-        self.places.resize(z.len(), HELD);
-        self.free.iter().enumerate().for_each(|(place, &j)| self.places[j] = place);
-        self.rows.clear();
-        for (r, row) in problem.rows.iter().enumerate() {
-            if row.body.variables().any(|j| self.places[j] != HELD) {
-                self.rows.push(r);
-            } else if row.violation(z) > POINT_TOLERANCE {
-                return false;
+    /// Notes the free variables of each row that has few enough for that to pay.
+    fn find_supports(&mut self, problem: &Problem) {
+        let Freedom { variables, places, rows, .. } = &self.freedom;
+        self.supports.resize_with(if variables.len() < SPARSE_FROM { 0 } else { rows.len() }, Vec::new);
+        for (support, &r) in self.supports.iter_mut().zip(rows) {
+            support.clear();
+            support
+                .extend(problem.rows[r].body.variables().map(|j| places[j]).filter(|&place| place != HELD));
+            support.sort_unstable();
+            support.dedup();
+            if 4 * support.len() > variables.len() {
+                support.clear();
             }
         }
-        true
     }
 
     #[inline(always)]
@@ -100,21 +102,21 @@ impl Descent {
         precision: f64,
         deadline: &Deadline,
     ) -> Option<Vec<f64>> {
-        let n = self.free.len();
+        let n = self.freedom.variables.len();
         for vector in
             [&mut self.gradient, &mut self.step, &mut self.last_step, &mut self.direction, &mut self.product]
         {
             vector.resize(0);
             vector.resize(Aligned::padded(n));
         }
-        let bent = self.rows.iter().any(|&r| !problem.rows[r].body.is_linear());
+        let bent = self.freedom.rows.iter().any(|&r| !problem.rows[r].body.is_linear());
         let mut best: Option<(f64, Vec<f64>)> = None;
         let (mut limit, mut curvature, mut settled) = (if bent { FIRST_LIMIT } else { 1e9 }, 0.0, false);
         let (mut least_violation, mut setbacks) = (f64::INFINITY, 0);
         for count in 0..MOST_STEPS {
             let violation = self.linearise(problem, &z, limit);
             self.gradient.fill(0.0);
-            let value = differentiate(objective, &z, &self.places, &mut self.gradient).0;
+            let value = differentiate(objective, &z, &self.freedom.places, &mut self.gradient).0;
             if violation <= CLEAN && best.as_ref().is_none_or(|best| value < best.0) {
                 best = Some((value, z.clone()));
             }
@@ -127,8 +129,13 @@ impl Descent {
             let pull = if settled { 0.0 } else { -stiffness.recip() };
             self.step.iter_mut().zip(self.gradient.iter()).for_each(|(d, g)| *d = pull * g);
             self.projection.start(&self.step[..n]);
-            let constraints = Constraints { rows: &self.jacobian, sides: &self.sides, tolerance: 1e-13 };
-            let consistent = self.projection.solve(&constraints, self.rows.len());
+            let constraints = Constraints {
+                rows: &self.jacobian,
+                supports: &self.supports,
+                sides: &self.sides,
+                tolerance: 1e-13,
+            };
+            let consistent = self.projection.solve(&constraints, self.freedom.rows.len());
             self.step[..n].copy_from_slice(self.projection.x());
             setbacks += usize::from(!consistent && violation > 0.7 * least_violation);
             least_violation = least_violation.min(violation);
@@ -149,7 +156,7 @@ impl Descent {
             limit =
                 if turn < 0.0 && length > 0.6 * size(&self.last_step) { 0.4 * length } else { 1.5 * limit };
             self.last_step.copy_from_slice(&self.step);
-            advance(&mut z, &self.step, &self.free, problem);
+            advance(&mut z, &self.step, &self.freedom);
             let feasible = self.restore(problem, &mut z);
             // What a Newton step leaves to gain is smaller by the order of its length.
             settled |= gain * (if exact { (10.0 * length).min(1.0) } else { 1.0 }) <= precision;
@@ -169,7 +176,7 @@ impl Descent {
         let mut last = f64::INFINITY;
         loop {
             let mut violation: f64 = 0.0;
-            for ((&r, sides), scale) in self.rows.iter().zip(&mut self.sides).zip(&self.scales) {
+            for ((&r, sides), scale) in self.freedom.rows.iter().zip(&mut self.sides).zip(&self.scales) {
                 let row = &problem.rows[r];
                 let (value, size) = row.body.value_and_size(z);
                 violation = violation.max((row.sides.clamp(value) - value).abs() / (size + row.unit));
@@ -179,7 +186,7 @@ impl Descent {
                 return violation <= CLEAN;
             }
             last = violation;
-            let (sides, m) = (&self.sides, self.rows.len());
+            let (sides, m) = (&self.sides, self.freedom.rows.len());
             let change = |i: usize, side: f64| match (i < m, side > 0.0) {
                 (false, _) => 0.0,
                 (true, true) => sides[i].lower,
@@ -189,20 +196,20 @@ impl Descent {
             if size(correction) > size(&self.last_step) {
                 return false;
             }
-            advance(z, correction, &self.free, problem);
+            advance(z, correction, &self.freedom);
         }
     }
 
     /// Fills in the Jacobian and the sides of the step. Returns the largest violation of a row.
     #[inline(always)]
     fn linearise(&mut self, problem: &Problem, z: &[f64], limit: f64) -> f64 {
-        self.jacobian.reset(self.rows.len(), self.free.len());
+        self.jacobian.reset(self.freedom.rows.len(), self.freedom.variables.len());
         self.sides.clear();
         self.scales.clear();
         let (mut violation, mut distance): (f64, f64) = (0.0, 0.0);
-        for (i, row) in self.rows.iter().map(|&r| &problem.rows[r]).enumerate() {
+        for (i, row) in self.freedom.rows.iter().map(|&r| &problem.rows[r]).enumerate() {
             let gradient = self.jacobian.row_mut(i);
-            let (value, size) = differentiate(&row.body, z, &self.places, gradient);
+            let (value, size) = differentiate(&row.body, z, &self.freedom.places, gradient);
             let scale = simd::dot(gradient, gradient).sqrt().max(1e-12).recip();
             gradient.iter_mut().for_each(|entry| *entry *= scale);
             let excess = (row.sides.clamp(value) - value).abs();
@@ -213,11 +220,11 @@ impl Descent {
         let limit = limit.max(5.0 * distance);
         let room = |&j: &usize| {
             Interval::new(
-                (problem.bounds[j].lower - z[j]).max(-limit),
-                (problem.bounds[j].upper - z[j]).min(limit),
+                (self.freedom.bounds[j].lower - z[j]).max(-limit),
+                (self.freedom.bounds[j].upper - z[j]).min(limit),
             )
         };
-        self.sides.extend(self.free.iter().map(room));
+        self.sides.extend(self.freedom.variables.iter().map(room));
         violation
     }
 }
@@ -230,8 +237,8 @@ fn missing(row: &Constraint, value: f64, scale: f64) -> Interval {
 }
 
 #[inline(always)]
-fn advance(z: &mut [f64], step: &[f64], free: &[usize], problem: &Problem) {
-    free.iter().zip(step).for_each(|(&j, d)| z[j] = problem.bounds[j].clamp(z[j] + d));
+fn advance(z: &mut [f64], step: &[f64], freedom: &Freedom) {
+    freedom.variables.iter().zip(step).for_each(|(&j, d)| z[j] = freedom.bounds[j].clamp(z[j] + d));
 }
 
 #[inline(always)]

@@ -18,36 +18,50 @@ impl Descent {
         objective: &Expression,
         stiffness: f64,
     ) -> f64 {
-        let n = self.free.len();
+        let n = self.freedom.variables.len();
         self.hessian.reset(n, n);
-        let active = self.projection.multipliers().filter(|&(i, _)| i < self.rows.len());
+        let active = self.projection.multipliers().filter(|&(i, _)| i < self.freedom.rows.len());
         let rows = active.map(|(i, multiplier)| {
-            (&problem.rows[self.rows[i]].body, -stiffness * multiplier * self.scales[i])
+            (&problem.rows[self.freedom.rows[i]].body, -stiffness * multiplier * self.scales[i])
         });
         for (function, weight) in rows.chain([(objective, 1.0)]) {
             for &(i, j, c) in &function.quadratic {
-                let (i, j) = (self.places[i], self.places[j]);
+                let (i, j) = (self.freedom.places[i], self.freedom.places[j]);
                 if i != HELD && j != HELD {
                     self.hessian.row_mut(i)[j] += weight * c;
                     self.hessian.row_mut(j)[i] += weight * c;
                 }
             }
         }
-        (0..n).fold(0.0, |largest, i| simd::larger(size(self.hessian.row(i)), largest))
+        let mut largest = 0.0;
+        self.curved.clear();
+        for i in 0..n {
+            let size = size(self.hessian.row(i));
+            self.curved.extend((size > 0.0).then_some(i));
+            largest = simd::larger(size, largest);
+        }
+        largest
     }
 
     /// Extends the step along the active set to the model's minimum, or to the next constraint and on.
     /// Returns the model's gain, and whether the step ended at a minimum.
     #[inline(always)]
     pub(super) fn follow_active_set(&mut self, limit: f64, precision: f64) -> (f64, bool) {
-        let n = self.free.len();
         let mut gain = 0.0;
         for bounce in 0..MOST_BOUNCES {
             let Some((slope, convex)) = self.newton_direction() else { break };
-            let bend: f64 =
-                (0..n).map(|i| self.direction[i] * simd::dot(self.hessian.row(i), &self.direction)).sum();
+            let bend: f64 = self
+                .curved
+                .iter()
+                .map(|&i| self.direction[i] * simd::dot(self.hessian.row(i), &self.direction))
+                .sum();
             let mut length = if bend > 0.0 { -slope / bend } else { limit / size(&self.direction) };
-            let constraints = Constraints { rows: &self.jacobian, sides: &self.sides, tolerance: 0.0 };
+            let constraints = Constraints {
+                rows: &self.jacobian,
+                supports: &self.supports,
+                sides: &self.sides,
+                tolerance: 0.0,
+            };
             let mut blocking = None;
             for (index, sides) in
                 self.sides.iter().enumerate().filter(|&(index, _)| !self.projection.is_active(index))
@@ -77,15 +91,15 @@ impl Descent {
     /// model's slope along it if that is negative, and whether the pivots were positive as they came.
     #[inline(always)]
     fn newton_direction(&mut self) -> Option<(f64, bool)> {
-        let (n, basis) = (self.free.len(), self.projection.free_directions());
+        let basis = self.projection.free_directions();
         let k = basis.len();
         // Row a of `reduced` is row a of ZᵀHZ from the diagonal on, and then the right-hand side.
         self.reduced.clear();
         self.reduced.resize(k * (k + 1), 0.0);
         for ((a, row), z) in self.reduced.chunks_exact_mut(k + 1).enumerate().zip(basis.clone()) {
             self.product.fill(0.0);
-            for (i, &weight) in z[..n].iter().enumerate().filter(|(_, weight)| **weight != 0.0) {
-                simd::add_multiple(&mut self.product, weight, self.hessian.row(i));
+            for &i in self.curved.iter().filter(|&&i| z[i] != 0.0) {
+                simd::add_multiple(&mut self.product, z[i], self.hessian.row(i));
             }
             for (entry, other) in row.iter_mut().zip(basis.clone()).skip(a) {
                 *entry = simd::dot(&self.product, other);

@@ -26,7 +26,7 @@ pub(super) fn watchers(relaxation: &Relaxation) -> Vec<Vec<u32>> {
         let held: &[usize] = match term.shape {
             Shape::Square(i) => &[term.column, i],
             Shape::Product(i, j) => &[term.column, i, j],
-            Shape::FormSquare(_) => &[term.column],
+            Shape::FormSquare(_) => &[],
         };
         held.iter().for_each(|&j| watchers[j].push((relaxation.rows.len() + k) as u32));
     }
@@ -161,10 +161,7 @@ impl Propagator {
                 self.narrow(relaxation, i, quotient(self.bounds[t], b))?;
                 self.narrow(relaxation, j, quotient(self.bounds[t], self.bounds[i]))
             }
-            Shape::FormSquare(form) => {
-                let radius = above(self.bounds[t].upper.max(0.0).sqrt());
-                self.use_row(relaxation, &Row::of(form, Interval::new(-radius, radius)))
-            }
+            Shape::FormSquare(_) => Ok(()),
         }
     }
 }

@@ -1,8 +1,8 @@
 //! Solves the relaxation over one box, in rounds: gather the violated rows, then pivot on them.
 
 use super::Relaxation;
-use crate::numerics::Deadline;
-use crate::numerics::simplex::{Candidate, Outcome, Simplex, Workspace};
+use crate::numerics::simplex::{Candidate, Outcome, Simplex, Vertex, Workspace};
+use crate::numerics::{Deadline, simd};
 
 /// Rounds after which the bound is taken as it stands.
 const MOST_ROUNDS: usize = 400;
@@ -33,7 +33,10 @@ impl Solver {
         let mut outcome = Outcome::Unfinished;
         for round in 0..MOST_ROUNDS {
             let negligible = negligible(lp.value());
-            let only_tangents = self.gather(relaxation, lp, negligible);
+            let only_tangents = simd::widest(
+                #[inline(always)]
+                || self.gather(relaxation, lp, negligible),
+            );
             if outcome == Outcome::Optimal
                 && only_tangents
                 && (self.candidates.is_empty() || gain <= 2.0 * negligible)
@@ -63,39 +66,42 @@ impl Solver {
         Outcome::Unfinished
     }
 
-    /// For each column of a term, by how much the objective rises with it.
-    pub fn prices(&mut self, lp: &Simplex) -> &[f64] {
+    /// The solution, and for each column of a term, by how much the objective rises with it.
+    pub fn priced<'a>(&'a mut self, relaxation: &'a Relaxation, lp: &'a Simplex) -> (Vertex<'a>, &'a [f64]) {
         lp.leading_multipliers(&mut self.prices);
-        &self.prices
+        (lp.vertex(&relaxation.forms, &mut self.work), &self.prices)
     }
 
     /// Returns whether nothing but tangents is violated.
+    #[inline(always)]
     fn gather(&mut self, relaxation: &Relaxation, lp: &Simplex, negligible: f64) -> bool {
-        let (forms, found) = (&relaxation.forms, &mut self.candidates);
+        let (vertex, found) = (lp.vertex(&relaxation.forms, &mut self.work), &mut self.candidates);
         found.clear();
-        found.extend(relaxation.rows.iter().filter_map(|row| lp.candidate(row, forms)));
+        vertex.gather(&relaxation.rows, found);
         if !relaxation.terms.is_empty() {
             lp.leading_multipliers(&mut self.prices);
         }
         let mut tangents = 0;
         for term in &relaxation.terms {
-            let error = term.error(lp.x(), forms);
+            let error = term.error(&vertex);
             if error == 0.0 || !term.guarded.covers(error) {
                 continue;
             }
             let tangent = term.is_convex(error, &relaxation.integer);
             let cheap = (error * self.prices[term.column]).abs() <= negligible;
-            if tangent && cheap && error <= SHALLOW * term.depth(lp.bounds(), forms) {
+            if tangent && cheap && error <= SHALLOW * term.depth(&vertex) {
                 continue;
             }
-            let row = term.envelope(error, lp.x(), lp.bounds(), &relaxation.integer, forms);
-            if let Some(candidate) = row.and_then(|row| lp.candidate(&row, forms)) {
+            let row = term.envelope(error, &vertex, &relaxation.integer);
+            if let Some(row) = row
+                && let Some(candidate) = vertex.candidate(&row)
+            {
                 found.push(candidate);
                 tangents += usize::from(tangent);
             }
         }
         if found.len() == tangents {
-            found.extend(relaxation.cuts.iter().filter_map(|row| lp.candidate(row, forms)));
+            vertex.gather(&relaxation.cuts, found);
         }
         found.len() == tangents
     }

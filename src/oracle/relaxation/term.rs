@@ -2,7 +2,8 @@
 
 use crate::numerics::Interval;
 use crate::numerics::interval::{above, below};
-use crate::numerics::simplex::{Form, Forms, Row};
+use crate::numerics::simd::smaller;
+use crate::numerics::simplex::{Form, Row, Vertex};
 
 #[derive(Clone, Copy)]
 pub enum Shape {
@@ -55,7 +56,7 @@ fn at_most(value: f64) -> Interval {
 impl Term {
     /// The true value less the column's.
     #[inline(always)]
-    pub fn error(&self, x: &[f64], forms: &Forms) -> f64 {
+    pub fn error(&self, &Vertex { x, forms, .. }: &Vertex) -> f64 {
         let exact = match self.shape {
             Shape::Square(i) => x[i] * x[i],
             Shape::Product(i, j) => x[i] * x[j],
@@ -76,38 +77,40 @@ impl Term {
 
     /// The order of the term's curvature over the box.
     #[inline(always)]
-    pub fn depth(&self, bounds: &[Interval], forms: &Forms) -> f64 {
+    pub fn depth(&self, &Vertex { widths, forms, .. }: &Vertex) -> f64 {
         match self.shape {
-            Shape::Square(i) => bounds[i].width().powi(2),
-            Shape::Product(i, j) => bounds[i].width() * bounds[j].width(),
-            Shape::FormSquare(form) => {
-                forms.entries(form).map(|(j, f)| (f * bounds[j].width()).powi(2)).sum()
-            }
+            Shape::Square(i) => widths[i].powi(2),
+            Shape::Product(i, j) => widths[i] * widths[j],
+            Shape::FormSquare(form) => forms.sum(form, widths, |part| part * part),
         }
     }
 
     /// The row of the term's convex hull over the box that is tightest at `x`, on the side of the error.
+    /// None if it is plainly not violated.
     #[inline(always)]
     pub fn envelope(
         &self,
         error: f64,
-        x: &[f64],
-        bounds: &[Interval],
+        &Vertex { x, bounds, forms, .. }: &Vertex,
         integer: &[bool],
-        forms: &Forms,
     ) -> Option<Row> {
         let (t, too_low) = (self.column, error > 0.0);
+        // Most errors are just what an active row allows, which shows here sooner than in the row.
+        let beyond = |allowed: f64| error.abs() - allowed > 1e-13 * x[t].abs();
         match self.shape {
             // (z − a)·(z − b) ≥ 0 for neighbouring integers, or a = b.
             Shape::Square(i) if too_low => {
                 let chord = integer[i] && x[i].abs() < 1e7;
-                let a = if chord { x[i].floor() } else { touching_point(x[i], x[t]) };
+                let a = if chord { x[i].floor() } else { x[i] };
                 let b = a + f64::from(chord);
                 Some(Row::short([(t, 1.0), (i, -(a + b))], at_least(-a * b)))
             }
             // (z − l)·(u − z) ≥ 0. The rounding of l + u costs at most ε·|l + u|·|z|.
             Shape::Square(i) => {
                 let Interval { lower, upper } = bounds[i];
+                if !beyond((x[i] - lower) * (upper - x[i])) {
+                    return None;
+                }
                 let slack = 2.0 * f64::EPSILON * (lower * lower + upper * upper);
                 let sides = at_most(above(-lower * upper) + slack);
                 slack.is_finite().then(|| Row::short([(t, 1.0), (i, -(lower + upper))], sides))
@@ -125,20 +128,18 @@ impl Term {
                     }
                 };
                 let corners = [(first.lower, near), (first.upper, far)];
-                let (a, b) = corners[usize::from(distance(corners[1]) < distance(corners[0]))];
+                let distances = corners.map(distance);
+                if !beyond(smaller(distances[0], distances[1])) {
+                    return None;
+                }
+                let (a, b) = corners[usize::from(distances[1] < distances[0])];
                 let sides = if too_low { at_least(-a * b) } else { at_most(-a * b) };
                 (a * b).is_finite().then(|| Row::short([(t, 1.0), (i, -b), (j, -a)], sides))
             }
             Shape::FormSquare(form) => {
-                let a = touching_point(forms.value(form, x), x[t]);
+                let a = forms.value(form, x);
                 Some(Row::short([(t, 1.0)], at_least(-a * a)).plus(-2.0 * a, form))
             }
         }
     }
-}
-
-/// Where to lay a tangent to t = z² that cuts off (z, t): between the parabola's points above and beside it.
-#[inline(always)]
-fn touching_point(z: f64, t: f64) -> f64 {
-    if t > 0.25 * z * z { 0.5 * (z + t.sqrt().copysign(z)) } else { z }
 }

@@ -165,11 +165,11 @@ impl Search {
     fn term_errors(&self, lp: &Simplex, tangents: Tangents, cx: &mut Context) -> Vec<f64> {
         let relaxation = cx.relaxation;
         let mut errors = vec![0.0; relaxation.variables()];
-        let prices = cx.tools.solver.prices(lp);
+        let (vertex, prices) = cx.tools.solver.priced(relaxation, lp);
         let gap = self.gap_above(lp.value());
         let (mut convex, mut total) = (0.0, 0.0);
         for term in &relaxation.terms {
-            let error = term.error(lp.x(), &relaxation.forms);
+            let error = term.error(&vertex);
             if error.abs() <= NOISE * lp.x()[term.column].abs() || !term.harmful.covers(error) {
                 continue;
             }

@@ -25,6 +25,7 @@ impl Part {
                 Refusal::Infeasible => Status::Empty,
                 // The whole block was accepted, so only rounding can have done this.
                 Refusal::Unusable(_) => Status::Stalled,
+                Refusal::Unfinished(_) => Status::TimeLimit,
             })?;
         whole.pool.iter().for_each(|known| _ = region.adopt(&model, &known.values));
         Ok(region)
@@ -40,7 +41,8 @@ impl Part {
         }
         // Bounds that took work to derive are not derived again.
         let functions = block.model.constraints.iter().map(|row| &row.body).chain([&block.model.objective]);
-        for j in functions.flat_map(|function| &function.quadratic).flat_map(|&(i, j, _)| [i, j]) {
+        let in_products = functions.flat_map(|function| &function.quadratic).flat_map(|&(i, j, _)| [i, j]);
+        for j in in_products.chain(block.first_stage.iter().copied()) {
             let variable = &mut model.variables[j];
             variable.lower = if variable.lower.is_finite() { variable.lower } else { implied[j].lower };
             variable.upper = if variable.upper.is_finite() { variable.upper } else { implied[j].upper };

@@ -13,24 +13,37 @@ use crate::oracle::Refusal;
 /// A call that runs out of time keeps what it learned, so repeating it goes on from there.
 pub struct Subproblem {
     block: Arc<Block>,
-    /// None if the block has no feasible point.
-    whole: Option<Region>,
+    /// Or the status that every call gets instead.
+    whole: Result<Region, Status>,
     /// The latest box that was asked about.
     part: Option<(Part, Result<Region, Status>)>,
 }
 
 impl Subproblem {
-    /// Presolves the block and derives its bounds. A deadline that passes costs only their tightness.
-    pub fn new(block: Arc<Block>, deadline: &Deadline) -> Result<Self, ModelError> {
+    /// Presolves the block and derives its bounds. A deadline that passes costs their tightness, and
+    /// can leave a large block that states too few of them [unfinished](Self::is_unfinished).
+    pub fn new(mut block: Arc<Block>, deadline: &Deadline) -> Result<Self, ModelError> {
         let whole = match Region::new(&block.model, &block.first_stage, deadline) {
             Ok(mut region) => {
                 region.end_call();
-                Some(region)
+                Ok(region)
             }
-            Err(Refusal::Infeasible) => None,
+            Err(Refusal::Infeasible) => Err(Status::Empty),
             Err(Refusal::Unusable(error)) => return Err(error),
+            Err(Refusal::Unfinished(bounds)) => {
+                let variables = &mut Arc::make_mut(&mut block).model.variables;
+                for (j, range) in bounds {
+                    (variables[j].lower, variables[j].upper) = (range.lower, range.upper);
+                }
+                Err(Status::TimeLimit)
+            }
         };
         Ok(Self { block, whole, part: None })
+    }
+
+    /// If so, calls get no answer. Its `block` states the bounds found so far, for a new start.
+    pub fn is_unfinished(&self) -> bool {
+        matches!(self.whole, Err(Status::TimeLimit))
     }
 
     pub fn block(&self) -> &Arc<Block> {
@@ -40,10 +53,10 @@ impl Subproblem {
     /// Bounds on every variable of the model that hold at every feasible point.
     pub fn derived_bounds(&self) -> Bounds {
         match &self.whole {
-            Some(region) => {
+            Ok(region) => {
                 region.oracle.implied_bounds().iter().map(|range| (range.lower, range.upper)).collect()
             }
-            None => self.block.model.variables.iter().map(|v| (v.lower, v.upper)).collect(),
+            Err(_) => self.block.model.variables.iter().map(|v| (v.lower, v.upper)).collect(),
         }
     }
 
@@ -128,7 +141,7 @@ impl Subproblem {
 
     /// Takes over those of the points that are feasible, and returns how many were.
     pub fn adopt_points(&mut self, points: &[Vec<f64>]) -> usize {
-        let Some(region) = &mut self.whole else { return 0 };
+        let Ok(region) = &mut self.whole else { return 0 };
         points.iter().filter(|point| region.adopt(&self.block.model, point)).count()
     }
 
@@ -191,10 +204,15 @@ impl Subproblem {
         deadline: &Deadline,
         call: impl FnOnce(&mut Region) -> T,
     ) -> (Result<T, Status>, Work) {
-        let Some(whole) = &mut self.whole else { return (Err(Status::Empty), Work::default()) };
+        let whole = match &mut self.whole {
+            Ok(whole) => whole,
+            Err(status) => return (Err(*status), Work::default()),
+        };
         let Some(part) = part else { return (Ok(call(whole)), whole.end_call()) };
         let (_, region) = match self.part.take() {
-            Some(known) if known.0 == part => self.part.insert(known),
+            Some(known) if known.0 == part && !matches!(known.1, Err(Status::TimeLimit)) => {
+                self.part.insert(known)
+            }
             _ => {
                 let region = part.region(&self.block, whole, deadline);
                 self.part.insert((part, region))

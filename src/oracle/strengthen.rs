@@ -6,19 +6,23 @@ use super::relaxation::{Propagator, Relaxation, Solver};
 use crate::numerics::simplex::{Outcome, Simplex};
 use crate::numerics::{Deadline, Interval};
 
-/// Finds finite bounds where only several rows together imply them. No deadline applies, since
-/// whether a model is accepted must not depend on the time.
+/// Up to this many columns, bounds take milliseconds to find, and are found whatever the deadline.
+const FEW_COLUMNS: usize = 100;
+
+/// Finds finite bounds where only several rows together imply them. Returns whether it had the time.
 pub fn close_open_sides(
     problem: &mut Problem,
     extra: &[Constraint],
     columns: &[usize],
-) -> Result<(), Infeasible> {
+    deadline: &Deadline,
+) -> Result<bool, Infeasible> {
     let mut extended = problem.clone();
     extended.rows.extend_from_slice(extra);
     let relaxation = Relaxation::new(&extended, &[]);
-    let bounds = tighten(&relaxation, columns, |side| side.is_infinite(), &Deadline::default())?;
+    let deadline = if relaxation.bounds.len() > FEW_COLUMNS { deadline } else { &Deadline::default() };
+    let bounds = tighten(&relaxation, columns, |side| side.is_infinite(), deadline)?;
     problem.bounds.copy_from_slice(&bounds[..extended.len()]);
-    Ok(())
+    Ok(!deadline.passed())
 }
 
 /// Tightens the variables whose range shapes the relaxation. Returns whether any shrank by much.

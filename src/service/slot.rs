@@ -37,7 +37,7 @@ pub(super) struct Slot {
 #[derive(Default)]
 struct Warm {
     solver: Option<Box<Subproblem>>,
-    /// From the store, until there is a solver to check and adopt them.
+    /// From the store or an earlier set-up, until there is a solver to check and adopt them.
     stored_points: Points,
     hurried: bool,
     set_up_time: Duration,
@@ -127,18 +127,25 @@ impl Slot {
 
     fn set_up<'w>(&self, warm: &'w mut Warm, deadline: &Deadline) -> Result<&'w mut Subproblem, Problem> {
         let again = warm.hurried && warm.set_up_time < SET_UP_PATIENCE && !deadline.passed();
-        let points = match warm.solver.take() {
-            Some(solver) if again => solver.points(),
+        let block = match warm.solver.take() {
+            Some(solver) if solver.is_unfinished() => solver.block().clone(),
+            Some(solver) if again => {
+                warm.stored_points = solver.points();
+                solver.block().clone()
+            }
             Some(solver) => return Ok(warm.solver.insert(solver)),
-            None => mem::take(&mut warm.stored_points),
+            None => self.block.clone(),
         };
         let (start, pressure) = (Instant::now(), first_pressure(deadline));
-        let mut solver = Subproblem::new(self.block.clone(), deadline)
-            .map_err(|error| refused_model(&self.block.name, &error))?;
+        let mut solver =
+            Subproblem::new(block, deadline).map_err(|error| refused_model(&self.block.name, &error))?;
         warm.hurried = pressure.passed();
         warm.set_up_time += start.elapsed();
+        if solver.is_unfinished() {
+            return Ok(warm.solver.insert(Box::new(solver)));
+        }
 
-        let adopted = solver.adopt_points(&points);
+        let adopted = solver.adopt_points(&mem::take(&mut warm.stored_points));
         let bounds = solver.derived_bounds();
         let mut facts = lock(&self.facts);
         facts.derived_bounds = Some(self.block.first_stage.iter().map(|&j| bounds[j]).collect());

@@ -109,3 +109,23 @@ fn what_cannot_be_bounded_is_refused_by_name() {
     let endless = block(1, &[POSITIVE; 2], linear(&[(1, 1.0)]), &chase);
     assert_eq!(refusal(&endless), ModelError::UnboundedFirstStage { variable: "v0".into(), side: "upper" });
 }
+
+/// Sixty diamonds |u| + |v| ≤ 1, of which no single row bounds anything. φ = −(1 − |u₀|)² − 59.
+fn diamonds() -> Block {
+    let sides = |k: usize| [1.0, -1.0].map(|sign| (-1.0, linear(&[(2 * k, 1.0), (2 * k + 1, sign)]), 1.0));
+    let squares: Vec<_> = (0..60).map(|k| (2 * k + 1, 2 * k + 1, -1.0)).collect();
+    block(1, &[(-INF, INF); 120], quadratic(&[], &squares), &Vec::from_iter((0..60).flat_map(sides)))
+}
+
+#[test]
+fn a_deadline_pauses_the_search_for_bounds_and_refuses_nothing() {
+    let (passed, request) = (Deadline::after(Duration::ZERO), CutRequest::at(vec![0.0]));
+    let mut paused = Subproblem::new(diamonds().into(), &passed).unwrap();
+    let outcome = paused.cut(&request, &passed);
+    assert!(paused.is_unfinished() && outcome.cuts.is_empty());
+    assert_eq!(outcome.status, Status::TimeLimit);
+
+    let mut resumed = prepare(paused.block());
+    let value = resumed.cut(&request, &never()).cuts[0].value();
+    assert!((-60.001..=-60.0).contains(&value), "{value}");
+}

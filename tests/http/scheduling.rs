@@ -121,3 +121,27 @@ fn sigterm_answers_the_calls_in_progress_with_their_best_cuts() {
     let reply: Value = serde_json::from_str(response.split_once("\r\n\r\n").unwrap().1).unwrap();
     [0, 1].into_iter().for_each(|i| assert_unfinished(&reply["results"][i]));
 }
+
+/// Only the rows together bound this chain of 900 free variables, which takes a linear program for each.
+#[test]
+fn a_long_search_for_bounds_ends_with_its_deadline_or_its_client() {
+    let name = |j: usize| format!("z{j}");
+    let names: Vec<_> = (0..900).map(name).collect();
+    let link = |j: usize| json!({"linear": {name(j - 1): 1, name(j): -1}, "lower": -1, "upper": 1});
+    let all: serde_json::Map<_, _> = names.iter().map(|name| (name.clone(), json!(1))).collect();
+    let rows = (1..900).map(link).chain([json!({"linear": all, "lower": 0, "upper": 0})]);
+    let squares = names.iter().map(|name| json!([name, name, -1]));
+    let instance = json!({"blocks": [{"name": "a", "first_stage": ["z0"], "model": {
+        "variables": Vec::from_iter(names.iter().map(|name| json!({"name": name}))),
+        "objective": {"quadratic": Vec::from_iter(squares)},
+        "constraints": Vec::from_iter(rows),
+    }}]});
+    let server = Server::start(&["--workers", "1"]);
+    let result = &server.results("/cuts", &json!({"instance": instance, "x": [0], "time_limit": 0}))[0];
+    assert_eq!((&result["status"], &result["cuts"]), (&json!("time_limit"), &json!([])));
+
+    let connection = server.begin("/cuts", &json!({"instance": instance, "x": [0], "time_limit": FOREVER}));
+    server.await_metric("copocut_workers_busy", 1.0);
+    drop(connection);
+    server.await_metric("copocut_workers_busy", 0.0);
+}

@@ -29,6 +29,8 @@ pub struct Presolved {
 pub enum Refusal {
     Infeasible,
     Unusable(ModelError),
+    /// The time ran out before the variables that need bounds had them. These are theirs so far.
+    Unfinished(Vec<(usize, Interval)>),
 }
 
 impl From<Infeasible> for Refusal {
@@ -48,12 +50,17 @@ impl Presolved {
         let needs_bounds: Vec<usize> =
             (0..problem.len()).filter(|&j| in_products[j] || is_first_stage[j]).collect();
 
-        derive_bounds(&mut problem, &needs_bounds, deadline)?;
+        let had_time = derive_bounds(&mut problem, &needs_bounds, deadline)?;
         let implied = problem.bounds.clone();
+        // Whether a model is accepted must not depend on the time.
+        let refuse = |error| match had_time {
+            true => Refusal::Unusable(error),
+            false => Refusal::Unfinished(needs_bounds.iter().map(|&j| (j, implied[j])).collect()),
+        };
         let name = |j: usize| model.variables[j].name.clone();
         let open_side = |bounds: Interval| if bounds.lower.is_finite() { "upper" } else { "lower" };
         if let Some(j) = (0..problem.len()).find(|&j| in_products[j] && !implied[j].is_bounded()) {
-            return Err(Refusal::Unusable(ModelError::UnboundedProduct {
+            return Err(refuse(ModelError::UnboundedProduct {
                 variable: name(j),
                 side: open_side(implied[j]),
             }));
@@ -66,7 +73,7 @@ impl Presolved {
         for &j in first_stage.iter().filter(|&&j| !implied[j].is_bounded()) {
             if !problem.bounds[j].is_bounded() {
                 let side = open_side(problem.bounds[j]);
-                return Err(Refusal::Unusable(ModelError::UnboundedFirstStage { variable: name(j), side }));
+                return Err(refuse(ModelError::UnboundedFirstStage { variable: name(j), side }));
             }
             rays.push((j, cost.expression.coefficient(j)));
         }
@@ -148,7 +155,8 @@ impl Presolved {
 }
 
 /// The cheap arguments first, and the dear ones only for variables that must have bounds.
-fn derive_bounds(problem: &mut Problem, needed: &[usize], deadline: &Deadline) -> Result<(), Infeasible> {
+/// Returns whether it had the time for all of them.
+fn derive_bounds(problem: &mut Problem, needed: &[usize], deadline: &Deadline) -> Result<bool, Infeasible> {
     implied::tighten(problem, &[], deadline)?;
     let missing = |problem: &Problem| -> Vec<usize> {
         needed.iter().copied().filter(|&j| !problem.bounds[j].is_bounded()).collect()
@@ -168,9 +176,12 @@ fn derive_bounds(problem: &mut Problem, needed: &[usize], deadline: &Deadline) -
         implied::tighten(problem, &separable, deadline)?;
         let columns = missing(problem);
         if !columns.is_empty() {
-            strengthen::close_open_sides(problem, &separable, &columns)?;
+            let had_time = strengthen::close_open_sides(problem, &separable, &columns, deadline)?;
             implied::tighten(problem, &separable, deadline)?;
+            if !had_time {
+                return Ok(false);
+            }
         }
     }
-    Ok(())
+    Ok(true)
 }

@@ -33,7 +33,9 @@ impl Service {
             return Ok(());
         }
         self.pool.accepting()?;
-        Err(Code::Busy.because(format_args!("the blocks could not all be set up in {length:?}")))
+        Err(Code::Busy.because(format_args!(
+            "the blocks could not all be set up in {length:?}; stating finite bounds makes that quicker"
+        )))
     }
 
     /// Sets up as many blocks as the time allows. Gives, for each, the solver's failure if it had one.

@@ -5,7 +5,7 @@ use std::net::{SocketAddr, TcpStream};
 use std::time::Duration;
 
 use super::Outcome;
-use super::serve::{DEFAULT_LISTEN, parse_address, reachable};
+use super::address::{DEFAULT_LISTEN, parse_address, reachable};
 
 const PATIENCE: Duration = Duration::from_secs(3);
 

@@ -1,5 +1,6 @@
 //! The `copocut` command.
 
+mod address;
 mod generate;
 mod health;
 mod serve;

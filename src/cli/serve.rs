@@ -1,7 +1,7 @@
 //! `copocut serve`: from flags to a running service.
 
 use std::io::{self, IsTerminal, Write};
-use std::net::{Ipv4Addr, Ipv6Addr, SocketAddr, ToSocketAddrs};
+use std::net::SocketAddr;
 use std::num::NonZero;
 use std::sync::Arc;
 use std::time::Duration;
@@ -9,12 +9,11 @@ use std::time::Duration;
 use tracing_subscriber::EnvFilter;
 
 use super::Outcome;
+use super::address::{DEFAULT_LISTEN, parse_address, reachable};
 use super::size::parse_bytes;
 use crate::formats::Limits;
 use crate::http::{self, Access};
 use crate::service::{Service, Settings, Store};
-
-pub(super) const DEFAULT_LISTEN: &str = "127.0.0.1:8080";
 
 /// The paper's Example 2: min −y² on x + y = 1. The cut at any x is the chord x − 1.
 const EXAMPLE: &str = r#"{"x": {"x": 0.3}, "instance": {"blocks": [{"name": "a", "first_stage": ["x"], "model": {"variables": [{"name": "x", "lower": 0}, {"name": "y", "lower": 0}], "objective": {"quadratic": [["y", "y", -1]]}, "constraints": [{"linear": {"x": 1, "y": 1}, "lower": 1, "upper": 1}]}}]}}"#;
@@ -192,24 +191,7 @@ fn stop_signal() -> io::Result<impl Future<Output = ()>> {
     Ok(async { _ = tokio::signal::ctrl_c().await })
 }
 
-pub(super) fn parse_address(text: &str) -> Result<SocketAddr, String> {
-    let first = text.to_socket_addrs().ok().and_then(|mut addresses| addresses.next());
-    first.ok_or_else(|| format!("expected an address and a port, such as {DEFAULT_LISTEN}"))
-}
-
 fn parse_seconds(text: &str) -> Result<Duration, String> {
     let seconds = text.parse().ok().filter(|seconds| *seconds > 0.0 && *seconds <= 1e9);
     seconds.map(Duration::from_secs_f64).ok_or_else(|| "expected seconds, above 0 and at most 1e9".into())
-}
-
-/// Where a program on this machine finds a service that listens on `address`.
-pub(super) fn reachable(mut address: SocketAddr) -> SocketAddr {
-    if address.ip().is_unspecified() {
-        address.set_ip(if address.is_ipv4() {
-            Ipv4Addr::LOCALHOST.into()
-        } else {
-            Ipv6Addr::LOCALHOST.into()
-        });
-    }
-    address
 }

@@ -41,8 +41,7 @@ impl Part {
         }
         // Bounds that took work to derive are not derived again.
         let functions = block.model.constraints.iter().map(|row| &row.body).chain([&block.model.objective]);
-        let in_products = functions.flat_map(|function| &function.quadratic).flat_map(|&(i, j, _)| [i, j]);
-        for j in in_products.chain(block.first_stage.iter().copied()) {
+        for j in functions.flat_map(|function| &function.quadratic).flat_map(|&(i, j, _)| [i, j]) {
             let variable = &mut model.variables[j];
             variable.lower = if variable.lower.is_finite() { variable.lower } else { implied[j].lower };
             variable.upper = if variable.upper.is_finite() { variable.upper } else { implied[j].upper };

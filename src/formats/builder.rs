@@ -4,7 +4,7 @@ use std::borrow::Cow;
 use std::collections::HashMap;
 
 use super::error::{Cause, FormatError, Quoted, Result, invalid};
-use super::limits::{INFINITE, Limits, at_most};
+use super::limits::{INFINITE, Limits, at_most, widened};
 use crate::model::{Constraint, Expression, Model, Variable, VariableKind};
 
 /// Names are borrowed from the input for as long as it is read.
@@ -104,7 +104,6 @@ fn interval(lower: f64, upper: f64) -> Result<(f64, f64)> {
     if upper <= -INFINITE {
         return Err(invalid("the upper bound is -infinity (-1e20 or less)"));
     }
-    let widened = |bound: f64| if bound.abs() < INFINITE { bound } else { bound * f64::INFINITY };
     Ok((widened(lower), widened(upper)))
 }
 

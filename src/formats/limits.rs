@@ -5,6 +5,11 @@ use super::error::{Cause, Result};
 /// A number of this size or more stands for infinity, as in most solvers.
 pub const INFINITE: f64 = 1e20;
 
+/// The bound that a number stands for.
+pub fn widened(bound: f64) -> f64 {
+    if bound.abs() < INFINITE { bound } else { bound * f64::INFINITY }
+}
+
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Limits {
     /// Bytes in a body or file, both before and after decompression.

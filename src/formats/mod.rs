@@ -22,4 +22,4 @@ pub use error::{Fault, FormatError};
 pub use first_stage::select_first_stage;
 pub use format::{Format, read_model};
 pub use json::parse_json;
-pub use limits::{INFINITE, Limits};
+pub use limits::{INFINITE, Limits, widened};

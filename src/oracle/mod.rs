@@ -206,17 +206,16 @@ impl Oracle {
             prepared.suspended.take().and_then(|mut search| search.resume(objective, goal).then_some(search));
         let nodes_before = resumed.as_ref().map_or(0, |search| search.nodes);
         let Prepared { relaxation, root, .. } = &mut prepared;
-        let mut size = 0.0;
         if resumed.is_none() {
             let solver = &mut self.tools.solver;
-            size = relaxation.set_objective(root, objective, goal.gap, &mut solver.work);
+            relaxation.set_objective(root, objective, goal.gap, &mut solver.work);
             if self.strengthened {
-                relaxation.add_root_cuts(root, size, goal.target, solver, &deadline.share(0.5));
+                relaxation.add_root_cuts(root, goal.target, solver, &deadline.share(0.5));
             }
         }
         let (problem, pseudocosts) = (&self.presolved.problem, &mut self.pseudocosts);
         let mut cx = Context { problem, relaxation, pseudocosts, tools: &mut self.tools, deadline };
-        let mut search = resumed.unwrap_or_else(|| Search::start(objective, size, goal, root, &mut cx));
+        let mut search = resumed.unwrap_or_else(|| Search::start(objective, goal, root, &mut cx));
         search.run(nodes_before.saturating_add(goal.most_nodes), &mut cx);
 
         let points = search.points.drain(..).map(|z| self.presolved.to_model(&z)).collect();

@@ -2,6 +2,8 @@
 
 use std::fmt::Display;
 
+use axum::http::StatusCode;
+
 use crate::formats::{Fault, FormatError};
 use crate::model::ModelError;
 use crate::wire::Problem;
@@ -68,7 +70,7 @@ impl Code {
             Self::StoreUnavailable => (503, "store_unavailable"),
             Self::StoreFull => (507, "store_full"),
         };
-        Problem::new(status, code, detail)
+        problem(status, code, detail)
     }
 }
 
@@ -79,8 +81,13 @@ impl From<FormatError> for Problem {
             Fault::TooLarge => 413,
             Fault::Invalid => 422,
         };
-        Self::new(status, error.code(), error)
+        problem(status, error.code(), error)
     }
+}
+
+fn problem(status: u16, code: &str, detail: impl Display) -> Problem {
+    let title = StatusCode::from_u16(status).ok().and_then(|status| status.canonical_reason());
+    Problem { title: title.unwrap_or("Error").into(), status, code: code.into(), detail: detail.to_string() }
 }
 
 pub(super) fn refused_model(block: &str, error: &ModelError) -> Problem {
@@ -91,7 +98,8 @@ pub(super) fn refused_model(block: &str, error: &ModelError) -> Problem {
     code.because(format_args!("block {}: {error}", quoted(block)))
 }
 
-/// A name from a request in backquotes, cut short so that a message stays readable.
+/// A name from a request in backquotes, cut short so that a message stays readable. Unlike a piece of
+/// a file it is not escaped, so that a client finds its own name in the message.
 pub(crate) fn quoted(name: &str) -> String {
     match name.char_indices().nth(80) {
         Some((end, _)) => format!("`{}…`", &name[..end]),

@@ -164,7 +164,6 @@ impl<Q: Question> Task for BlockTask<Q> {
         };
         // The caller may have hung up.
         let _ = outlet.sender.send((index, result));
-        drop(outlet);
     }
 }
 

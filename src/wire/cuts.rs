@@ -6,7 +6,7 @@ use utoipa::ToSchema;
 
 use super::{BoundsJson, Coordinates, Interval, Stats, StatusJson, Values};
 use crate::cuts::{CutKind, CutType, Outside};
-use crate::formats::json::{ExpressionJson, InstanceJson, LinearJson, ProductJson};
+use crate::formats::json::{InstanceJson, LinearJson, ProductJson};
 
 /// One master point, and what is wanted of each block there. Give either `session` or `instance`.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, ToSchema)]
@@ -113,12 +113,6 @@ pub struct CutJson {
     /// True if the cut holds only within the request's `bounds`; otherwise absent.
     #[serde(default, skip_serializing_if = "std::ops::Not::not")]
     pub local: bool,
-}
-
-impl CutJson {
-    pub fn into_expression(self) -> ExpressionJson {
-        ExpressionJson { constant: self.constant, linear: self.linear, quadratic: self.quadratic }
-    }
 }
 
 /// - `optimality`: expression ≤ φ everywhere, or ≥ φ for a block that maximises.

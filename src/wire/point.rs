@@ -85,11 +85,6 @@ impl Values {
         let (names, values) = &self.0;
         names.iter().map(String::as_str).zip(values.iter().copied())
     }
-
-    /// The values in the order of the model's variables.
-    pub fn as_slice(&self) -> &[f64] {
-        &self.0.1
-    }
 }
 
 impl Serialize for Values {

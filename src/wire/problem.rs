@@ -1,6 +1,5 @@
 //! The body of every refusal.
 
-use axum::http::StatusCode;
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
@@ -15,11 +14,4 @@ pub struct Problem {
     pub code: String,
     /// The cause, with the block, variable, field or line.
     pub detail: String,
-}
-
-impl Problem {
-    pub fn new(status: u16, code: &str, detail: impl std::fmt::Display) -> Self {
-        let title = StatusCode::from_u16(status).ok().and_then(|status| status.canonical_reason());
-        Self { title: title.unwrap_or("Error").into(), status, code: code.into(), detail: detail.to_string() }
-    }
 }

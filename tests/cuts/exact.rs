@@ -83,7 +83,8 @@ fn node_bounds_hold_on_ill_conditioned_programs() {
         let mut lp = Simplex::new(vec![if free { Interval::REALS } else { Interval::new(-reach, reach) }; 2]);
         lp.set_cost(&cost, 0.0, 1e-9, &forms, &mut work);
         let solve = |_| {
-            let mut violated = rows.iter().filter_map(|row| lp.candidate(row, &forms)).collect();
+            let mut violated = Vec::new();
+            lp.vertex(&forms, &mut work).gather(&rows, &mut violated);
             lp.solve(&mut violated, INF, &forms, &mut work)
         };
         if (0..10).map(solve).any(|outcome| outcome == Outcome::Infeasible) {

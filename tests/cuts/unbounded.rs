@@ -1,7 +1,10 @@
 //! Variables without stated bounds: derived where the rows imply them, and lived with where they do not.
 
-use copocut::cuts::{CutRequest, Status};
+use std::time::Duration;
+
+use copocut::cuts::{CutRequest, Status, Subproblem};
 use copocut::model::{Block, ModelError};
+use copocut::numerics::Deadline;
 
 use crate::blocks::*;
 
@@ -114,7 +117,7 @@ fn what_cannot_be_bounded_is_refused_by_name() {
 fn diamonds() -> Block {
     let sides = |k: usize| [1.0, -1.0].map(|sign| (-1.0, linear(&[(2 * k, 1.0), (2 * k + 1, sign)]), 1.0));
     let squares: Vec<_> = (0..60).map(|k| (2 * k + 1, 2 * k + 1, -1.0)).collect();
-    block(1, &[(-INF, INF); 120], quadratic(&[], &squares), &Vec::from_iter((0..60).flat_map(sides)))
+    block(1, &[FREE; 120], quadratic(&[], &squares), &Vec::from_iter((0..60).flat_map(sides)))
 }
 
 #[test]

@@ -2,7 +2,7 @@
 
 use super::Reader;
 use super::lexer::{Kind, Place, Token};
-use crate::formats::error::{Quoted, Result, syntax};
+use crate::formats::error::{Quoted, Result, SOS, syntax};
 use crate::formats::lines::{is_any_of, look_up, sense};
 use crate::model::Sense;
 
@@ -20,7 +20,6 @@ pub(super) enum Section {
     Unsupported(&'static str),
 }
 
-pub(super) const SOS: &str = "SOS constraints";
 const GENERAL_CONSTRAINTS: Section = Section::Unsupported("general constraints");
 
 const ONE_WORD: &[(&[&str], Section)] = &[

@@ -3,8 +3,8 @@
 use super::Reader;
 use super::expression::Context;
 use super::lexer::{Kind, Place, Relation};
-use super::section::{SOS, Section, keyword};
-use crate::formats::error::{FormatError, Quoted, Result, syntax, unsupported};
+use super::section::{Section, keyword};
+use crate::formats::error::{FormatError, Quoted, Result, SOS, syntax, unsupported};
 use crate::formats::lines::is_any_of;
 
 /// The sides that a row or bound states.

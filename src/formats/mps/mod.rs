@@ -9,10 +9,10 @@ use std::collections::HashMap;
 
 use self::bounds::Column;
 use self::matrix::OpenMatrix;
-use self::record::{Layout, SOS, Section, heading, is_comment};
+use self::record::{Layout, Section, heading, is_comment};
 use self::rows::{Row, Target};
 use super::builder::Builder;
-use super::error::{Fault, FormatError, Quoted, Result, invalid, offset_of, syntax, unsupported};
+use super::error::{Fault, FormatError, Quoted, Result, SOS, invalid, offset_of, syntax, unsupported};
 use super::limits::Limits;
 use super::lines::{is_any_of, lines, number, sense};
 use crate::model::{Model, VariableKind};

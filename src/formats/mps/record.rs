@@ -2,6 +2,7 @@
 
 use std::ops::Range;
 
+use crate::formats::error::SOS;
 use crate::formats::lines::{look_up, number};
 
 #[derive(Clone, Copy, PartialEq)]
@@ -39,8 +40,6 @@ pub(super) enum Matrix {
     /// xᵀQx in a named row, from both triangles.
     Qc,
 }
-
-pub(super) const SOS: &str = "SOS constraints";
 
 const SECTIONS: &[(&[&str], Section)] = &[
     (&["NAME"], Section::Name),

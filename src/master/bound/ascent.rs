@@ -8,8 +8,8 @@
 use std::ops::ControlFlow::{self, Break, Continue};
 use std::ops::RangeInclusive;
 
-use super::Prices;
 use super::restricted::{Proposal, promising, propose};
+use super::{Outcome, Prices};
 use crate::master::convex::{CutSum, Multiplier};
 use crate::master::error::Halt;
 use crate::master::pool::dot;
@@ -25,15 +25,6 @@ const STEP_RANGE: f64 = 1e7;
 const ACCURACY: RangeInclusive<f64> = 1e-8..=1e-3;
 /// So many rounds in a row with neither a better bound nor a useful column are a stall.
 const IDLE_ROUNDS: u32 = 4;
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Outcome {
-    Rising,
-    Converged,
-    Stalled,
-    /// Proven to have no feasible point in the box.
-    Empty,
-}
 
 #[derive(Clone)]
 pub struct Ascent {

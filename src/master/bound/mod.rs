@@ -4,7 +4,7 @@ mod ascent;
 mod benders;
 mod restricted;
 
-pub(super) use ascent::{Ascent, Outcome};
+pub(super) use ascent::Ascent;
 pub(super) use benders::Benders;
 
 use super::convex::ConvexMaster;
@@ -16,6 +16,16 @@ use super::session::Session;
 
 /// For each block, a slope on each of its first-stage variables.
 type Prices = Vec<Vec<f64>>;
+
+/// How the bound stands after a round.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Outcome {
+    Rising,
+    Converged,
+    Stalled,
+    /// Proven to have no feasible point in the box.
+    Empty,
+}
 
 /// Whether the same problem with no objective has a positive bound, which only an empty one can.
 pub(super) fn proves_infeasible(run: &Run) -> Result<bool, Halt> {

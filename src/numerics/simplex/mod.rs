@@ -183,6 +183,11 @@ impl Simplex {
         self.value
     }
 
+    /// ‖c‖₁
+    pub fn cost_size(&self) -> f64 {
+        self.cost.iter().map(|c| c.abs()).sum()
+    }
+
     /// The active rows with their multipliers.
     pub fn active_rows(&self) -> impl Iterator<Item = (&Row, f64)> {
         self.slots.iter().zip(self.duals.iter()).filter_map(|(slot, &dual)| match slot {

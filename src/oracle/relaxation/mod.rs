@@ -81,14 +81,13 @@ impl Relaxation {
     }
 
     /// Gives `lp` a linear cost that is at most the objective, which this relaxation must serve.
-    /// Returns the sum of the sizes of its coefficients.
     pub fn set_objective(
         &self,
         lp: &mut Simplex,
         objective: &Objective,
         precision: f64,
         work: &mut Workspace,
-    ) -> f64 {
+    ) {
         let mut sum = self.lifted_quadratic.clone();
         sum.constant += Interval::point(objective.expression.constant);
         sum.linear.extend(objective.expression.linear.iter().map(|&(j, a)| (j, Interval::point(a))));
@@ -98,7 +97,6 @@ impl Relaxation {
         let offset = Interval::point(rounded.expression.constant) + -rounded.error + -objective.error;
         lp.set_cost(&cost, offset.lower, precision, &self.forms, work);
         lp.refresh(&self.forms, work);
-        cost.iter().map(|c| c.abs()).sum()
     }
 
     /// The variables whose range shapes the relaxation.

@@ -10,15 +10,15 @@ const MOST_ROUNDS: usize = 20;
 const CUTS_PER_COLUMN: usize = 2;
 
 impl Relaxation {
-    /// For the objective of `root`, whose coefficients add up to `size`. Stops once its bound nears `target`.
+    /// For the objective of `root`. Stops once its bound nears `target`.
     pub fn add_root_cuts(
         &mut self,
         root: &mut Simplex,
-        size: f64,
         target: f64,
         solver: &mut Solver,
         deadline: &Deadline,
     ) {
+        let size = root.cost_size();
         let mut values: Vec<f64> = Vec::new();
         for _ in 0..MOST_ROUNDS {
             if solver.solve(self, root, target, |_| 1e-4 * size, deadline) != Outcome::Optimal

@@ -82,8 +82,8 @@ pub struct Search {
 }
 
 impl Search {
-    /// Solves the root, from the basis in `root`, whose cost has coefficients that add up to `size`, and leaves the new basis there.
-    pub fn start(objective: &Objective, size: f64, goal: Goal, root: &mut Simplex, cx: &mut Context) -> Self {
+    /// Solves the root from the basis in `root`, which has the objective as its cost, and leaves the new basis there.
+    pub fn start(objective: &Objective, goal: Goal, root: &mut Simplex, cx: &mut Context) -> Self {
         let mut search = Self {
             objective: objective.clone(),
             goal,
@@ -92,7 +92,7 @@ impl Search {
             frontier: Frontier::default(),
             cutoff: f64::INFINITY,
             floor: f64::INFINITY,
-            scale: 0.1 * size + goal.gap,
+            scale: 0.1 * root.cost_size() + goal.gap,
             precision: goal.gap,
             best_value: f64::INFINITY,
             points: Vec::new(),

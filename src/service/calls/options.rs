@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use crate::cuts::{Bounds, CutRequest};
-use crate::formats::INFINITE;
+use crate::formats::{INFINITE, widened};
 use crate::model::Block;
 use crate::service::session::Session;
 use crate::service::{Code, Result, quoted};
@@ -116,7 +116,6 @@ impl<'a> SharedBox<'a> {
     pub fn of(&self, block: &Block) -> Option<Bounds> {
         const FREE: (f64, f64) = (f64::NEG_INFINITY, f64::INFINITY);
         let bounds = self.0?;
-        let widened = |side: f64| if side.abs() < INFINITE { side } else { side * f64::INFINITY };
         let sides = |name| bounds.get(name).map_or(FREE, |interval| interval.sides());
         let own: Bounds =
             block.first_stage_names().map(sides).map(|(l, u)| (widened(l), widened(u))).collect();

@@ -142,7 +142,15 @@ impl Separation<'_> {
     }
 
     fn should_widen_caps(&self, dual: &Dual, width: f64) -> bool {
-        let Some(Location::Inside { offset }) = &self.location else { return false };
+        let spread = self.region.pool.spread();
+        // Caps chosen before the points showed the spread were too mild by mistake.
+        let premature = 2.0 * width < MILDEST_CAP * spread;
+        let offset = match &self.location {
+            Some(Location::Inside { offset }) => offset,
+            // Out there every cap binds, however wide.
+            Some(Location::Outside { .. }) => return premature && self.has_default_caps(),
+            None => return false,
+        };
         let family = dual.family();
         // What a steeper cut gains from x̄ lying a hair outside is not worth having.
         let held_back = |(k, &(mean, cap)): (usize, &(f64, f64))| match offset.get(k) {
@@ -153,9 +161,7 @@ impl Separation<'_> {
             None => mean * cap,
         };
         let held_back: f64 = dual.ceiling.strain.iter().enumerate().map(held_back).sum();
-        let spread = self.region.pool.spread();
-        // Caps chosen before the points showed the spread were too mild by mistake.
-        let theta = self.request.theta.filter(|_| 2.0 * width >= MILDEST_CAP * spread);
+        let theta = self.request.theta.filter(|_| !premature);
         let gain_on_theta = theta.map_or(0.0, |theta| dual.ceiling.value - theta);
         let matters = (0.2 * dual.aim.exact_gap(dual.ceiling.value)).max(HELD_BACK * gain_on_theta);
         let widest = match self.request.kind {

@@ -152,3 +152,10 @@ fn evaluation_forgives_a_masters_rounding_and_no_more() {
     assert_eq!(status([0.6, 0.8 + 1e-7]), Status::Optimal);
     assert_eq!(status([0.6, 0.8 + 1e-4]), Status::Empty);
 }
+
+#[test]
+fn a_first_cut_outside_the_domain_is_no_lower_than_the_envelope_extended() {
+    // The envelope is 1000·(x − 1) on [0, 1], which the first point alone does not show.
+    let outcome = solve(&segment(0.0, -1000.0), &CutRequest::at(vec![1.5]));
+    assert!(optimality(&outcome).value() >= 500.0, "{outcome:?}");
+}

@@ -174,6 +174,7 @@ def test_a_dropped_file_is_plotted_along_the_ticked_variable(page, url, tmp_path
     page.get_by_role("button", name="Plot").click()
     finish(page)
     assert [phi(page), value(page, "affine")] == near([-2, -6])
+    expect(page.locator("#results .quadratic code")).to_have_text("φ ≥ q − q²")
     assert page.request.get(f"{url}/sessions").json()["sessions"] == [{"id": "page-my_model.lp"}]
     assert page.request.delete(f"{url}/sessions/page-my_model.lp").ok
     (tmp_path / "my model.lp").write_bytes(content)

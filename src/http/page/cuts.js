@@ -6,6 +6,8 @@ export const KINDS = ["affine", "convex", "quadratic"];
 
 /** Terms of a formula beyond these are counted rather than shown. */
 const SHOWN_TERMS = 12;
+/** A constant below this share of a coefficient only pays for rounding, and is not shown. */
+const ROUNDING = 1e-11;
 
 export const cutOf = (result, type) => result?.cuts.find((cut) => cut.type === type);
 
@@ -23,10 +25,16 @@ export const excludes = (result, x) =>
 export function formula(cut, sense) {
   const products = cut.quadratic.map(([a, b, coefficient]) => [a === b ? `${a}²` : `${a}·${b}`, coefficient]);
   const terms = [...Object.entries(cut.linear), ...products];
-  const written = terms
-    .slice(0, SHOWN_TERMS)
-    .map(([name, coefficient]) => `${coefficient < 0 ? "−" : "+"}\u00a0${formatNumber(Math.abs(coefficient), 4)}\u00a0${name}`);
+  const isRounding = terms.some(([, coefficient]) => Math.abs(cut.constant) < ROUNDING * Math.abs(coefficient));
+  const written = terms.slice(0, SHOWN_TERMS).map(([name, coefficient], k) => term(name, coefficient, isRounding && k === 0));
+  if (!isRounding) written.unshift(formatNumber(cut.constant, 4));
   if (terms.length > SHOWN_TERMS) written.push(`and ${terms.length - SHOWN_TERMS} more terms`);
   const side = cut.type === "feasibility" ? "0 ≥" : sense === "max" ? "φ ≤" : "φ ≥";
-  return [side, formatNumber(cut.constant, 4), ...written].join(" ");
+  return [side, ...written].join(" ");
+}
+
+function term(name, coefficient, leading) {
+  const size = formatNumber(Math.abs(coefficient), 4);
+  const [plus, minus] = leading ? ["", "−"] : ["+\u00a0", "−\u00a0"];
+  return `${coefficient < 0 ? minus : plus}${size === "1" ? "" : `${size}\u00a0`}${name}`;
 }

@@ -4,6 +4,10 @@
 //     node examples/master.mjs examples/pooling.json
 import { readFileSync } from "node:fs";
 
+if (process.argv.length !== 3) {
+  console.error("usage: node master.mjs INSTANCE.json");
+  process.exit(2);
+}
 const url = process.env.COPOCUT_URL ?? "http://127.0.0.1:8080";
 const headers = process.env.COPOCUT_TOKEN ? { Authorization: `Bearer ${process.env.COPOCUT_TOKEN}` } : {};
 async function call(method, path, body) {

@@ -108,7 +108,8 @@ async fn serve(options: Options) -> Outcome {
     let service = Arc::new(Service::new(settings(&options), store)?);
     service.sessions(None, 1).await.map_err(|problem| unusable(&problem))?;
 
-    let listener = http::listen(*listen).map_err(|error| format!("cannot listen on {listen}: {error}"))?;
+    let listener = http::listen(*listen)
+        .map_err(|error| format!("cannot listen on {listen}: {error}; --listen sets another address"))?;
     let address = listener.local_addr()?;
     tracing::info!(%address, workers = service.settings().workers, data_dir, "serving");
     if access.beyond_loopback && access.token.is_none() {

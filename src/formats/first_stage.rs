@@ -76,5 +76,8 @@ fn unmatched(entry: &str, model: &Model) -> FormatError {
     let alike: Vec<_> = alike.map(|name| Quoted(name).to_string()).collect();
     let hint =
         if alike.is_empty() { "none".to_owned() } else { format!("names such as {}", alike.join(", ")) };
-    invalid(format_args!("first_stage {} matches no variable; the model has {hint}", Quoted(entry)))
+    let error =
+        invalid(format_args!("first_stage {} matches no variable; the model has {hint}", Quoted(entry)));
+    let is_list = entry.contains(',') && !entry.contains(['[', '(']);
+    if is_list { error.with_hint("give each name an entry of its own") } else { error }
 }

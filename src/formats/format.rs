@@ -6,12 +6,15 @@ use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
 use super::decode::{LegacyBytes, decode};
-use super::detect::{detect, is_json};
-use super::error::{Cause, Fault, FormatError, Quoted, Result};
+use super::detect::detect;
+use super::error::{Cause, FormatError, Quoted, Result};
 use super::json::{ModelJson, parse_text};
 use super::limits::Limits;
+use super::mishap::{explained, is_one_line};
 use super::{lp, mof, mps, qplib};
 use crate::model::Model;
+
+const FLATTENED: &str = "the file has no line breaks: with curl, send it by --data-binary, as -d drops them";
 
 /// The format of a model file. `mof` is MathOptFormat, and `json` the `model` object of an instance.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
@@ -61,13 +64,7 @@ pub fn read_model(bytes: &[u8], format: Option<Format>, limits: &Limits) -> Resu
         Format::Json => parse_text::<ModelJson>(text, limits)?.to_model(limits),
     };
     format.map_or_else(|| detect(text, limits), Ok).and_then(read).map_err(|error| {
-        let flattened = !text.contains(['\n', '\r']) && text.contains(' ') && !is_json(text);
-        if flattened && error.fault() == Fault::Unreadable {
-            error.with_hint(
-                "the file has no line breaks: with curl, send it by --data-binary, as -d drops them",
-            )
-        } else {
-            error
-        }
+        let flattened = is_one_line(text) && text.contains(' ');
+        explained(error, text, flattened.then_some(FLATTENED))
     })
 }

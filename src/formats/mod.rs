@@ -13,6 +13,7 @@ pub mod json;
 mod limits;
 mod lines;
 mod lp;
+mod mishap;
 mod mof;
 mod mps;
 mod qplib;

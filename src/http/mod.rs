@@ -16,6 +16,7 @@ mod sessions;
 use std::sync::Arc;
 
 use axum::extract::Request;
+use axum::http::Method;
 use axum::{Router, middleware};
 use tower_http::CompressionLevel;
 use tower_http::catch_panic::CatchPanicLayer;
@@ -80,6 +81,9 @@ async fn unknown_route(request: Request) -> Problem {
 
 async fn wrong_method(request: Request) -> Problem {
     let (method, path) = (quoted(request.method().as_str()), quoted(request.uri().path()));
+    // curl posts any body unless it is told otherwise.
+    let meant_put = request.method() == Method::POST && request.uri().path().starts_with("/sessions/");
+    let advice = if meant_put { "upload with PUT, as in `curl -X PUT`" } else { "see /docs" };
     body::pass_over(request);
-    Code::MethodNotAllowed.because(format_args!("{path} does not take the method {method}; see /docs"))
+    Code::MethodNotAllowed.because(format_args!("{path} does not take the method {method}; {advice}"))
 }

@@ -84,3 +84,12 @@ fn other_data_is_refused_for_what_it_is() {
         assert_refused(try_read(fixture(name).replace('\n', "")), "syntax_error", &["--data-binary"]);
     }
 }
+
+#[test]
+fn slips_in_sending_a_file_are_named() {
+    assert_refused(try_read("models/plant.lp"), "unknown_format", &["put @"]);
+    assert_refused(read_instance("pooling.json"), "syntax_error", &["put @"]);
+    let form = format!("--b\r\nContent-Disposition: form-data; name=f\r\n\r\n{}--b--", fixture("highs.lp"));
+    assert_refused(try_read(form), "unknown_format", &["-F"]);
+    assert_refused(read_instance(fixture("highs.mps")), "syntax_error", &["model file", "PUT"]);
+}

@@ -25,4 +25,5 @@ fn an_entry_that_selects_nothing_is_refused() {
     assert_refused(select(&["x(1,2)"]), "invalid_model", &["`x(1,2)`", "such as `x[1,2]`"]);
     assert_refused(select(&["ab*ba"]), "invalid_model", &["`ab*ba`"]);
     assert_refused(select(&["q1", "q1"]), "invalid_model", &["twice"]);
+    assert_refused(select(&["q1,q2"]), "invalid_model", &["an entry of its own"]);
 }

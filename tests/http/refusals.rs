@@ -72,6 +72,7 @@ fn what_is_not_a_call_is_a_problem_too() {
     let wrong_method = server.get("/cuts");
     wrong_method.refused(405, "method_not_allowed", &["GET"]);
     assert_eq!(wrong_method.headers["allow"], "POST");
+    server.post("/sessions/s/blocks/a", &json!({})).refused(405, "method_not_allowed", &["-X PUT"]);
     let post = |body: &'static str| server.request("POST", "/cuts").body(body);
     send(post("{\n\"x\": [1,]}")).refused(400, "syntax_error", &["line 2"]);
     send(post("")).refused(400, "syntax_error", &[]);

@@ -7,11 +7,16 @@ use serde::de::{DeserializeOwned, IgnoredAny};
 
 use super::object::ObjectOnly;
 use crate::formats::decode::{LegacyBytes, decode};
+use crate::formats::detect::{detect, is_json};
 use crate::formats::error::{Cause, Fault, FormatError, Result};
 use crate::formats::limits::{Limits, at_most};
+use crate::formats::mishap::explained;
 
 /// Python's spelling of infinity, and a number of the same length, so that columns stay true.
 const INFINITY: (&str, &str) = ("Infinity", "1.00e308");
+
+const MODEL_FILE: &str = "this looks like a model file, which is one block: make it a block's `file` in an \
+                          instance, or PUT it at /sessions/ID/blocks/NAME";
 
 /// Ends the message of a `Deserialize` that meets a feature which it knows of but cannot take.
 pub(in crate::formats) const UNSUPPORTED: &str = "is not supported";
@@ -25,7 +30,10 @@ pub fn parse_json<T: DeserializeOwned>(bytes: &[u8], limits: &Limits) -> Result<
         let marked = (error.fault() == Fault::Unreadable).then(|| decode(bytes, LegacyBytes::Mark, limits));
         marked.and_then(Result::ok).filter(|text| is_marked_only_in_files(text)).ok_or(error)
     })?;
-    parse_text(&text, limits)
+    parse_text(&text, limits).map_err(|error| {
+        let is_model_file = !is_json(&text) && detect(&text, limits).is_ok();
+        explained(error, &text, is_model_file.then_some(MODEL_FILE))
+    })
 }
 
 /// Bytes in a legacy code page may pass in the `text` of a model file, whose reader knows comments from

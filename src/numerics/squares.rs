@@ -13,7 +13,7 @@ const LAST_BARRIER: f64 = 1e-3;
 
 pub struct Squares {
     pub forms: Vec<DVector<f64>>,
-    /// What the squares leave over. It is no less than `shift`, but for rounding, exactly when Q − diag(shift) is semidefinite.
+    /// What the squares leave over. It reaches `shift` exactly when Q − diag(shift) is semidefinite.
     pub diagonal: Vec<f64>,
 }
 

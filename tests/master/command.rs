@@ -23,6 +23,7 @@ fn the_first_commands_of_the_manual_solve_and_plot() {
     let (result, progress) =
         (String::from_utf8(output.stdout).unwrap(), String::from_utf8(output.stderr).unwrap());
     assert!(output.status.success(), "{progress}");
+    assert!(result.contains("optimal") || result.contains("converged"), "{result}");
     assert!(result.contains("upper bound") && progress.contains("lower bound"), "{result}");
     let plot = std::fs::read_to_string(directory.path().join("bounds.svg")).unwrap();
     assert!(plot.starts_with("<svg") && plot.contains("upper bound") && !plot.contains("NaN"));

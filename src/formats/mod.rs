@@ -20,7 +20,7 @@ mod qplib;
 mod semicontinuous;
 
 pub use error::{Fault, FormatError};
-pub use first_stage::select_first_stage;
+pub use first_stage::{FirstStage, Missing};
 pub use format::{Format, read_model};
 pub use json::parse_json;
 pub use limits::{INFINITE, Limits, widened};

@@ -9,13 +9,13 @@ use utoipa::openapi::{Content, Object, Ref, ResponseBuilder, Type};
 
 use super::reply::PROBLEM_JSON;
 use super::{guarded_routes, health_routes};
-use crate::formats::Format;
+use crate::formats::{Format, Missing};
 use crate::wire::Problem;
 
 #[derive(OpenApi)]
 #[openapi(
     info(title = "copocut", description = include_str!("openapi.md")),
-    components(schemas(Problem, Format)),
+    components(schemas(Problem, Format, Missing)),
     security((), ("token" = [])),
     tags(
         (name = "Calls", description = "Solve blocks"),

@@ -9,7 +9,7 @@ use super::address::{Parameters, Segments};
 use super::body::Received;
 use super::{App, reply};
 use crate::formats::json::{BlockJson, InstanceJson};
-use crate::formats::{Format, FormatError, INFINITE, parse_json, read_model, select_first_stage};
+use crate::formats::{FirstStage, Format, FormatError, INFINITE, Missing, parse_json, read_model};
 use crate::model::{Block, Instance};
 use crate::service::{Code, Result, Saved, quoted};
 use crate::wire::{BlockSummary, SessionPage, SessionSummary};
@@ -97,6 +97,8 @@ pub(super) async fn delete_session(
         ("name" = String, Path, example = "a"),
         ("first_stage" = Vec<String>, Query, min_items = 1,
             description = "A first-stage variable, or a pattern in which `*` stands for any run of characters"),
+        ("unfix" = Option<bool>, Query, description = "Drop the bounds of each first-stage variable whose bounds are equal"),
+        ("missing" = Option<Missing>, Query, description = "`allow` takes first-stage names that the file lacks"),
         ("format" = Option<Format>, Query, description = "Detected from the file by default"),
         ("weight" = Option<f64>, Query, minimum = 0, description = "The factor of φ in the whole problem; 1 by default"),
     ),
@@ -112,7 +114,9 @@ pub(super) async fn put_block(
     query: Parameters,
     body: Received,
 ) -> Result<Response> {
-    query.only(&["first_stage", "format", "weight"])?;
+    query.only(&["first_stage", "unfix", "missing", "format", "weight"])?;
+    let unfix = query.one("unfix", "`true` or `false`", truth)?.unwrap_or_default();
+    let missing = query.one("missing", "`refuse` or `allow`", |word| word.parse().ok())?.unwrap_or_default();
     let format = query.one("format", "a name", |name| Some(name.parse::<Format>()))?.transpose()?;
     let sane = |text: &str| text.parse().ok().filter(|weight| (0.0..INFINITE).contains(weight));
     let weight = query.one("weight", "finite and not negative", sane)?.unwrap_or(1.0);
@@ -127,8 +131,9 @@ pub(super) async fn put_block(
         );
     }
     let read = |bytes: &[u8]| {
-        let model = read_model(bytes, format, &service.settings().limits)?;
-        Ok((select_first_stage(&model, &entries)?, model))
+        let limits = &service.settings().limits;
+        let mut model = read_model(bytes, format, limits)?;
+        Ok((FirstStage { entries: &entries, unfix, missing }.settle(&mut model, limits)?, model))
     };
     let within = |error: FormatError| error.within(format_args!("block {}", quoted(&name)));
     let (first_stage, model) = body.parse(|bytes| read(bytes).map_err(within)).await?;
@@ -152,6 +157,15 @@ pub(super) async fn get_block(
 async fn instance(service: &App, body: Received) -> Result<Instance> {
     let limits = &service.settings().limits;
     body.parse(|bytes| parse_json::<InstanceJson>(bytes, limits)?.to_instance(limits)).await
+}
+
+/// Also as Python and shell scripts spell it.
+fn truth(word: &str) -> Option<bool> {
+    match word.to_ascii_lowercase().as_str() {
+        "true" | "1" => Some(true),
+        "false" | "0" => Some(false),
+        _ => None,
+    }
 }
 
 fn session_json(summary: SessionSummary) -> Response {

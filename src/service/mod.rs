@@ -18,6 +18,7 @@ mod slot;
 mod store;
 mod summary;
 mod upkeep;
+mod warnings;
 
 use std::sync::Arc;
 

@@ -2,6 +2,7 @@
 
 use super::session::Session;
 use super::slot::Slot;
+use super::warnings;
 use crate::formats::json::VariableJson;
 use crate::model::{Variable, VariableKind};
 use crate::wire::{BlockSummary, Interval, SessionSummary};
@@ -60,5 +61,6 @@ pub(super) fn of_block(slot: &Slot) -> BlockSummary {
         constraints: model.constraints.len(),
         quadratic_terms: model.objective.quadratic.len() + in_rows,
         counters: facts.counters,
+        warnings: warnings::of_block(block),
     }
 }

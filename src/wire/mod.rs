@@ -17,4 +17,4 @@ pub use evaluate::{EvaluateRequest, EvaluateResult};
 pub use point::{BoundsJson, Coordinates, Interval, Values, Witness};
 pub use problem::Problem;
 pub use result::{Reply, Stats, StatusJson};
-pub use sessions::{BlockSummary, Counters, ListedSession, SessionPage, SessionSummary};
+pub use sessions::{BlockSummary, Counters, ListedSession, SessionPage, SessionSummary, Warning};

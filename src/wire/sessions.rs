@@ -36,6 +36,17 @@ pub struct BlockSummary {
     /// Quadratic terms in the objective and the rows.
     pub quadratic_terms: usize,
     pub counters: Counters,
+    /// What is legal in the block, but seldom meant.
+    #[serde(default)]
+    pub warnings: Vec<Warning>,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
+pub struct Warning {
+    /// `fixed_first_stage` or `absent_first_stage`. Later releases may add others.
+    pub code: String,
+    /// The variables, what follows for the cuts, and what to do about it.
+    pub detail: String,
 }
 
 /// The work on a block since this replica last loaded it.

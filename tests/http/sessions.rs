@@ -144,3 +144,29 @@ fn counters_and_metrics_add_up_the_results() {
     server.delete("/sessions/s").ok();
     server.await_metric("copocut_memory_bytes", 0.0);
 }
+
+#[test]
+fn a_fixed_first_stage_is_warned_of_until_it_is_unfixed() {
+    let server = Server::start(&[]);
+    let mut block = segment("a", 1.0);
+    block["model"]["variables"][0] = json!({"name": "x", "lower": 0.25, "upper": 0.25});
+    block["model"]["variables"][1]["upper"] = json!(1);
+    let upload = |block: &Value, query: &str| {
+        server.put(&format!("/sessions/s/blocks/a?first_stage=x{query}"), &block["model"])
+    };
+    let warning = &upload(&block, "").ok()["warnings"][0];
+    assert_eq!(warning["code"], "fixed_first_stage");
+    assert!(["`x`", "unfix"].iter().all(|word| warning["detail"].as_str().unwrap().contains(word)));
+    assert_eq!(&server.get("/sessions/s").ok()["blocks"][0]["warnings"][0], warning);
+
+    assert_eq!(upload(&block, "&unfix=true").ok()["warnings"], json!([]));
+    assert_eq!(server.scales("s"), [1.0]);
+    let summary = server.put_session("t", [with(block.clone(), json!({"unfix": true}))]);
+    assert_eq!(summary["blocks"][0]["warnings"], json!([]));
+    upload(&block, "&unfix=perhaps").refused(422, "invalid_field", &["unfix", "perhaps"]);
+
+    let pin = json!({"name": "pin", "linear": {"x": 2}, "lower": 1, "upper": 1});
+    block["model"]["constraints"].as_array_mut().unwrap().push(pin);
+    let warning = &upload(&block, "&unfix=true").ok()["warnings"][0];
+    assert!(warning["detail"].as_str().unwrap().contains("row `pin`"), "{warning}");
+}

@@ -10,7 +10,7 @@ use super::object::objects;
 use crate::formats::builder::check_name;
 use crate::formats::error::{Quoted, Result, invalid};
 use crate::formats::limits::{INFINITE, Limits, at_most};
-use crate::formats::{Format, read_model, select_first_stage};
+use crate::formats::{FirstStage, Format, Missing, read_model};
 use crate::model::{Block, Instance};
 
 /// A two-stage problem: master objective + Σ weight·φ(x).
@@ -34,6 +34,11 @@ pub struct BlockJson {
     pub name: String,
     /// Names of variables, or patterns in which `*` stands for any run of characters.
     pub first_stage: Vec<String>,
+    /// Drop the bounds of each first-stage variable whose bounds are equal. False by default.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub unfix: Option<bool>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub missing: Option<Missing>,
     /// The factor of φ in the whole problem; 1 by default. It never changes a cut.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub weight: Option<f64>,
@@ -81,7 +86,7 @@ impl BlockJson {
         if !(0.0..INFINITE).contains(&weight) {
             return Err(invalid("`weight` must be finite and not negative"));
         }
-        let model = match (&self.model, &self.file) {
+        let mut model = match (&self.model, &self.file) {
             (Some(model), None) => model.to_model(limits)?,
             (None, Some(file)) => {
                 read_model(file.text.as_bytes(), file.format, limits).map_err(|error| error.within("file"))?
@@ -89,7 +94,9 @@ impl BlockJson {
             (None, None) => return Err(invalid("it needs a `model` or a `file`")),
             (Some(_), Some(_)) => return Err(invalid("it has both `model` and `file`; keep one")),
         };
-        let first_stage = select_first_stage(&model, &self.first_stage)?;
+        let (unfix, missing) = (self.unfix.unwrap_or_default(), self.missing.unwrap_or_default());
+        let first_stage =
+            FirstStage { entries: &self.first_stage, unfix, missing }.settle(&mut model, limits)?;
         Ok(Block { name: self.name.clone(), first_stage, weight, model })
     }
 }
@@ -108,6 +115,8 @@ impl From<&Block> for BlockJson {
         Self {
             name: block.name.clone(),
             first_stage: block.first_stage_names().map(str::to_owned).collect(),
+            unfix: None,
+            missing: None,
             weight: Some(block.weight),
             model: Some((&block.model).into()),
             file: None,

@@ -1,9 +1,6 @@
 //! `copocut generate`: prints an instance as JSON.
 
-use std::io::{self, BufWriter, Write};
-
-use super::Outcome;
-use crate::formats::json::InstanceJson;
+use super::{Outcome, instance};
 use crate::master::generate::PaperRecipe;
 
 #[derive(clap::Subcommand)]
@@ -30,17 +27,5 @@ pub(super) enum Family {
 
 pub(super) fn run(family: Family) -> Outcome {
     let Family::Paper { blocks, n, m, seed, bandwidth } = family;
-    let instance = PaperRecipe { blocks, n, m, seed, bandwidth }.draw()?;
-    match print(&InstanceJson::from(&instance)) {
-        // The reader has seen enough, as with `| head`.
-        Err(error) if error.kind() == io::ErrorKind::BrokenPipe => Ok(()),
-        written => Ok(written?),
-    }
-}
-
-fn print(instance: &InstanceJson) -> io::Result<()> {
-    let mut out = BufWriter::new(io::stdout().lock());
-    serde_json::to_writer(&mut out, instance)?;
-    writeln!(out)?;
-    out.flush()
+    instance::print(&PaperRecipe { blocks, n, m, seed, bandwidth }.draw()?)
 }

@@ -3,8 +3,10 @@
 mod address;
 mod generate;
 mod health;
+mod instance;
 mod serve;
 mod size;
+mod smps_files;
 mod solve;
 
 use std::process::ExitCode;
@@ -30,6 +32,8 @@ enum Command {
     Serve(serve::Options),
     /// Bound a two-stage problem with a convex master, and find a good point
     Solve(solve::Options),
+    /// Print an SMPS problem as a JSON instance
+    Convert(instance::Source),
     /// Print a random instance as JSON
     #[command(subcommand)]
     Generate(generate::Family),
@@ -42,6 +46,7 @@ pub fn run() -> ExitCode {
     let outcome = match cli.command.unwrap_or(Command::Serve(cli.serve)) {
         Command::Serve(options) => serve::run(options),
         Command::Solve(options) => solve::run(options),
+        Command::Convert(source) => source.read().and_then(|read| instance::print(&read)),
         Command::Generate(family) => generate::run(family),
         Command::Health(options) => health::run(&options),
     };

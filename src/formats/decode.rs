@@ -24,6 +24,18 @@ pub(super) enum LegacyBytes {
     Mark,
 }
 
+/// The text of a model file. Some Windows tools end one with Ctrl-Z, or pad it with zeros.
+pub fn decode_file<'a>(bytes: &'a [u8], limits: &Limits) -> Result<Cow<'a, str>> {
+    const PADDING: [char; 2] = ['\x1a', '\0'];
+    Ok(match decode(bytes, LegacyBytes::Mark, limits)? {
+        Cow::Borrowed(text) => Cow::Borrowed(text.trim_end_matches(PADDING)),
+        Cow::Owned(mut text) => {
+            text.truncate(text.trim_end_matches(PADDING).len());
+            Cow::Owned(text)
+        }
+    })
+}
+
 /// Plain UTF-8 is borrowed, not copied.
 pub(super) fn decode<'a>(bytes: &'a [u8], legacy: LegacyBytes, limits: &Limits) -> Result<Cow<'a, str>> {
     at_most(bytes.len(), limits.bytes, "bytes")?;

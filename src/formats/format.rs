@@ -5,7 +5,7 @@ use std::str::FromStr;
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
-use super::decode::{LegacyBytes, decode};
+use super::decode::decode_file;
 use super::detect::detect;
 use super::error::{Cause, FormatError, Quoted, Result};
 use super::json::{ModelJson, parse_text};
@@ -53,9 +53,7 @@ impl TryFrom<String> for Format {
 
 /// Reads a model file, detecting its format unless that is given.
 pub fn read_model(bytes: &[u8], format: Option<Format>, limits: &Limits) -> Result<Model> {
-    let text = decode(bytes, LegacyBytes::Mark, limits)?;
-    // Some Windows tools end a file with Ctrl-Z, or pad it with zeros.
-    let text = text.trim_end_matches(['\x1a', '\0']);
+    let text = &*decode_file(bytes, limits)?;
     let read = |format| match format {
         Format::Lp => lp::read(text, limits),
         Format::Mps => mps::read(text, limits),

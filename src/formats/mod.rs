@@ -1,9 +1,11 @@
-//! Turns the bytes that users send into models: the JSON form, and LP, MPS, QPLIB and MathOptFormat files.
+//! Turns the bytes that users send into models: the JSON form, and LP, MPS, QPLIB, MathOptFormat and
+//! SMPS files.
 //!
-//! Every reader takes time and memory linear in its input, and either keeps the whole meaning of a file
+//! Every reader takes time and memory linear in its input and output, and either keeps the whole meaning of a file
 //! or refuses it with the cause and the place.
 
 mod builder;
+mod decimal;
 mod decode;
 mod detect;
 mod error;
@@ -18,7 +20,9 @@ mod mof;
 mod mps;
 mod qplib;
 mod semicontinuous;
+pub mod smps;
 
+pub use decode::decode_file;
 pub use error::{Fault, FormatError};
 pub use first_stage::{FirstStage, Missing};
 pub use format::{Format, read_model};

@@ -1,6 +1,7 @@
 //! The MPS format, free and fixed, with the quadratic sections of CPLEX, Gurobi and MOSEK.
 
 mod bounds;
+mod core;
 mod matrix;
 mod record;
 mod rows;
@@ -8,9 +9,12 @@ mod rows;
 use std::collections::HashMap;
 
 use self::bounds::Column;
+pub(super) use self::core::{Core, read_core};
 use self::matrix::OpenMatrix;
-use self::record::{Layout, Section, heading, is_comment};
-use self::rows::{Row, Target};
+pub(super) use self::record::{Layout, is_comment};
+use self::record::{Section, heading};
+use self::rows::Row;
+pub(super) use self::rows::Target;
 use super::builder::Builder;
 use super::error::{Fault, FormatError, Quoted, Result, SOS, invalid, offset_of, syntax, unsupported};
 use super::limits::Limits;
@@ -39,24 +43,31 @@ struct Reader<'a> {
     within_integer_markers: bool,
     /// The name of the set that this section's records belong to.
     set: Option<&'a str>,
+    side_set: Option<&'a str>,
+    range_set: Option<&'a str>,
     matrix: Option<OpenMatrix<'a>>,
+}
+
+pub(super) fn read(text: &str, limits: &Limits) -> Result<Model> {
+    let (mut reader, _) = parse(text, limits)?;
+    reader.settle()?;
+    reader.builder.finish()
 }
 
 /// A fixed file whose names hold spaces cannot be read as free, so the fixed layout is tried second.
 /// If neither fits, the error is from the one that got further.
-pub(super) fn read(text: &str, limits: &Limits) -> Result<Model> {
+fn parse<'a>(text: &'a str, limits: &'a Limits) -> Result<(Reader<'a>, Layout)> {
     let attempt = |layout| {
         let mut reader = Reader::new(text, limits);
         match reader.sections(layout) {
-            Ok(()) => Ok(reader),
+            Ok(()) => Ok((reader, layout)),
             Err(error) => Err((offset_of(text, reader.line), error)),
         }
     };
-    let reader = attempt(Layout::Free).or_else(|(free_reach, error)| match error.fault() {
+    attempt(Layout::Free).or_else(|(free_reach, error)| match error.fault() {
         Fault::TooLarge => Err(error),
         _ => attempt(Layout::Fixed).map_err(|(reach, other)| if reach > free_reach { other } else { error }),
-    });
-    reader?.finish()
+    })
 }
 
 impl<'a> Reader<'a> {
@@ -74,6 +85,8 @@ impl<'a> Reader<'a> {
             columns: Vec::new(),
             within_integer_markers: false,
             set: None,
+            side_set: None,
+            range_set: None,
             matrix: None,
         }
     }
@@ -203,13 +216,12 @@ impl<'a> Reader<'a> {
         }
     }
 
-    fn finish(mut self) -> Result<Model> {
+    fn settle(&mut self) -> Result<()> {
         if let (Some(name), None) = (self.objective_name, &self.objective) {
             return Err(self.at(name, invalid(format_args!("no N row is named {}", Quoted(name)))));
         }
         self.settle_sides();
-        self.settle_bounds()?;
-        self.builder.finish()
+        self.settle_bounds()
     }
 
     fn number(&self, field: &str) -> Result<f64> {

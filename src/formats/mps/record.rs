@@ -6,7 +6,7 @@ use crate::formats::error::SOS;
 use crate::formats::lines::{look_up, number};
 
 #[derive(Clone, Copy, PartialEq)]
-pub(super) enum Layout {
+pub(in crate::formats) enum Layout {
     /// Spaces separate the fields. Most fixed files read the same way.
     Free,
     /// Each field has its columns, so a name may hold spaces.
@@ -64,7 +64,7 @@ const SECTIONS: &[(&[&str], Section)] = &[
 ];
 
 /// An indented `*` may open a name, unless it stands alone.
-pub(super) fn is_comment(line: &str) -> bool {
+pub(in crate::formats) fn is_comment(line: &str) -> bool {
     line.starts_with('*') || line.split_whitespace().next() == Some("*")
 }
 

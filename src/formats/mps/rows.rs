@@ -8,7 +8,7 @@ use crate::model::Expression;
 
 /// What a row's name stands for.
 #[derive(Clone, Copy, PartialEq)]
-pub(super) enum Target {
+pub(in crate::formats) enum Target {
     Objective,
     /// Any other N row. It restricts nothing, and is left out of the model.
     Free,
@@ -16,15 +16,15 @@ pub(super) enum Target {
 }
 
 #[derive(Default)]
-pub(super) struct Row {
+pub(in crate::formats) struct Row {
     /// `L`, `G`, `E` or `N`.
     kind: u8,
-    right_side: Option<f64>,
-    range: Option<f64>,
+    pub right_side: Option<f64>,
+    pub range: Option<f64>,
 }
 
 impl Row {
-    fn sides(&self) -> (f64, f64) {
+    pub fn sides(&self) -> (f64, f64) {
         let side = self.right_side.unwrap_or(0.0);
         match (self.kind, self.range) {
             (b'L', None) => (f64::NEG_INFINITY, side),
@@ -71,6 +71,7 @@ impl<'a> Reader<'a> {
         }
         set.iter().try_for_each(|name| self.join_set(name))?;
         let is_range = self.section == Section::Ranges;
+        *(if is_range { &mut self.range_set } else { &mut self.side_set }) = self.set;
         for &[name, value] in pairs {
             let (value, target) = (self.number(value)?, self.target(name)?);
             let row = match (target, &mut self.objective) {

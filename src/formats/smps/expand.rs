@@ -1,0 +1,262 @@
+//! From the core and the tree to an instance: each node gets a copy of its period's part of the core.
+//!
+//! A row, cost or bound belongs to the first period that knows all its columns and all its data. So even
+//! a first-period row with random data has a meaning: it holds in every block.
+
+use std::collections::{BTreeSet, HashSet};
+
+use rand::SeedableRng;
+use rand_chacha::ChaCha8Rng;
+
+use super::Sample;
+use super::datum::Datum;
+use super::stoch::Randomness;
+use super::time::Periods;
+use super::tree::{Branch, ROOT, Tree};
+use crate::formats::builder::Builder;
+use crate::formats::decimal;
+use crate::formats::error::{Cause, Quoted, Result};
+use crate::formats::limits::Limits;
+use crate::formats::mps::Core;
+use crate::model::{Block, Expression, Instance};
+
+/// A whole instance may have this many times the terms of one model, which is about 2 GB.
+const MODELS_OF_TERMS: f64 = 4.0;
+
+/// What one period adds.
+#[derive(Clone, Default)]
+struct Part {
+    columns: Vec<usize>,
+    /// The columns whose bounds are known from this period on.
+    bounds: Vec<usize>,
+    costs: Vec<usize>,
+    products: Vec<(usize, usize, f64)>,
+    rows: Vec<usize>,
+    has_constant: bool,
+}
+
+struct Expansion<'a> {
+    /// Holds the data of the node that is being copied.
+    core: Core<'a>,
+    parts: &'a [Part],
+    tree: &'a dyn Tree,
+    draws: Option<usize>,
+    random: ChaCha8Rng,
+    /// Each column's copy on the path to that node.
+    copies: Vec<usize>,
+}
+
+pub(super) fn instance(
+    mut core: Core<'_>,
+    periods: &Periods<'_>,
+    randomness: &Randomness,
+    sample: Option<Sample>,
+    limits: &Limits,
+) -> Result<Instance> {
+    // A random entry may be absent from the core. A zero in its place shows which columns its row has.
+    randomness.known_by.keys().for_each(|datum| {
+        let value = datum.get(&core);
+        datum.set(&mut core, value);
+    });
+    let (parts, tree) = (parts(&core, periods, randomness), &*randomness.tree);
+    let draws = sample.map(|sample| sample.size.get());
+    let linking = linking(&core, &parts, periods);
+    check_size(&core, &parts, linking.len(), tree, draws, limits)?;
+
+    let random = ChaCha8Rng::seed_from_u64(sample.map_or(0, |sample| sample.seed));
+    let copies = vec![0; core.model.variables.len()];
+    let mut expansion = Expansion { core, parts: &parts, tree, draws, random, copies };
+    let mut master = expansion.builder(limits);
+    expansion.copy(&mut master, 0, 1.0, "")?;
+    let master = master.finish()?;
+
+    let mut names = HashSet::new();
+    let mut blocks = Vec::new();
+    for (k, branch) in expansion.branches(ROOT, 1).into_iter().enumerate() {
+        let mut name = branch.name.clone().unwrap_or_else(|| format!("s{}", k + 1));
+        while !names.insert(name.clone()) {
+            name = format!("{name}_{}", k + 1);
+        }
+        let mut builder = expansion.builder(limits);
+        for (copy, &(j, in_master)) in linking.iter().enumerate() {
+            let variable = &master.variables[in_master];
+            builder.declare(variable.name.clone(), 0.0)?;
+            (builder.model.variables[copy], expansion.copies[j]) = (variable.clone(), copy);
+        }
+        let model = expansion.descend(&mut builder, &branch, 1, 1.0, "").and_then(|()| builder.finish());
+        let model = model.map_err(|error| error.within(format_args!("scenario {}", Quoted(&name))))?;
+        blocks.push(Block {
+            name,
+            first_stage: (0..linking.len()).collect(),
+            weight: branch.probability,
+            model,
+        });
+    }
+    Ok(Instance { blocks, master: Some(master) })
+}
+
+fn parts(core: &Core<'_>, periods: &Periods<'_>, randomness: &Randomness) -> Vec<Part> {
+    let (model, of_column) = (&core.model, &periods.of_column);
+    let latest = |body: &Expression| body.variables().map(|j| of_column[j]).max().unwrap_or(0);
+    let mut rows: Vec<_> =
+        model.constraints.iter().zip(&periods.of_row).map(|(row, &own)| latest(&row.body).max(own)).collect();
+    let (mut costs, mut bounds, mut constant) = (of_column.clone(), of_column.clone(), 0);
+    for (&datum, &known_by) in &randomness.known_by {
+        let period = match datum {
+            Datum::Cost(j) => &mut costs[j],
+            Datum::Offset => &mut constant,
+            Datum::Coefficient { row, .. } | Datum::RightSide(row) | Datum::Range(row) => &mut rows[row],
+            Datum::Lower(j) | Datum::Upper(j) => &mut bounds[j],
+        };
+        *period = known_by.max(*period);
+    }
+    let mut parts = vec![Part::default(); periods.names.len()];
+    parts[constant].has_constant = true;
+    for j in 0..model.variables.len() {
+        parts[of_column[j]].columns.push(j);
+        parts[bounds[j]].bounds.push(j);
+    }
+    model.objective.linear.iter().for_each(|&(j, _)| parts[costs[j]].costs.push(j));
+    for &(i, j, c) in &model.objective.quadratic {
+        parts[of_column[i].max(of_column[j])].products.push((i, j, c));
+    }
+    rows.iter().enumerate().for_each(|(i, &period)| parts[period].rows.push(i));
+    parts
+}
+
+/// The first period's columns that a later one uses, each with its place in the master.
+fn linking(core: &Core<'_>, parts: &[Part], periods: &Periods<'_>) -> Vec<(usize, usize)> {
+    let mut used = BTreeSet::new();
+    for part in &parts[1..] {
+        let in_rows = part.rows.iter().flat_map(|&i| core.model.constraints[i].body.variables());
+        let in_products = part.products.iter().flat_map(|&(i, j, _)| [i, j]);
+        let columns = in_rows.chain(in_products).chain(part.costs.iter().chain(&part.bounds).copied());
+        used.extend(columns.filter(|&j| periods.of_column[j] == 0));
+    }
+    parts[0].columns.iter().copied().zip(0..).filter(|(j, _)| used.contains(j)).collect()
+}
+
+/// Refuses what is too large before any of it is built.
+fn check_size(
+    core: &Core<'_>,
+    parts: &[Part],
+    linking: usize,
+    tree: &dyn Tree,
+    draws: Option<usize>,
+    limits: &Limits,
+) -> Result<()> {
+    let count = |count: f64| match count {
+        ..1e15 => format!("{count:.0}"),
+        ..f64::INFINITY => format!("{count:.1e}"),
+        _ => "countless".to_owned(),
+    };
+    let advice = if draws.is_some() { "give a smaller --sample" } else { "draw some with --sample N" };
+    let cap = draws.map_or(f64::INFINITY, |draws| draws as f64);
+    let blocks = if draws.is_some() { cap } else { tree.width(ROOT, 1) };
+    if blocks > limits.blocks as f64 {
+        let what = if parts.len() == 2 { "scenarios" } else { "outcomes of its second period" };
+        let message = format!(
+            "the problem has {} {what}, more than the limit of {} blocks; {advice}",
+            count(blocks),
+            limits.blocks
+        );
+        return Err(Cause::TooLarge.error(message));
+    }
+    let (mut nodes, mut terms) = (blocks, blocks * linking as f64);
+    for (period, part) in parts.iter().enumerate().skip(1) {
+        if period > 1 {
+            nodes *= tree.mean_width(period).min(cap);
+        }
+        let bodies = part.rows.iter().map(|&i| &core.model.constraints[i].body);
+        let in_rows: usize = bodies.map(|body| 1 + body.linear.len() + body.quadratic.len()).sum();
+        terms += nodes * (1 + in_rows + part.columns.len() + part.costs.len() + part.products.len()) as f64;
+    }
+    let limit = MODELS_OF_TERMS * limits.terms as f64;
+    if terms > limit {
+        let (nodes, terms) = (count(nodes), count(terms));
+        let message =
+            format!("{nodes} scenarios come to {terms} terms, more than the limit of {limit}; {advice}");
+        return Err(Cause::TooLarge.error(message));
+    }
+    Ok(())
+}
+
+impl Expansion<'_> {
+    fn builder<'l>(&self, limits: &'l Limits) -> Builder<'l> {
+        let mut builder = Builder::new(limits);
+        builder.model.sense = self.core.model.sense;
+        builder
+    }
+
+    fn branches(&mut self, node: usize, period: usize) -> Vec<Branch> {
+        let width = self.tree.width(node, period);
+        let Some(draws) = self.draws.filter(|&draws| period == 1 || width > draws as f64) else {
+            return (0..width as usize).map(|position| self.tree.child(node, period, position)).collect();
+        };
+        let probability = 1.0 / draws as f64;
+        (0..draws).map(|_| Branch { probability, ..self.tree.draw(node, period, &mut self.random) }).collect()
+    }
+
+    /// Adds the subtree at the end of `branch`. `weight` is its probability within the block.
+    fn descend(
+        &mut self,
+        builder: &mut Builder<'_>,
+        branch: &Branch,
+        period: usize,
+        weight: f64,
+        suffix: &str,
+    ) -> Result<()> {
+        let before: Vec<_> =
+            branch.changes.iter().map(|&(datum, _)| (datum, datum.get(&self.core))).collect();
+        branch.changes.iter().for_each(|&(datum, value)| datum.set(&mut self.core, value));
+        self.copy(builder, period, weight, suffix)?;
+        if period + 1 < self.parts.len() {
+            for (k, child) in self.branches(branch.node, period + 1).iter().enumerate() {
+                let suffix = format!("{suffix}{}{}", if period == 1 { '@' } else { '.' }, k + 1);
+                self.descend(builder, child, period + 1, weight * child.probability, &suffix)?;
+            }
+        }
+        before.into_iter().for_each(|(datum, value)| datum.set(&mut self.core, value));
+        Ok(())
+    }
+
+    fn copy(&mut self, builder: &mut Builder<'_>, period: usize, weight: f64, suffix: &str) -> Result<()> {
+        let (part, core) = (&self.parts[period], &self.core.model);
+        for &j in &part.columns {
+            self.copies[j] =
+                builder.declare(format!("{}{suffix}", core.variables[j].name), f64::NEG_INFINITY)?;
+            builder.model.variables[self.copies[j]].kind = core.variables[j].kind;
+        }
+        let copies = &self.copies;
+        for &j in &part.bounds {
+            let (copy, stated) = (&mut builder.model.variables[copies[j]], &core.variables[j]);
+            (copy.lower, copy.upper) = (copy.lower.max(stated.lower), copy.upper.min(stated.upper));
+        }
+        let objective = &mut builder.model.objective;
+        objective
+            .linear
+            .extend(part.costs.iter().map(|&j| (copies[j], weight * core.objective.coefficient(j))));
+        objective.quadratic.extend(part.products.iter().map(|&(i, j, c)| (copies[i], copies[j], weight * c)));
+        if part.has_constant {
+            objective.constant = decimal::sum(objective.constant, weight * core.objective.constant);
+        }
+        builder.count_terms(part.costs.len() + part.products.len())?;
+        for &i in &part.rows {
+            let row = &core.constraints[i];
+            let body = Expression {
+                constant: row.body.constant,
+                linear: row.body.linear.iter().map(|&(j, a)| (copies[j], a)).collect(),
+                quadratic: row.body.quadratic.iter().map(|&(i, j, c)| (copies[i], copies[j], c)).collect(),
+            };
+            builder.count_terms(body.linear.len() + body.quadratic.len())?;
+            let (lower, upper) = self.core.rows[i].sides();
+            builder.add_row(
+                row.name.as_ref().map(|name| format!("{name}{suffix}")).as_deref(),
+                body,
+                lower,
+                upper,
+            )?;
+        }
+        Ok(())
+    }
+}

@@ -1,5 +1,7 @@
 //! The one form of objectives, rows and cuts: constant + Σ a·zᵢ + Σ c·zᵢ·zⱼ, with no hidden ½ or 2.
 
+use super::written::total;
+
 /// A quadratic function of a model's variables.
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct Expression {
@@ -18,28 +20,11 @@ impl Expression {
     /// The same function with its terms sorted, i ≤ j, repeats added up and zeros gone.
     #[must_use]
     pub fn normalised(mut self) -> Self {
-        self.linear.sort_by_key(|&(i, _)| i);
-        self.linear.dedup_by(|next, kept| {
-            let repeated = next.0 == kept.0;
-            if repeated {
-                kept.1 += next.1;
-            }
-            repeated
-        });
-        self.linear.retain(|&(_, a)| a != 0.0);
-
+        add_up(&mut self.linear, |term| term.0, |term| &mut term.1);
         for (i, j, _) in &mut self.quadratic {
             (*i, *j) = ((*i).min(*j), (*i).max(*j));
         }
-        self.quadratic.sort_by_key(|&(i, j, _)| (i, j));
-        self.quadratic.dedup_by(|next, kept| {
-            let repeated = (next.0, next.1) == (kept.0, kept.1);
-            if repeated {
-                kept.2 += next.2;
-            }
-            repeated
-        });
-        self.quadratic.retain(|&(_, _, c)| c != 0.0);
+        add_up(&mut self.quadratic, |term| (term.0, term.1), |term| &mut term.2);
         self
     }
 
@@ -91,4 +76,14 @@ impl Expression {
         let in_products = self.quadratic.iter().flat_map(|&(i, j, _)| [i, j]);
         self.linear.iter().map(|&(i, _)| i).chain(in_products)
     }
+}
+
+/// Sorts the terms, and leaves one for each key, unless its coefficient is 0.
+fn add_up<T, K: Ord>(terms: &mut Vec<T>, key: impl Fn(&T) -> K, coefficient: impl Fn(&mut T) -> &mut f64) {
+    terms.sort_by_key(&key);
+    for repeats in terms.chunk_by_mut(|a, b| key(a) == key(b)).filter(|repeats| repeats.len() > 1) {
+        let sum = total(repeats.iter_mut().map(|term| std::mem::take(coefficient(term))));
+        *coefficient(&mut repeats[0]) = sum;
+    }
+    terms.retain_mut(|term| *coefficient(term) != 0.0);
 }

@@ -6,6 +6,7 @@ mod block;
 mod error;
 mod expression;
 mod program;
+pub mod written;
 
 pub use block::{Block, Instance};
 pub use error::ModelError;

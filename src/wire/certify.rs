@@ -30,7 +30,7 @@ pub struct CertifyRequest {
 }
 
 /// An expression in the block's first-stage variables. An optimality cut from `/cuts` may be sent as
-/// it came: its `value` and `local` are passed over.
+/// it came: its `value`, `local` and `holds_within` are passed over.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, ToSchema)]
 #[serde(deny_unknown_fields, expecting = "an expression: an object with constant, linear or quadratic")]
 pub struct Candidate {
@@ -43,6 +43,9 @@ pub struct Candidate {
     pub value: Option<f64>,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub local: Option<bool>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    #[schema(value_type = Option<IndexMap<String, Interval>>)]
+    pub holds_within: Option<BoundsJson>,
 }
 
 impl From<ExpressionJson> for Candidate {
@@ -77,6 +80,9 @@ pub struct CertifyResult {
     #[schema(required)]
     pub witness: Option<Witness>,
     pub stats: Stats,
+    /// Where the status is `stalled`: why, and what to bound or rescale.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub reason: Option<String>,
     /// The cause, where the status is `error`.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub error: Option<String>,

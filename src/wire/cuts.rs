@@ -94,6 +94,9 @@ pub struct CutResult {
     /// Feasible points whose weighted mean proves `best_possible`.
     pub support: Vec<SupportPoint>,
     pub stats: Stats,
+    /// Where the status is `stalled`: why, and what to bound or rescale.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub reason: Option<String>,
     /// The cause, where the status is `error`.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub error: Option<String>,
@@ -113,6 +116,11 @@ pub struct CutJson {
     /// True if the cut holds only within the request's `bounds`; otherwise absent.
     #[serde(default, skip_serializing_if = "std::ops::Not::not")]
     pub local: bool,
+    /// Present only where x is unbounded and no cut can be proven everywhere: the box in which this one
+    /// holds. Each limit lies at least 10⁶·max(1, |x|) away.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    #[schema(value_type = Option<IndexMap<String, Interval>>)]
+    pub holds_within: Option<BoundsJson>,
 }
 
 /// - `optimality`: expression ≤ φ everywhere, or ≥ φ for a block that maximises.

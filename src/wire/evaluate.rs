@@ -41,6 +41,9 @@ pub struct EvaluateResult {
     #[schema(required)]
     pub point: Option<Values>,
     pub stats: Stats,
+    /// Where the status is `stalled`: why, and what to bound or rescale.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub reason: Option<String>,
     /// The cause, where the status is `error`.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub error: Option<String>,

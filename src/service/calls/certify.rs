@@ -84,6 +84,15 @@ impl Question for Margin {
         let cut = margin.and(cut).map(|cut| ExpressionJson::from_expression(&cut, |j| slot.variable_name(j)));
         let witness =
             point.map(|point| Witness { objective: point.objective, point: slot.named(point.values) });
-        CertifyResult { block: slot.block.name.clone(), status, margin, cut, witness, stats, error }
+        CertifyResult {
+            block: slot.block.name.clone(),
+            status,
+            margin,
+            cut,
+            witness,
+            stats,
+            reason: None,
+            error,
+        }
     }
 }

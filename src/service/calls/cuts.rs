@@ -116,6 +116,7 @@ impl Question for BestCut {
             cuts: cuts.iter().map(|cut| cut_json(slot, cut)).collect(),
             support: if self.with_support { support.into_iter().map(column).collect() } else { vec![] },
             stats,
+            reason: None,
             error,
         }
     }
@@ -125,5 +126,5 @@ fn cut_json(slot: &Slot, cut: &Cut) -> CutJson {
     let ExpressionJson { constant, linear, quadratic } =
         ExpressionJson::from_expression(cut.expression(), |j| slot.variable_name(j));
     let (cut_type, value, local) = (cut.cut_type().into(), cut.value(), cut.is_local());
-    CutJson { cut_type, constant, linear, quadratic, value, local }
+    CutJson { cut_type, constant, linear, quadratic, value, local, holds_within: None }
 }

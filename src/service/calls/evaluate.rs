@@ -63,6 +63,15 @@ impl Question for Value {
         let Answer { status, outcome, stats, error } = answer;
         let (best, bound) = outcome.map(|o| (o.best, finite(o.bound))).unwrap_or_default();
         let (value, point) = best.map(|best| (best.objective, slot.named(best.values))).unzip();
-        EvaluateResult { block: slot.block.name.clone(), status, value, bound, point, stats, error }
+        EvaluateResult {
+            block: slot.block.name.clone(),
+            status,
+            value,
+            bound,
+            point,
+            stats,
+            reason: None,
+            error,
+        }
     }
 }

@@ -5,7 +5,10 @@ pub mod formats;
 #[path = "../../src/model/mod.rs"]
 pub mod model;
 
+use std::num::NonZero;
+
 use formats::json::InstanceJson;
+use formats::smps::{self, File, Files, Sample};
 use formats::{Format, Limits, parse_json, read_model};
 use model::Instance;
 
@@ -26,6 +29,19 @@ pub fn check_instance(bytes: &[u8]) {
         parse_json::<InstanceJson>(bytes, &LIMITS).and_then(|json| json.to_instance(&LIMITS))
     {
         check_round_trip(&instance);
+    }
+}
+
+/// The core, time and stoch files, with a form feed between them.
+pub fn check_smps(bytes: &[u8]) {
+    let mut parts = bytes.splitn(3, |&byte| byte == b'\x0c');
+    let [core, time, stoch] = [(); 3].map(|()| File { name: "file", bytes: parts.next().unwrap_or_default() });
+    for sample in [None, NonZero::new(3).map(|size| Sample { size, seed: 1 })] {
+        if let Ok(reading) = smps::read(Files { core, time, stoch }, sample, &LIMITS) {
+            let total: f64 = reading.instance.blocks.iter().map(|block| block.weight).sum();
+            assert!((total - 1.0).abs() < 1e-9);
+            check_round_trip(&reading.instance);
+        }
     }
 }
 

@@ -5,11 +5,17 @@ use std::collections::HashMap;
 
 use super::error::{Cause, FormatError, Quoted, Result, invalid};
 use super::limits::{INFINITE, Limits, at_most, widened};
+use super::reformulate::{Construct, General, reformulate};
 use crate::model::{Constraint, Expression, Model, Variable, VariableKind};
+
+/// A constraint's name is repeated in all that it adds, so it is cut short to keep memory linear.
+const LONGEST_LABEL: usize = 80;
 
 /// Names are borrowed from the input for as long as it is read.
 pub(super) struct Builder<'a> {
     pub model: Model,
+    /// What `finish` restates as rows.
+    pub generals: Vec<General>,
     index: HashMap<Cow<'a, str>, usize>,
     terms: usize,
     limits: &'a Limits,
@@ -17,7 +23,7 @@ pub(super) struct Builder<'a> {
 
 impl<'a> Builder<'a> {
     pub fn new(limits: &'a Limits) -> Self {
-        Self { model: Model::default(), index: HashMap::new(), terms: 0, limits }
+        Self { model: Model::default(), generals: Vec::new(), index: HashMap::new(), terms: 0, limits }
     }
 
     pub fn find(&self, name: &str) -> Option<usize> {
@@ -37,6 +43,45 @@ impl<'a> Builder<'a> {
         Ok(j)
     }
 
+    /// Adds a free variable `__role(label)`, which wildcards pass over. Declare the user's first.
+    pub fn declare_auxiliary(&mut self, role: &str, label: &str) -> Result<usize> {
+        let label = label_of(label);
+        let mut name = format!("__{role}({label})");
+        let mut number = self.model.variables.len();
+        while self.find(&name).is_some() {
+            name = format!("__{role}({label},{number})");
+            number += 1;
+        }
+        self.declare(name, f64::NEG_INFINITY)
+    }
+
+    /// One with no name goes by its variable's, or else by its position.
+    pub fn add_general(&mut self, name: Option<&str>, mut construct: Construct) -> Result<()> {
+        at_most(self.generals.len() + 1, self.limits.rows, "rows in a model")?;
+        let name = match (name.filter(|name| !name.is_empty()), &construct) {
+            (_, &Construct::ZeroOr { variable: j, .. })
+            | (None, &Construct::Definition { result: j, .. }) => {
+                label_of(&self.model.variables[j].name).to_owned()
+            }
+            (Some(name), _) => check_name(name, "row").map(|()| label_of(name).to_owned())?,
+            (None, _) => format!("general[{}]", self.generals.len()),
+        };
+        if let Construct::ZeroOr { lower, upper, .. } = &mut construct {
+            (*lower, *upper) = interval(*lower, *upper)
+                .map_err(|error| error.within(format_args!("variable {}", Quoted(&name))))?;
+        }
+        self.generals.push(General { name, construct });
+        Ok(())
+    }
+
+    /// Takes a variable's bounds from it, to hold only where it is not zero. So LP and MPS files put it.
+    pub fn zero_or_its_bounds(&mut self, variable: usize) -> Construct {
+        let stated = &mut self.model.variables[variable];
+        let lower = std::mem::replace(&mut stated.lower, f64::NEG_INFINITY);
+        let upper = std::mem::replace(&mut stated.upper, f64::INFINITY);
+        Construct::ZeroOr { variable, lower, upper }
+    }
+
     pub fn count_terms(&mut self, count: usize) -> Result<()> {
         self.terms = self.terms.saturating_add(count);
         at_most(self.terms, self.limits.terms, "terms in a model")
@@ -51,10 +96,23 @@ impl<'a> Builder<'a> {
         Ok(i)
     }
 
+    pub fn finish(mut self) -> Result<Model> {
+        self.check()?;
+        let generals = std::mem::take(&mut self.generals);
+        if !generals.is_empty() {
+            reformulate(&mut self, &generals)?;
+            self.check()?;
+        }
+        Ok(self.model)
+    }
+
     /// Establishes what [`Model`] promises. Crossed bounds are kept: they state an empty model.
-    pub fn finish(self) -> Result<Model> {
-        let Model { sense, mut variables, objective, mut constraints } = self.model;
-        for variable in &mut variables {
+    pub fn check(&mut self) -> Result<()> {
+        let Model { variables, objective, constraints, .. } = &mut self.model;
+        for j in self.generals.iter().flat_map(|general| general.construct.binaries()) {
+            variables[j].kind = VariableKind::Binary;
+        }
+        for variable in variables.iter_mut() {
             let (lower, upper) = interval(variable.lower, variable.upper)
                 .map_err(|error| error.within(format_args!("variable {}", Quoted(&variable.name))))?;
             (variable.lower, variable.upper) = match variable.kind {
@@ -63,14 +121,24 @@ impl<'a> Builder<'a> {
             };
         }
         let name_of = |j: usize| variables[j].name.as_str();
-        let objective = checked(objective, name_of).map_err(|error| error.within("objective"))?;
+        *objective =
+            checked(std::mem::take(objective), name_of).map_err(|error| error.within("objective"))?;
         for (i, row) in constraints.iter_mut().enumerate() {
             let place = |error: FormatError| error.within(row_label(row.name.as_deref(), i));
             (row.lower, row.upper) = interval(row.lower, row.upper).map_err(place)?;
             row.body = checked(std::mem::take(&mut row.body), name_of).map_err(place)?;
         }
-        Ok(Model { sense, variables, objective, constraints })
+        Ok(())
     }
+}
+
+/// The expression that is one variable.
+pub(super) fn lone(j: usize) -> Expression {
+    Expression { linear: vec![(j, 1.0)], ..Expression::default() }
+}
+
+pub(super) fn label_of(name: &str) -> &str {
+    name.char_indices().nth(LONGEST_LABEL).map_or(name, |(end, _)| &name[..end])
 }
 
 pub(super) fn undeclared(name: &str) -> FormatError {

@@ -15,7 +15,15 @@ fn nearest(digits: i128, exponent: i32) -> Option<f64> {
     format!("{digits}e{exponent}").parse().ok()
 }
 
+/// Floats add and multiply such numbers exactly, and much faster.
+fn is_small_integer(value: f64) -> bool {
+    value.fract() == 0.0 && value.abs() < 1e7
+}
+
 pub(super) fn sum(a: f64, b: f64) -> f64 {
+    if a == 0.0 || b == 0.0 || (is_small_integer(a) && is_small_integer(b)) {
+        return a + b;
+    }
     let exact = || {
         let ((a, p), (b, q)) = (decimal(a)?, decimal(b)?);
         let least = p.min(q);
@@ -28,6 +36,9 @@ pub(super) fn sum(a: f64, b: f64) -> f64 {
 }
 
 pub(super) fn product(a: f64, b: f64) -> f64 {
+    if a.abs() == 1.0 || b.abs() == 1.0 || (is_small_integer(a) && is_small_integer(b)) {
+        return a * b;
+    }
     let exact = || {
         let ((a, p), (b, q)) = (decimal(a)?, decimal(b)?);
         nearest(a * b, p + q)

@@ -105,8 +105,6 @@ pub(super) fn invalid(message: impl Display) -> FormatError {
     Cause::InvalidModel.error(message)
 }
 
-pub(super) const SOS: &str = "SOS constraints";
-
 /// `features` is in the plural.
 pub(super) fn unsupported(features: impl Display) -> FormatError {
     Cause::Unsupported.error(format_args!("{features} are not supported"))

@@ -19,7 +19,7 @@ mod mishap;
 mod mof;
 mod mps;
 mod qplib;
-mod semicontinuous;
+mod reformulate;
 pub mod smps;
 
 pub use decode::decode_file;

@@ -43,7 +43,20 @@ fn a_hyphen_is_part_of_a_name_only_for_writers_that_allow_it() {
     assert_eq!(objective_of("a-b"), "Min 1 a, -1 b");
     assert_eq!(objective(&read(signed("a-b - c"))), "Min 1 a-b, -1 c");
     assert_refused(try_read(signed("a*b")), "syntax_error", &["line 3, column 3", "part of a name"]);
-    assert_refused(try_read(signed("1st")), "syntax_error", &["start with a digit"]);
+}
+
+#[test]
+fn gurobi_names_may_start_with_a_digit_or_hold_relations() {
+    let signed = |body| format!("\\ LP format - for model browsing.\nmin\n {body}\nend");
+    let names = ["cap<1>", "2030_cap", "1.5kV", "1e5x", "2030-01", "a=b", "p>q", "a<b>[1]<c,d>"];
+    for name in names {
+        let model =
+            read(signed(format!("3 {name}\nst\n {name}: {name} + y >= 1\n y<=2\nbounds\n 1 <= {name} <= 4")));
+        assert_eq!(variables(&model)[0], format!("{name} 1..4"));
+        assert_eq!(rows(&model), [format!("{name}: 1 {name}, 1 y in 1..inf"), "1 y in -inf..2".into()]);
+    }
+    assert_eq!(rows_of("cap<1>+cap<2><=3\n 1<x<2"), ["1 cap<1>, 1 cap<2> in -inf..3", "1 x in 1..2"]);
+    assert_refused(try_read(signed("2x + x".into())), "syntax_error", &["`2x`", "space"]);
 }
 
 #[test]
@@ -115,17 +128,11 @@ fn a_semicontinuous_variable_takes_exactly_its_values() {
 #[test]
 fn what_is_not_supported_is_refused_by_name_and_line() {
     for (tail, words) in [
-        ("sos\n s: S1:: x:1 y:2", ["line 4", "SOS"]),
-        (" s: S2:: x:1 y:2", ["line 4", "SOS"]),
-        (" c: y = 1 -> x <= 2", ["line 4", "indicator"]),
-        ("General Constraints\n g: x = ABS ( y )", ["line 4", "general constraints"]),
-        ("PWLObj\n x: (0, 1) (1, 2)", ["line 4", "piecewise"]),
         (" [ x ^ 3 ] <= 1", ["line 4", "powers"]),
         (" [ x * y * x ] <= 1", ["line 4", "degree three"]),
         (" x / y <= 1", ["line 4", "quotients"]),
         (" exp(x) <= 1", ["line 4", "`exp(x)`"]),
         ("max\n y", ["line 4", "multiple objectives"]),
-        ("bounds\n x >= 1\nsemi\n x", ["line 7", "semi-continuous variable `x`"]),
     ] {
         assert_refused(try_read(format!("min\n x + y\nst\n{tail}\nend")), "unsupported_feature", &words);
     }

@@ -9,6 +9,8 @@ mod lp;
 mod mof;
 mod mps;
 mod qplib;
+mod reformulations;
 mod round_trip;
+mod smps;
 mod support;
 mod writers;

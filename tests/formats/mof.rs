@@ -22,15 +22,15 @@ fn a_semicontinuous_set_meets_the_other_bounds() {
         fixture("blend.mof.json").replace(r#""Interval", "lower": -1"#, r#""Semicontinuous", "lower": 2"#);
     let model = read(file);
     assert_eq!(variables(&model)[0], "x[1] 0..3");
-    assert_eq!(rows(&model)[0], "__lower(x[1]): 1 x[1], -2 __on(x[1]) in 0..inf");
+    assert_eq!(rows(&model)[3], "__lower(x[1]): 1 x[1], -2 __on(x[1]) in 0..inf");
 }
 
 #[test]
 fn the_rest_of_the_format_is_refused() {
     let file = fixture("blend.mof.json");
     for (from, to, code, words) in [
-        ("Nonpositives", "SOS1", "unsupported_feature", ["line 39", "`SOS1`"]),
-        ("ScalarAffineFunction", "ScalarNonlinearFunction", "unsupported_feature", ["line 26", "Nonlinear"]),
+        ("Nonpositives", "PowerCone", "unsupported_feature", ["row `pair`", "`PowerCone`"]),
+        ("ScalarAffineFunction", "ScalarCubicFunction", "unsupported_feature", ["row `cap`", "Cubic"]),
         ("EqualTo", "Integer", "unsupported_feature", ["row `cap`", "integer"]),
         ("\"major\": 1", "\"major\": 2", "unsupported_feature", ["version", "after 1"]),
         ("\"value\"", "\"valeu\"", "invalid_field", ["row `cap`", "`value`"]),

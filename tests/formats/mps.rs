@@ -115,12 +115,8 @@ fn a_variable_in_products_only_may_skip_columns() {
 #[test]
 fn what_is_wrong_or_ambiguous_is_refused() {
     for (tail, code, words) in [
-        ("SOS\n S1 s\n x 1", "unsupported_feature", ["line 8", "SOS"]),
         (" S1 s 'MARKER' 'SOSORG'", "unsupported_feature", ["line 8", "SOS"]),
-        ("INDICATORS\n IF c x 1", "unsupported_feature", ["line 8", "indicator"]),
-        ("CSECTION k 0 QUAD\n x", "unsupported_feature", ["line 8", "CSECTION"]),
         ("ROWS\n N o 2 1 0 0", "unsupported_feature", ["line 9", "multiple objectives"]),
-        ("BOUNDS\n LO b x 1\n SC b x", "unsupported_feature", ["line 10", "semi-continuous"]),
         (" x d 1", "invalid_model", ["line 8, column 4", "row `d`"]),
         ("ROWS\n E c", "invalid_model", ["line 9", "twice"]),
         ("BOUNDS\n UP b z 1", "invalid_model", ["line 9, column 7", "column `z`"]),

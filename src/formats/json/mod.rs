@@ -1,16 +1,18 @@
 //! The JSON form of expressions, models and instances, and the decoding of any JSON body.
 
 mod expression;
+mod general;
 mod instance;
 mod model;
 mod object;
 mod parse;
 
 pub use expression::{ExpressionJson, LinearJson, ProductJson};
+pub use general::{GeneralJson, GeneralTypeJson};
 pub use instance::{BlockJson, FileJson, InstanceJson};
 pub use model::{ConstraintJson, ModelJson, SenseJson, VariableJson, VariableTypeJson};
 pub use parse::parse_json;
-pub(super) use parse::{UNSUPPORTED, parse_text};
+pub(super) use parse::parse_text;
 
 /// Reads `null` as an absent field, which is how most serialisers write one.
 fn null_as_default<'de, D, T>(deserializer: D) -> Result<T, D::Error>

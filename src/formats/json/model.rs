@@ -4,6 +4,7 @@ use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
 use super::expression::{ExpressionJson, LinearJson, ProductJson, resolve};
+use super::general::GeneralJson;
 use super::null_as_default;
 use super::object::objects;
 use crate::formats::builder::{Builder, row_label};
@@ -30,6 +31,10 @@ pub struct ModelJson {
     #[serde(default, deserialize_with = "null_as_default")]
     #[schema(value_type = Option<Vec<ConstraintJson>>)]
     pub constraints: Vec<ConstraintJson>,
+    /// A model that is shown has the variables and rows that restate these instead.
+    #[serde(default, deserialize_with = "null_as_default", skip_serializing_if = "Vec::is_empty")]
+    #[schema(value_type = Option<Vec<GeneralJson>>)]
+    pub general: Vec<GeneralJson>,
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
@@ -111,14 +116,24 @@ impl ModelJson {
         builder.count_terms(linear.0.len() + quadratic.len())?;
         builder.model.objective = resolve(*constant, linear, quadratic, |name| builder.find(name))
             .map_err(|error| error.within("objective"))?;
-        for (i, row) in self.constraints.iter().enumerate() {
-            builder.count_terms(row.linear.0.len() + row.quadratic.len())?;
-            let body = resolve(row.constant, &row.linear, &row.quadratic, |name| builder.find(name))
-                .map_err(|error| error.within(row_label(row.name.as_deref(), i)))?;
-            let (lower, upper) = (row.lower.unwrap_or(f64::NEG_INFINITY), row.upper.unwrap_or(f64::INFINITY));
-            builder.add_row(row.name.as_deref(), body, lower, upper)?;
+        for row in &self.constraints {
+            row.add_to(&mut builder)?;
+        }
+        for (k, general) in self.general.iter().enumerate() {
+            general.add_to(&mut builder).map_err(|error| error.within(format_args!("general[{k}]")))?;
         }
         builder.finish()
+    }
+}
+
+impl ConstraintJson {
+    pub(super) fn add_to(&self, builder: &mut Builder<'_>) -> Result<usize> {
+        builder.count_terms(self.linear.0.len() + self.quadratic.len())?;
+        let body = resolve(self.constant, &self.linear, &self.quadratic, |name| builder.find(name)).map_err(
+            |error| error.within(row_label(self.name.as_deref(), builder.model.constraints.len())),
+        )?;
+        let (lower, upper) = (self.lower.unwrap_or(f64::NEG_INFINITY), self.upper.unwrap_or(f64::INFINITY));
+        builder.add_row(self.name.as_deref(), body, lower, upper)
     }
 }
 
@@ -136,6 +151,7 @@ impl From<&Model> for ModelJson {
             variables: model.variables.iter().map(VariableJson::from).collect(),
             objective: ExpressionJson::from_expression(&model.objective, name_of),
             constraints: model.constraints.iter().map(constraint).collect(),
+            general: Vec::new(),
         }
     }
 }

@@ -18,9 +18,6 @@ const INFINITY: (&str, &str) = ("Infinity", "1.00e308");
 const MODEL_FILE: &str = "this looks like a model file, which is one block: make it a block's `file` in an \
                           instance, or PUT it at /sessions/ID/blocks/NAME";
 
-/// Ends the message of a `Deserialize` that meets a feature which it knows of but cannot take.
-pub(in crate::formats) const UNSUPPORTED: &str = "is not supported";
-
 /// Decodes an object from a body that may be gzipped, marked, or in UTF-16.
 ///
 /// `Infinity` arrives as 1e308: like any number from [`INFINITE`](crate::formats::INFINITE) up, that
@@ -108,13 +105,7 @@ fn explain<T: DeserializeOwned>(text: &str, error: &serde_json::Error) -> Format
         return Cause::Syntax.error(format_args!("not valid JSON: {message}{hint}")).at(text, offset);
     }
     let (message, offset) = split(text, error);
-    let cause = if message.starts_with("unknown field") {
-        Cause::UnknownField
-    } else if message.ends_with(UNSUPPORTED) {
-        Cause::Unsupported
-    } else {
-        Cause::InvalidField
-    };
+    let cause = if message.starts_with("unknown field") { Cause::UnknownField } else { Cause::InvalidField };
     let mut error = cause.error(message);
     let mut json = serde_json::Deserializer::from_str(text);
     let traced = serde_path_to_error::deserialize::<_, T>(ObjectOnly(&mut json));

@@ -3,6 +3,7 @@
 use super::Reader;
 use super::lexer::{Kind, Place};
 use super::section::{Section, keyword};
+use crate::formats::decimal;
 use crate::formats::error::{Quoted, Result, syntax, unsupported};
 use crate::formats::lines::is_any_of;
 use crate::model::Expression;
@@ -74,12 +75,15 @@ impl Reader<'_> {
             coefficient *= size;
             self.advance();
             if !self.take(Kind::Times) && self.token.kind != Kind::Open && !self.at_variable(context) {
-                sum.constant += coefficient;
+                sum.constant = decimal::sum(sum.constant, coefficient);
                 return Ok(());
             }
         }
         if self.token.kind == Kind::Open && context != Context::Bracket {
             return self.bracket(coefficient, sum);
+        }
+        if context == Context::Objective && coefficient == 1.0 && self.take_cost_placeholder() {
+            return Ok(());
         }
         let i = self.factor()?;
         match self.second_factor(i, context)? {
@@ -152,7 +156,7 @@ impl Reader<'_> {
             return Err(self.here(syntax("a bracket cannot be multiplied or squared; multiply it out")));
         }
         let inner = inner.scaled(factor);
-        sum.constant += inner.constant;
+        sum.constant = decimal::sum(sum.constant, inner.constant);
         sum.linear.extend(inner.linear);
         sum.quadratic.extend(inner.quadratic);
         Ok(())

@@ -23,6 +23,10 @@ pub(super) enum Kind {
     Open,
     Close,
     Colon,
+    /// These three only [within calls](Token::within_calls).
+    OpenCall,
+    CloseCall,
+    Comma,
     /// The `->` of an indicator constraint.
     Arrow,
     EndOfText,
@@ -48,6 +52,7 @@ pub(super) struct Token<'a> {
     file: &'a str,
     /// The file is from one of the [`SPACING_WRITERS`].
     pub spaced: bool,
+    in_calls: bool,
 }
 
 /// Gurobi and SCIP put spaces around every operator and let names hold operators, so in their files
@@ -57,16 +62,31 @@ const SPACING_WRITERS: [&str; 2] = ["LP format - for model browsing", "SCIP STAT
 /// Far beyond the format's 255 characters, and a cap on the work of looking for a label.
 const LONGEST_LABEL: usize = 1024;
 
+/// The calls that may have no space before their parenthesis.
+const FUNCTIONS: &[&str] = &["max", "min", "abs", "and", "or", "norm", "pwl"];
+
 impl<'a> Token<'a> {
     pub fn first(file: &'a str) -> Self {
         let preamble = &file[..file.len() - skip_blanks(file, Place::Margin).0.len()];
         let spaced = SPACING_WRITERS.iter().any(|signature| preamble.contains(signature));
-        let start = Self { kind: Kind::EndOfText, text: &file[..0], place: Place::Margin, file, spaced };
+        let start = Self {
+            kind: Kind::EndOfText,
+            text: &file[..0],
+            place: Place::Margin,
+            file,
+            spaced,
+            in_calls: false,
+        };
         start.scan(file, Place::Margin)
     }
 
     pub fn next(self) -> Self {
         self.scan(&self.onward()[self.text.len()..], Place::Inline)
+    }
+
+    /// The same place, read with or without parentheses and commas as tokens of their own.
+    pub fn within_calls(self, in_calls: bool) -> Self {
+        Self { in_calls, ..self }.scan(self.onward(), self.place)
     }
 
     /// The label that starts here, and the token after its colon.
@@ -117,10 +137,15 @@ impl<'a> Token<'a> {
             [b'[', ..] => (Kind::Open, 1),
             [b']', ..] => (Kind::Close, 1),
             [b':', ..] => (Kind::Colon, 1),
+            [b'(', ..] if self.in_calls => (Kind::OpenCall, 1),
+            [b')', ..] if self.in_calls => (Kind::CloseCall, 1),
+            [b',', ..] if self.in_calls => (Kind::Comma, 1),
             [b',', ..] => (Kind::Broken("write numbers with a decimal point and no comma"), 1),
             [b';', ..] => (Kind::Broken("statements in CPLEX LP files do not end in semicolons"), 1),
-            [b'0'..=b'9', ..] | [b'.', b'0'..=b'9', ..] => number(rest, self.spaced),
-            _ => name(rest, self.spaced),
+            _ => match after_number(rest) {
+                Some(after) if !(self.spaced && continues_name(after)) => number(rest),
+                _ => name(rest, self.spaced, self.in_calls),
+            },
         };
         Self { kind, text: &rest[..length], place, ..self }
     }
@@ -147,9 +172,12 @@ fn skip_blanks(mut rest: &str, mut place: Place) -> (&str, Place) {
     (rest, place)
 }
 
-/// `2e1z` is 20·z, and `2ez` is 2·ez.
-fn number(rest: &str, spaced: bool) -> (Kind, usize) {
-    let bytes = rest.as_bytes();
+/// What follows the number that `text` starts with. `2e1z` is 20·z, and `2ez` is 2·ez.
+pub(super) fn after_number(text: &str) -> Option<&str> {
+    let bytes = text.as_bytes();
+    if !matches!(bytes, [b'0'..=b'9', ..] | [b'.', b'0'..=b'9', ..]) {
+        return None;
+    }
     let digits_end = |from: usize| from + bytes[from..].iter().take_while(|b| b.is_ascii_digit()).count();
     let mantissa = bytes.iter().take_while(|&&b| b.is_ascii_digit() || b == b'.').count();
     let length = match bytes[mantissa..] {
@@ -157,23 +185,33 @@ fn number(rest: &str, spaced: bool) -> (Kind, usize) {
         [b'e' | b'E', b'+' | b'-', b'0'..=b'9', ..] => digits_end(mantissa + 2),
         _ => mantissa,
     };
-    let kind = match (rest[..length].parse(), &bytes[length..]) {
+    Some(&text[length..])
+}
+
+/// Whether a number that this follows is the start of a name such as `2030_cap`, to a spacing writer.
+fn continues_name(after: &str) -> bool {
+    let is_exponent = matches!(after.as_bytes(), [b'd' | b'D', b'+' | b'-', b'0'..=b'9', ..]);
+    !is_exponent && after.starts_with(|c: char| c.is_alphabetic() || "_-#%&@$[(".contains(c))
+}
+
+fn number(rest: &str) -> (Kind, usize) {
+    let after = after_number(rest).unwrap_or(rest);
+    let length = rest.len() - after.len();
+    let kind = match (rest[..length].parse(), after.as_bytes()) {
         (Err(_), _) | (_, [b'.', ..]) => Kind::Broken("this is not a number"),
         (_, [b'd' | b'D', b'+' | b'-', b'0'..=b'9', ..]) => Kind::Broken("write exponents with an e"),
         (_, [b'_' | b'\'', b'0'..=b'9', ..]) => Kind::Broken("write numbers without separators"),
-        (_, [next, ..]) if spaced && (next.is_ascii_alphabetic() || *next == b'_') => {
-            Kind::Broken("a name cannot start with a digit; rename it, or put a space after a coefficient")
-        }
         (Ok(value), _) => Kind::Number(value),
     };
     (kind, length)
 }
 
 /// Within its own brackets, as in `x[-1,a]` or `x(1, 2)`, a name may hold operators.
-fn name(rest: &str, spaced: bool) -> (Kind, usize) {
+fn name(rest: &str, spaced: bool, in_calls: bool) -> (Kind, usize) {
     let mut depth = 0_usize;
     let mut previous = ' ';
     let mut end = rest.len();
+    let mut angle_end = 0;
     for (i, c) in rest.char_indices() {
         let ends = match c {
             ' ' if depth > 0 && previous == ',' => false,
@@ -182,6 +220,10 @@ fn name(rest: &str, spaced: bool) -> (Kind, usize) {
                 return (Kind::Broken("write operators in ASCII"), i + c.len_utf8());
             }
             _ if c.is_control() => return (Kind::Broken("this holds a control character"), i + c.len_utf8()),
+            _ if i < angle_end => false,
+            ')' if in_calls && depth == 0 => true,
+            ',' if in_calls && depth == 0 => !spaced || rest[i + 1..].starts_with(is_blank),
+            '(' if in_calls && !spaced && is_any_of(&rest[..i], FUNCTIONS) => true,
             '(' | ')' if depth == 0 && (i == 0 || c == ')') => {
                 return (Kind::Broken("LP files have no parentheses but in names; multiply them out"), i + 1);
             }
@@ -195,8 +237,12 @@ fn name(rest: &str, spaced: bool) -> (Kind, usize) {
             }
             _ if depth > 0 => false,
             '+' | '-' | '/' => !spaced,
-            '>' => !(spaced && previous == '-'),
-            _ => matches!(c, '*' | '^' | '<' | '=' | ':' | ']' | '\\'),
+            '<' | '>' | '=' => {
+                angle_end = i + angle_brackets(&rest[i..]);
+                let is_inner = (c == '>' && previous == '-') || opens_word(&rest[i + 1..]);
+                angle_end == i && !(spaced && is_inner)
+            }
+            _ => matches!(c, '*' | '^' | ':' | ']' | '\\'),
         };
         if ends {
             end = i;
@@ -205,4 +251,20 @@ fn name(rest: &str, spaced: bool) -> (Kind, usize) {
         previous = c;
     }
     (if depth == 0 { Kind::Name } else { Kind::Broken("a bracket in this name is not closed") }, end)
+}
+
+/// The length of the `<1>` of `cap<1>`, which no pair of relations could be; or else 0.
+fn angle_brackets(rest: &str) -> usize {
+    let Some(inner) = rest.strip_prefix('<') else { return 0 };
+    match inner.find(|c: char| is_blank(c) || c.is_control() || matches!(c, '<' | '>' | '=' | ':' | '\\')) {
+        Some(length @ 1..) if inner[length..].starts_with('>') && !inner[..length].ends_with('-') => {
+            length + 2
+        }
+        _ => 0,
+    }
+}
+
+/// A relation is followed by a number. Before any other word, as in `a>b`, it is part of a name.
+fn opens_word(rest: &str) -> bool {
+    rest.starts_with(char::is_alphabetic) && !rest.get(..3).is_some_and(|start| is_any_of(start, &["inf"]))
 }

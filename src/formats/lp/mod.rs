@@ -3,13 +3,14 @@
 //! A variable exists from its first mention, and lies in [0, ∞) unless `Bounds` says otherwise.
 
 mod expression;
+mod general;
 mod lexer;
 mod section;
 mod statement;
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
-use self::lexer::{Kind, Place, Token};
+use self::lexer::{Kind, Place, Token, after_number};
 use self::section::{Section, keyword};
 use super::builder::Builder;
 use super::error::{FormatError, Quoted, Result, syntax, unsupported};
@@ -26,6 +27,10 @@ struct Reader<'a> {
     semicontinuous: BTreeMap<usize, &'a str>,
     /// Names that look like a function call, each with its argument.
     calls: Vec<(&'a str, &'a str)>,
+    /// Names that start with a number.
+    numbered: Vec<&'a str>,
+    /// Variables whose piecewise-linear cost the objective has announced.
+    awaited_costs: BTreeSet<&'a str>,
 }
 
 pub(super) fn read(text: &str, limits: &Limits) -> Result<Model> {
@@ -35,11 +40,16 @@ pub(super) fn read(text: &str, limits: &Limits) -> Result<Model> {
         builder: Builder::new(limits),
         semicontinuous: BTreeMap::new(),
         calls: Vec::new(),
+        numbered: Vec::new(),
+        awaited_costs: BTreeSet::new(),
     };
     reader.sections()?;
     reader.refuse_calls()?;
+    reader.refuse_awaited_costs()?;
+    reader.refuse_joined_coefficients()?;
     for (j, mention) in reader.semicontinuous {
-        reader.builder.allow_zero(j).map_err(|error| error.at_piece(text, mention))?;
+        let construct = reader.builder.zero_or_its_bounds(j);
+        reader.builder.add_general(None, construct).map_err(|error| error.at_piece(text, mention))?;
     }
     reader.builder.finish()
 }
@@ -93,6 +103,11 @@ impl Reader<'_> {
                 let j = self.listed_variable()?;
                 self.semicontinuous.insert(j, mention);
             }
+            Section::Sos => self.sos()?,
+            Section::General => self.general()?,
+            Section::Piecewise => self.piecewise()?,
+            Section::PiecewiseCost => self.piecewise_cost()?,
+            Section::NonlinearRows => return Err(self.refuse_nonlinear_row()),
             Section::Objective(_) => {
                 return Err(unsupported("multiple objectives").at_piece(self.text, heading));
             }
@@ -112,10 +127,26 @@ impl Reader<'_> {
             None if is_any_of(name, &["inf", "infinity", "nan"]) => {
                 return Err(self.expected("a variable or a finite number"));
             }
-            None => self.builder.declare(name, 0.0).map_err(|error| self.here(error))?,
+            None => {
+                self.numbered.extend(Some(name).filter(|name| after_number(name).is_some()));
+                self.builder.declare(name, 0.0).map_err(|error| self.here(error))?
+            }
         };
         self.advance();
         Ok(j)
+    }
+
+    /// To Gurobi `2x` is a name. Beside a variable `x`, it is more likely an edit by hand.
+    fn refuse_joined_coefficients(&self) -> Result<()> {
+        let is_joined =
+            |name: &&&str| after_number(name).is_some_and(|rest| self.builder.find(rest).is_some());
+        self.numbered.iter().find(is_joined).map_or(Ok(()), |name| {
+            let message = format!(
+                "{} could be a name or a multiple; rename it, or put a space after the coefficient",
+                Quoted(name)
+            );
+            Err(syntax(message).at_piece(self.text, name))
+        })
     }
 
     fn advance(&mut self) {

@@ -2,7 +2,7 @@
 
 use super::Reader;
 use super::lexer::{Kind, Place, Token};
-use crate::formats::error::{Quoted, Result, SOS, syntax};
+use crate::formats::error::{Quoted, Result, syntax};
 use crate::formats::lines::{is_any_of, look_up, sense};
 use crate::model::Sense;
 
@@ -16,11 +16,14 @@ pub(super) enum Section {
     Integers,
     Binaries,
     Semicontinuous,
+    Sos,
+    General,
+    Piecewise,
+    PiecewiseCost,
+    NonlinearRows,
     End,
     Unsupported(&'static str),
 }
-
-const GENERAL_CONSTRAINTS: Section = Section::Unsupported("general constraints");
 
 const ONE_WORD: &[(&[&str], Section)] = &[
     (&["st", "s.t.", "st.", "s.t", "subjectto"], Section::Rows),
@@ -29,9 +32,10 @@ const ONE_WORD: &[(&[&str], Section)] = &[
     (&["binary", "binaries", "bin"], Section::Binaries),
     (&["semi-continuous", "semicontinuous", "semi", "semis"], Section::Semicontinuous),
     (&["end"], Section::End),
-    (&["sos", "sos1", "sos2"], Section::Unsupported(SOS)),
-    (&["pwl", "pwlobj"], Section::Unsupported("piecewise-linear functions")),
-    (&["gencons", "g.c."], GENERAL_CONSTRAINTS),
+    (&["sos", "sos1", "sos2"], Section::Sos),
+    (&["pwl"], Section::Piecewise),
+    (&["pwlobj"], Section::PiecewiseCost),
+    (&["gencons", "g.c."], Section::General),
     (&["scenario"], Section::Unsupported("scenarios")),
 ];
 
@@ -40,7 +44,9 @@ const TWO_WORDS: &[(&str, &[&str], Section)] = &[
     ("such", &["that"], Section::Rows),
     ("lazy", &["constraints"], Section::MoreRows),
     ("user", &["cuts"], Section::MoreRows),
-    ("general", &["constraints", "constraint", "constrs", "constr"], GENERAL_CONSTRAINTS),
+    ("general", &["constraints", "constraint", "constrs", "constr"], Section::General),
+    ("nonlinear", &["constraints"], Section::NonlinearRows),
+    ("nonlinear", &["objective"], Section::Unsupported("nonlinear objectives")),
 ];
 
 /// The section that these words would open, and the token after them.

@@ -4,8 +4,11 @@ use super::Reader;
 use super::expression::Context;
 use super::lexer::{Kind, Place, Relation};
 use super::section::{Section, keyword};
-use crate::formats::error::{FormatError, Quoted, Result, SOS, syntax, unsupported};
+use crate::formats::builder::row_label;
+use crate::formats::error::{FormatError, Quoted, Result, invalid, syntax, unsupported};
 use crate::formats::lines::is_any_of;
+use crate::formats::reformulate::Construct;
+use crate::model::Expression;
 
 /// The sides that a row or bound states.
 #[derive(Clone, Copy, Default)]
@@ -48,7 +51,7 @@ impl<'a> Reader<'a> {
         Err(self.expected("`+`, `-` or a section such as `Subject To`"))
     }
 
-    /// `[label:] [number relation] sum [relation number]`, with at least one side.
+    /// `[label:] [binary = 0|1 ->] [number relation] sum [relation number]`, with at least one side.
     pub(super) fn row(&mut self) -> Result<()> {
         let start = self.token;
         let name = self.label();
@@ -59,22 +62,46 @@ impl<'a> Reader<'a> {
             let message = "this could be a row's name or a section; drop the colon, or rename the row";
             return Err(syntax(message).at_piece(self.text, start.text));
         }
-        if is_any_of(self.token.text, &["s1", "s2"]) && self.token.next().kind == Kind::Colon {
-            return Err(self.here(unsupported(SOS)));
+        if self.sos_type().is_some() {
+            return self.sos_named(name, true);
         }
-        let left = self.left_side_of_row();
-        let body = self.sum(Context::Row)?;
-        let sides = self.with_right_side(left, "`+`, `-` or a relation such as `<=`")?;
-        match self.token.kind {
-            Kind::Arrow => return Err(self.here(unsupported("indicator constraints"))),
-            _ if self.token.place == Place::Inline && !self.at_statement() => {
-                return Err(self.expected("the end of the row").with_hint("its right side is one number"));
+        let place = |error: FormatError, reader: &Self| {
+            error
+                .within(row_label(name, reader.builder.model.constraints.len()))
+                .at_piece(reader.text, start.text)
+        };
+        let (mut body, mut sides) = self.comparison()?;
+        let mut condition = None;
+        if self.token.kind == Kind::Arrow {
+            if self.token.text != "->" {
+                return Err(place(unsupported("indicators that follow from their row"), self));
             }
-            _ => {}
+            condition = match (&body.linear[..], sides.lower.filter(|_| sides.lower == sides.upper)) {
+                (&[(switch, 1.0)], Some(value @ (0.0 | 1.0))) if body.constant == 0.0 && body.is_linear() => {
+                    Some((switch, value == 1.0))
+                }
+                _ => return Err(place(invalid("the condition must be `binary = 0` or `binary = 1`"), self)),
+            };
+            self.advance();
+            (body, sides) = self.comparison()?;
+        }
+        if self.token.place == Place::Inline && !self.at_statement() {
+            return Err(self.expected("the end of the row").with_hint("its right side is one number"));
         }
         let (lower, upper) = (sides.lower.unwrap_or(f64::NEG_INFINITY), sides.upper.unwrap_or(f64::INFINITY));
-        let added = self.builder.add_row(name, body, lower, upper);
-        added.map(drop).map_err(|error| error.at_piece(self.text, start.text))
+        let added = self.builder.add_row(name, body, lower, upper).and_then(|row| match condition {
+            Some((switch, value)) => {
+                self.builder.add_general(name, Construct::Indicator { switch, value, row })
+            }
+            None => Ok(()),
+        });
+        added.map_err(|error| error.at_piece(self.text, start.text))
+    }
+
+    fn comparison(&mut self) -> Result<(Expression, Sides)> {
+        let left = self.left_side_of_row();
+        let body = self.sum(Context::Row)?;
+        Ok((body, self.with_right_side(left, "`+`, `-` or a relation such as `<=`")?))
     }
 
     /// `name free`, or `[number relation] name [relation number]`. The last bound given holds.
@@ -106,7 +133,7 @@ impl<'a> Reader<'a> {
         self.variable()
     }
 
-    fn label(&mut self) -> Option<&'a str> {
+    pub(super) fn label(&mut self) -> Option<&'a str> {
         let (label, after) = self.token.label()?;
         self.token = after;
         Some(label)

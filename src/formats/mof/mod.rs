@@ -3,13 +3,17 @@
 //! Variables are free until a constraint bounds them. A quadratic function is ½xᵀQx + aᵀx + b, where a
 //! term off the diagonal stands for its mirror image too.
 
+mod nonlinear;
 mod schema;
 
-use self::schema::{Constraint, File, Function, FunctionKind, Goal, Objective, Set, SetKind, Term};
-use super::builder::{Builder, row_label, undeclared};
-use super::error::{Cause, Result, invalid, unsupported};
+use self::schema::{
+    Activation, Constraint, File, Function, FunctionKind, Goal, Objective, Set, SetKind, Term,
+};
+use super::builder::{Builder, lone, row_label, undeclared};
+use super::error::{Cause, Quoted, Result, invalid, unsupported};
 use super::json::parse_text;
 use super::limits::Limits;
+use super::reformulate::{Construct, in_order_of_weight};
 use crate::model::{Expression, Model, VariableKind};
 
 /// A vector's name is repeated in each of its rows, so a longer one is left off to keep memory linear.
@@ -35,33 +39,84 @@ pub(super) fn read(text: &str, limits: &Limits) -> Result<Model> {
 fn objective(objective: &Objective, builder: &mut Builder<'_>) -> Result<()> {
     let Goal::Optimum(sense) = objective.sense else { return Ok(()) };
     builder.model.sense = sense;
-    let entries = entries(required(objective.function.as_ref(), "function")?, builder)?;
+    let entries = entries(required(objective.function.as_ref(), "function")?, "objective", builder)?;
     [builder.model.objective] = entries.try_into().map_err(|_| unsupported("multiple objectives"))?;
     Ok(())
 }
 
 fn constraint(stated: &Constraint, name: Option<&str>, builder: &mut Builder<'_>) -> Result<()> {
     let Constraint { function, set, .. } = stated;
-    let (lower, upper) = sides(set)?;
-    let entries = entries(function, builder)?;
-    let is_vector = matches!(set.kind, SetKind::Orthant(..));
-    let dimension = if is_vector { required(set.dimension, "dimension")?.0 } else { 1 };
+    let dimension = dimension(set)?;
+    let entries = entries(function, name.unwrap_or("row"), builder)?;
     if entries.len() != dimension {
         return Err(invalid(format_args!(
             "the function has {} entries, but the set {dimension}",
             entries.len()
         )));
     }
-    if matches!(function.kind, FunctionKind::Variable | FunctionKind::Variables) {
-        let mut variables = entries.iter().flat_map(Expression::variables);
-        return variables.try_for_each(|j| restrict(j, set.kind, lower, upper, builder));
+    let construct = match set.kind {
+        SetKind::Cone(order) => Construct::Cone { order, entries },
+        SetKind::RotatedCone => Construct::RotatedCone { entries },
+        SetKind::Sos(width) => {
+            let weights = set.weights.iter().flatten();
+            let members = entries.iter().zip(weights).map(|(entry, &weight)| Ok((variable(entry)?, weight)));
+            in_order_of_weight(width, members.collect::<Result<_>>()?)?
+        }
+        SetKind::Indicator => {
+            let inner = required(set.set.as_deref(), "set")?;
+            let (lower, upper) = sides(inner).and_then(|sides| plain(inner).map(|()| sides))?;
+            let value = required(set.activate_on, "activate_on")? == Activation::One;
+            let row = builder.add_row(name, entries[1].clone(), lower, upper)?;
+            Construct::Indicator { switch: variable(&entries[0])?, value, row }
+        }
+        _ => return within_sides(stated, entries, name, builder),
+    };
+    builder.add_general(name, construct)
+}
+
+fn dimension(set: &Set) -> Result<usize> {
+    Ok(match &set.kind {
+        SetKind::Orthant(..) | SetKind::Cone(_) | SetKind::RotatedCone => {
+            required(set.dimension, "dimension")?.0
+        }
+        SetKind::Sos(_) => required(set.weights.as_ref(), "weights")?.len(),
+        SetKind::Indicator => 2,
+        SetKind::Other(name) => return Err(unsupported(format_args!("sets of the type {}", Quoted(name)))),
+        _ => 1,
+    })
+}
+
+fn variable(entry: &Expression) -> Result<usize> {
+    match entry.linear[..] {
+        [(j, 1.0)] if entry.constant == 0.0 && entry.is_linear() => Ok(j),
+        _ => Err(unsupported("SOS members and indicators that are not single variables")),
     }
+}
+
+/// Refuses a set that only a variable can be in.
+fn plain(set: &Set) -> Result<()> {
     if matches!(
         set.kind,
         SetKind::ZeroOne | SetKind::Integer | SetKind::Semicontinuous | SetKind::Semiinteger
     ) {
         return Err(unsupported("integer and semi-continuous sets on functions other than a variable"));
     }
+    Ok(())
+}
+
+fn within_sides(
+    stated: &Constraint,
+    entries: Vec<Expression>,
+    name: Option<&str>,
+    builder: &mut Builder<'_>,
+) -> Result<()> {
+    let Constraint { function, set, .. } = stated;
+    let ((lower, upper), is_vector) = (sides(set)?, matches!(set.kind, SetKind::Orthant(..)));
+    if matches!(function.kind, FunctionKind::Variable | FunctionKind::Variables) {
+        let mut variables = entries.iter().flat_map(Expression::variables);
+        return variables.try_for_each(|j| restrict(j, &set.kind, lower, upper, builder));
+    }
+    plain(set)?;
     let name = name.filter(|name| !is_vector || name.len() <= LONGEST_REPEATED_NAME);
     for (k, body) in entries.into_iter().enumerate() {
         let indexed = name.filter(|_| is_vector).map(|name| format!("{name}[{}]", k + 1));
@@ -79,11 +134,12 @@ fn sides(set: &Set) -> Result<(f64, f64)> {
         SetKind::Interval | SetKind::Semicontinuous | SetKind::Semiinteger => (lower()?, upper()?),
         SetKind::ZeroOne | SetKind::Integer => (f64::NEG_INFINITY, f64::INFINITY),
         SetKind::Orthant(lower, upper) => (lower, upper),
+        _ => return Err(unsupported("indicators of sets other than intervals")),
     })
 }
 
 /// A variable lies in every set that it is put in.
-fn restrict(j: usize, set: SetKind, lower: f64, upper: f64, builder: &mut Builder<'_>) -> Result<()> {
+fn restrict(j: usize, set: &SetKind, lower: f64, upper: f64, builder: &mut Builder<'_>) -> Result<()> {
     let variable = &mut builder.model.variables[j];
     match set {
         SetKind::ZeroOne => variable.kind = VariableKind::Binary,
@@ -93,27 +149,42 @@ fn restrict(j: usize, set: SetKind, lower: f64, upper: f64, builder: &mut Builde
         _ => {}
     }
     if matches!(set, SetKind::Semicontinuous | SetKind::Semiinteger) {
-        return builder.restrict_to_zero_or(j, lower, upper);
+        return builder.add_general(None, Construct::ZeroOr { variable: j, lower, upper });
     }
     (variable.lower, variable.upper) = (variable.lower.max(lower), variable.upper.min(upper));
     Ok(())
 }
 
 /// The entries of a vector function, or the one entry of a scalar function.
-fn entries(function: &Function, builder: &mut Builder<'_>) -> Result<Vec<Expression>> {
+fn entries(function: &Function, name: &str, builder: &mut Builder<'_>) -> Result<Vec<Expression>> {
     let lengths =
         [&function.terms, &function.quadratic_terms].map(|terms| terms.as_ref().map_or(0, Vec::len));
     builder.count_terms(lengths.iter().sum())?;
     let index = |name: Option<&String>, field| {
         required(name, field).and_then(|name| builder.find(name).ok_or_else(|| undeclared(name)))
     };
-    let alone = |name| Ok(Expression { linear: vec![(index(name, "name")?, 1.0)], ..Expression::default() });
-    let (vector, quadratic) = match function.kind {
+    let alone = |name| index(name, "name").map(lone);
+    let (vector, quadratic) = match &function.kind {
         FunctionKind::Variable => return Ok(vec![alone(function.name.as_ref())?]),
         FunctionKind::Variables => {
             return required(function.variables.as_ref(), "variables")?.iter().map(Some).map(alone).collect();
         }
-        FunctionKind::Polynomial { vector, quadratic } => (vector, quadratic),
+        &FunctionKind::Polynomial { vector, quadratic } => (vector, quadratic),
+        FunctionKind::Nonlinear { vector } => {
+            let roots = match vector {
+                true => required(function.rows.as_deref(), "rows")?,
+                false => std::slice::from_ref(required(function.root.as_ref(), "root")?),
+            };
+            return nonlinear::entries(
+                roots,
+                function.node_list.as_deref().unwrap_or_default(),
+                name,
+                builder,
+            );
+        }
+        FunctionKind::Other(name) => {
+            return Err(unsupported(format_args!("functions of the type {}", Quoted(name))));
+        }
     };
     let mut entries: Vec<_> = if vector {
         required(function.constants.as_ref(), "constants")?

@@ -4,10 +4,11 @@
 //! Functions and sets are flat structs, not tagged enums, which serde would buffer, losing the line.
 
 use serde::Deserialize;
+use serde_json::Value;
 
 use crate::formats::error::Quoted;
-use crate::formats::json::UNSUPPORTED;
 use crate::formats::lines::sense;
+use crate::formats::reformulate::Order;
 use crate::model::Sense;
 
 #[derive(Deserialize)]
@@ -85,6 +86,9 @@ pub(super) struct Function {
     pub quadratic_terms: Option<Vec<Term>>,
     pub constant: Option<f64>,
     pub constants: Option<Vec<f64>>,
+    pub root: Option<Value>,
+    pub rows: Option<Vec<Value>>,
+    pub node_list: Option<Vec<Value>>,
 }
 
 /// A scalar term, or a vector term that wraps one.
@@ -98,27 +102,30 @@ pub(super) struct Term {
     pub scalar_term: Option<Box<Term>>,
 }
 
-#[derive(Clone, Copy, PartialEq, Deserialize)]
-#[serde(try_from = "String")]
+/// One that is not known keeps its name, so that the refusal can name the row too.
+#[derive(Clone, PartialEq, Deserialize)]
+#[serde(from = "String")]
 pub(super) enum FunctionKind {
     Variable,
     Variables,
     Polynomial { vector: bool, quadratic: bool },
+    Nonlinear { vector: bool },
+    Other(String),
 }
 
-impl TryFrom<String> for FunctionKind {
-    type Error = String;
-
-    fn try_from(name: String) -> Result<Self, String> {
-        Ok(match name.to_ascii_lowercase().as_str() {
+impl From<String> for FunctionKind {
+    fn from(name: String) -> Self {
+        match name.to_ascii_lowercase().as_str() {
             "variable" | "singlevariable" => Self::Variable,
             "vectorofvariables" => Self::Variables,
             "scalaraffinefunction" => Self::Polynomial { vector: false, quadratic: false },
             "scalarquadraticfunction" => Self::Polynomial { vector: false, quadratic: true },
             "vectoraffinefunction" => Self::Polynomial { vector: true, quadratic: false },
             "vectorquadraticfunction" => Self::Polynomial { vector: true, quadratic: true },
-            _ => return Err(format!("the function {} {UNSUPPORTED}", Quoted(&name))),
-        })
+            "scalarnonlinearfunction" => Self::Nonlinear { vector: false },
+            "vectornonlinearfunction" => Self::Nonlinear { vector: true },
+            _ => Self::Other(name),
+        }
     }
 }
 
@@ -130,10 +137,20 @@ pub(super) struct Set {
     pub upper: Option<f64>,
     pub value: Option<f64>,
     pub dimension: Option<Whole>,
+    pub weights: Option<Vec<f64>>,
+    pub activate_on: Option<Activation>,
+    pub set: Option<Box<Set>>,
 }
 
 #[derive(Clone, Copy, PartialEq, Deserialize)]
-#[serde(try_from = "String")]
+#[serde(rename_all = "lowercase")]
+pub(super) enum Activation {
+    Zero,
+    One,
+}
+
+#[derive(Clone, PartialEq, Deserialize)]
+#[serde(from = "String")]
 pub(super) enum SetKind {
     LessThan,
     GreaterThan,
@@ -145,13 +162,16 @@ pub(super) enum SetKind {
     Semiinteger,
     /// Each entry of a vector lies between these two.
     Orthant(f64, f64),
+    Sos(usize),
+    Indicator,
+    Cone(Order),
+    RotatedCone,
+    Other(String),
 }
 
-impl TryFrom<String> for SetKind {
-    type Error = String;
-
-    fn try_from(name: String) -> Result<Self, String> {
-        Ok(match name.to_ascii_lowercase().as_str() {
+impl From<String> for SetKind {
+    fn from(name: String) -> Self {
+        match name.to_ascii_lowercase().as_str() {
             "lessthan" => Self::LessThan,
             "greaterthan" => Self::GreaterThan,
             "equalto" | "parameter" => Self::EqualTo,
@@ -164,7 +184,14 @@ impl TryFrom<String> for SetKind {
             "nonnegatives" => Self::Orthant(0.0, f64::INFINITY),
             "nonpositives" => Self::Orthant(f64::NEG_INFINITY, 0.0),
             "reals" => Self::Orthant(f64::NEG_INFINITY, f64::INFINITY),
-            _ => return Err(format!("the set {} {UNSUPPORTED}", Quoted(&name))),
-        })
+            "sos1" => Self::Sos(1),
+            "sos2" => Self::Sos(2),
+            "indicator" | "indicatorset" => Self::Indicator,
+            "normonecone" => Self::Cone(Order::One),
+            "secondordercone" => Self::Cone(Order::Two),
+            "norminfinitycone" => Self::Cone(Order::Infinity),
+            "rotatedsecondordercone" => Self::RotatedCone,
+            _ => Self::Other(name),
+        }
     }
 }

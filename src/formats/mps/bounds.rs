@@ -127,7 +127,8 @@ impl<'a> Reader<'a> {
                 (lower, upper) => (lower.unwrap_or(0.0), upper.unwrap_or(f64::INFINITY)),
             };
             if let Some(mention) = column.semicontinuous {
-                self.builder.allow_zero(j).map_err(|error| self.at(mention, error))?;
+                let construct = self.builder.zero_or_its_bounds(j);
+                self.builder.add_general(None, construct).map_err(|error| self.at(mention, error))?;
             }
         }
         Ok(())

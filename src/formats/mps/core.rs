@@ -7,10 +7,13 @@ use super::rows::{Row, Target};
 use crate::formats::builder::row_label;
 use crate::formats::error::{Quoted, Result, invalid};
 use crate::formats::limits::Limits;
+use crate::formats::reformulate::General;
 use crate::model::Model;
 
 pub(in crate::formats) struct Core<'a> {
     pub model: Model,
+    /// Not yet restated, since a big M depends on the scenario.
+    pub generals: Vec<General>,
     /// What gives each of the model's rows its sides.
     pub rows: Vec<Row>,
     pub layout: Layout,
@@ -23,15 +26,12 @@ pub(in crate::formats) struct Core<'a> {
 
 pub(in crate::formats) fn read_core<'a>(text: &'a str, limits: &'a Limits) -> Result<Core<'a>> {
     let (mut reader, layout) = super::parse(text, limits)?;
-    let stated = reader.columns.len();
     reader.settle()?;
-    let super::Reader { builder, rows, targets, side_set, range_set, .. } = reader;
-    let model = builder.finish()?;
-    if model.variables.len() > stated {
-        return Err(crate::formats::error::unsupported("semi-continuous variables in a core"));
-    }
+    let super::Reader { mut builder, rows, targets, side_set, range_set, .. } = reader;
+    builder.check()?;
+    let (model, generals) = (builder.model, builder.generals);
     let columns = model.variables.iter().map(|variable| variable.name.clone()).zip(0..).collect();
-    Ok(Core { model, rows, layout, side_set, range_set, targets, columns })
+    Ok(Core { model, generals, rows, layout, side_set, range_set, targets, columns })
 }
 
 impl Core<'_> {

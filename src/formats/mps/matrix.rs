@@ -39,10 +39,9 @@ impl<'a> Reader<'a> {
         let (&[first], pairs @ ([_] | [_, _])) = fields.as_rchunks() else {
             return Err(self.expected("two columns and a number"));
         };
-        let i = self.quadratic_column(first)?;
+        let i = self.known_column(first)?;
         for &[second, value] in pairs {
-            let entry =
-                Entry { i, j: self.quadratic_column(second)?, value: self.number(value)?, place: first };
+            let entry = Entry { i, j: self.known_column(second)?, value: self.number(value)?, place: first };
             self.builder.count_terms(1).map_err(|error| self.here(error))?;
             if let Some(matrix) = &mut self.matrix {
                 matrix.entries.push(entry);
@@ -51,7 +50,7 @@ impl<'a> Reader<'a> {
         Ok(())
     }
 
-    fn quadratic_column(&mut self, name: &str) -> Result<usize> {
+    pub(super) fn known_column(&mut self, name: &str) -> Result<usize> {
         let j = self.builder.find(name).ok_or_else(|| self.undeclared_column(name))?;
         self.columns[j].stray = None;
         Ok(j)

@@ -2,6 +2,7 @@
 
 mod bounds;
 mod core;
+mod general;
 mod matrix;
 mod record;
 mod rows;
@@ -10,13 +11,14 @@ use std::collections::HashMap;
 
 use self::bounds::Column;
 pub(super) use self::core::{Core, read_core};
+use self::general::Group;
 use self::matrix::OpenMatrix;
 pub(super) use self::record::{Layout, is_comment};
 use self::record::{Section, heading};
 use self::rows::Row;
 pub(super) use self::rows::Target;
 use super::builder::Builder;
-use super::error::{Fault, FormatError, Quoted, Result, SOS, invalid, offset_of, syntax, unsupported};
+use super::error::{Fault, FormatError, Quoted, Result, invalid, offset_of, syntax, unsupported};
 use super::limits::Limits;
 use super::lines::{is_any_of, lines, number, sense};
 use crate::model::{Model, VariableKind};
@@ -46,6 +48,7 @@ struct Reader<'a> {
     side_set: Option<&'a str>,
     range_set: Option<&'a str>,
     matrix: Option<OpenMatrix<'a>>,
+    group: Option<Group<'a>>,
 }
 
 pub(super) fn read(text: &str, limits: &Limits) -> Result<Model> {
@@ -88,6 +91,7 @@ impl<'a> Reader<'a> {
             side_set: None,
             range_set: None,
             matrix: None,
+            group: None,
         }
     }
 
@@ -99,7 +103,9 @@ impl<'a> Reader<'a> {
                 self.comment(line);
             } else if self.section == Section::End {
                 return Err(self.here(syntax("expected nothing after ENDATA")));
-            } else if let Some((section, argument)) = heading(line, self.section) {
+            } else if let Some((section, argument)) =
+                heading(line, self.section).filter(|_| !self.is_operand(line))
+            {
                 self.open(section, argument)?;
             } else {
                 self.record(layout, &mut fields)?;
@@ -123,9 +129,11 @@ impl<'a> Reader<'a> {
 
     fn open(&mut self, section: Section, argument: &'a str) -> Result<()> {
         self.close_matrix()?;
+        self.close_group()?;
         (self.section, self.heading, self.set) = (section, self.line, None);
         match section {
             Section::Matrix(matrix) => self.open_matrix(matrix, argument),
+            Section::Cone => self.open_cone(argument),
             Section::ObjectiveSense | Section::ObjectiveName if !argument.is_empty() => {
                 self.setting(argument)
             }
@@ -137,6 +145,7 @@ impl<'a> Reader<'a> {
         match self.section {
             Section::ObjectiveSense | Section::ObjectiveName => return self.setting(self.line.trim()),
             Section::Unsupported(features) => return Err(self.at(self.heading, unsupported(features))),
+            Section::NonlinearRows => return Err(self.refuse_nonlinear_row()),
             _ if !layout.split(self.line, fields) => {
                 return Err(self.here(syntax(OUT_OF_COLUMNS)));
             }
@@ -147,10 +156,14 @@ impl<'a> Reader<'a> {
         let comment = fields.iter().skip(2).position(|field| field.starts_with('$') && !is_name(field));
         let fields = &fields[..comment.map_or(fields.len(), |position| position + 2)];
         match (self.section, fields) {
+            (Section::Sos | Section::Cone | Section::General | Section::PiecewiseCost, _) => {
+                self.grouped(fields)
+            }
             (_, [word]) => Err(self.here(syntax(format_args!("{} is not a known section", Quoted(word))))),
             (Section::Rows, _) => self.row(fields),
             (Section::Columns, _) => self.column(fields),
             (Section::RightSides | Section::Ranges, _) => self.sides(fields),
+            (Section::Indicators, _) => self.indicator(fields),
             (Section::Bounds, _) => self.bound(fields),
             (Section::Matrix(_), _) => self.matrix_entry(fields),
             _ => Err(self.expected("a section such as ROWS")),
@@ -192,7 +205,9 @@ impl<'a> Reader<'a> {
         match kind.trim_matches(['\'', '"']).to_ascii_uppercase().as_str() {
             "INTORG" => self.within_integer_markers = true,
             "INTEND" => self.within_integer_markers = false,
-            "SOSORG" | "SOSEND" => return Err(self.at(kind, unsupported(SOS))),
+            "SOSORG" | "SOSEND" => {
+                return Err(self.at(kind, unsupported("SOS markers").with_hint("use an SOS section")));
+            }
             _ => return Err(self.expected("the marker 'INTORG' or 'INTEND'")),
         }
         Ok(())

@@ -2,7 +2,6 @@
 
 use std::ops::Range;
 
-use crate::formats::error::SOS;
 use crate::formats::lines::{look_up, number};
 
 #[derive(Clone, Copy, PartialEq)]
@@ -24,6 +23,12 @@ pub(super) enum Section {
     Ranges,
     Bounds,
     Matrix(Matrix),
+    Sos,
+    Indicators,
+    Cone,
+    General,
+    PiecewiseCost,
+    NonlinearRows,
     End,
     Unsupported(&'static str),
 }
@@ -55,11 +60,14 @@ const SECTIONS: &[(&[&str], Section)] = &[
     (&["QSECTION"], Section::Matrix(Matrix::QSection)),
     (&["QCMATRIX"], Section::Matrix(Matrix::Qc)),
     (&["ENDATA"], Section::End),
-    (&["SOS", "SETS"], Section::Unsupported(SOS)),
-    (&["INDICATORS"], Section::Unsupported("indicator constraints")),
-    (&["CSECTION"], Section::Unsupported("cones (CSECTION)")),
-    (&["PWLOBJ", "PWLNAM", "PWLCON"], Section::Unsupported("piecewise-linear functions")),
-    (&["GENCONS"], Section::Unsupported("general constraints")),
+    (&["SOS", "SETS"], Section::Sos),
+    (&["INDICATORS"], Section::Indicators),
+    (&["CSECTION"], Section::Cone),
+    (&["GENCONS"], Section::General),
+    (&["PWLOBJ"], Section::PiecewiseCost),
+    (&["PWLNAM", "PWLCON"], Section::Unsupported("the piecewise-linear sections of Xpress")),
+    (&["NLCONS"], Section::NonlinearRows),
+    (&["NLOBJ"], Section::Unsupported("nonlinear objectives")),
     (&["SCENARIOS"], Section::Unsupported("scenarios")),
 ];
 
@@ -85,6 +93,7 @@ pub(super) fn heading(line: &str, current: Section) -> Option<(Section, &str)> {
         Section::Rows if current == Section::Rows => words <= 1,
         Section::Matrix(Matrix::Qc | Matrix::QSection) => words <= 1 || at_margin,
         Section::ObjectiveName => words <= 1,
+        Section::Cone => !ends_in_number,
         _ if ends_in_number => false,
         Section::Unsupported(_) => words <= 1 || at_margin,
         _ => words == 0 || (words == 1 && (at_margin || section == Section::ObjectiveSense)),

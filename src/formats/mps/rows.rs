@@ -3,6 +3,7 @@
 use super::Reader;
 use super::record::Section;
 use crate::formats::builder::check_name;
+use crate::formats::decimal::sum;
 use crate::formats::error::{Quoted, Result, invalid, unsupported};
 use crate::model::Expression;
 
@@ -29,9 +30,9 @@ impl Row {
         match (self.kind, self.range) {
             (b'L', None) => (f64::NEG_INFINITY, side),
             (b'G', None) => (side, f64::INFINITY),
-            (b'L', Some(range)) => (side - range.abs(), side),
-            (b'G', Some(range)) => (side, side + range.abs()),
-            (_, Some(range)) => (side + range.min(0.0), side + range.max(0.0)),
+            (b'L', Some(range)) => (sum(side, -range.abs()), side),
+            (b'G', Some(range)) => (side, sum(side, range.abs())),
+            (_, Some(range)) => (sum(side, range.min(0.0)), sum(side, range.max(0.0))),
             (_, None) => (side, side),
         }
     }

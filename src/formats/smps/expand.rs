@@ -15,9 +15,10 @@ use super::time::Periods;
 use super::tree::{Branch, ROOT, Tree};
 use crate::formats::builder::Builder;
 use crate::formats::decimal;
-use crate::formats::error::{Cause, Quoted, Result};
+use crate::formats::error::{Cause, Quoted, Result, unsupported};
 use crate::formats::limits::Limits;
 use crate::formats::mps::Core;
+use crate::formats::reformulate::Construct;
 use crate::model::{Block, Expression, Instance};
 
 /// A whole instance may have this many times the terms of one model, which is about 2 GB.
@@ -32,6 +33,7 @@ struct Part {
     costs: Vec<usize>,
     products: Vec<(usize, usize, f64)>,
     rows: Vec<usize>,
+    generals: Vec<usize>,
     has_constant: bool,
 }
 
@@ -58,7 +60,7 @@ pub(super) fn instance(
         let value = datum.get(&core);
         datum.set(&mut core, value);
     });
-    let (parts, tree) = (parts(&core, periods, randomness), &*randomness.tree);
+    let (parts, tree) = (parts(&core, periods, randomness)?, &*randomness.tree);
     let draws = sample.map(|sample| sample.size.get());
     let linking = linking(&core, &parts, periods);
     check_size(&core, &parts, linking.len(), tree, draws, limits)?;
@@ -95,7 +97,7 @@ pub(super) fn instance(
     Ok(Instance { blocks, master: Some(master) })
 }
 
-fn parts(core: &Core<'_>, periods: &Periods<'_>, randomness: &Randomness) -> Vec<Part> {
+fn parts(core: &Core<'_>, periods: &Periods<'_>, randomness: &Randomness) -> Result<Vec<Part>> {
     let (model, of_column) = (&core.model, &periods.of_column);
     let latest = |body: &Expression| body.variables().map(|j| of_column[j]).max().unwrap_or(0);
     let mut rows: Vec<_> =
@@ -120,8 +122,28 @@ fn parts(core: &Core<'_>, periods: &Periods<'_>, randomness: &Randomness) -> Vec
     for &(i, j, c) in &model.objective.quadratic {
         parts[of_column[i].max(of_column[j])].products.push((i, j, c));
     }
+    for (g, general) in core.generals.iter().enumerate() {
+        let mut period = general.construct.variables().into_iter().map(|j| of_column[j]).max().unwrap_or(0);
+        let is_random = |j| {
+            [Datum::Lower(j), Datum::Upper(j)].iter().any(|bound| randomness.known_by.contains_key(bound))
+        };
+        match general.construct {
+            Construct::Indicator { row, .. } => {
+                period = period.max(rows[row]);
+                rows[row] = period;
+            }
+            Construct::ZeroOr { variable, .. } if is_random(variable) => {
+                return Err(general.refusal(unsupported("random bounds of a semi-continuous column")));
+            }
+            Construct::PiecewiseCost { .. } => {
+                return Err(general.refusal(unsupported("piecewise-linear costs in a core")));
+            }
+            _ => {}
+        }
+        parts[period].generals.push(g);
+    }
     rows.iter().enumerate().for_each(|(i, &period)| parts[period].rows.push(i));
-    parts
+    Ok(parts)
 }
 
 /// The first period's columns that a later one uses, each with its place in the master.
@@ -130,7 +152,11 @@ fn linking(core: &Core<'_>, parts: &[Part], periods: &Periods<'_>) -> Vec<(usize
     for part in &parts[1..] {
         let in_rows = part.rows.iter().flat_map(|&i| core.model.constraints[i].body.variables());
         let in_products = part.products.iter().flat_map(|&(i, j, _)| [i, j]);
-        let columns = in_rows.chain(in_products).chain(part.costs.iter().chain(&part.bounds).copied());
+        let in_generals = part.generals.iter().flat_map(|&g| core.generals[g].construct.variables());
+        let columns = in_rows
+            .chain(in_products)
+            .chain(in_generals)
+            .chain(part.costs.iter().chain(&part.bounds).copied());
         used.extend(columns.filter(|&j| periods.of_column[j] == 0));
     }
     parts[0].columns.iter().copied().zip(0..).filter(|(j, _)| used.contains(j)).collect()
@@ -241,6 +267,7 @@ impl Expansion<'_> {
             objective.constant = decimal::sum(objective.constant, weight * core.objective.constant);
         }
         builder.count_terms(part.costs.len() + part.products.len())?;
+        let first_row = builder.model.constraints.len();
         for &i in &part.rows {
             let row = &core.constraints[i];
             let body = Expression {
@@ -256,6 +283,14 @@ impl Expansion<'_> {
                 lower,
                 upper,
             )?;
+        }
+        for general in part.generals.iter().map(|&g| &self.core.generals[g]) {
+            let mut construct = general.construct.clone();
+            construct.visit_variables(|j| *j = copies[*j]);
+            if let Construct::Indicator { row, .. } = &mut construct {
+                *row = first_row + part.rows.partition_point(|i| i < row);
+            }
+            builder.add_general(Some(&format!("{}{suffix}", general.name)), construct)?;
         }
         Ok(())
     }

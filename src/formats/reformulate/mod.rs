@@ -1,0 +1,72 @@
+//! Constraints beyond bounds and rows, each restated exactly by added variables and quadratic rows.
+//!
+//! Readers only record them. They are restated once the model is whole, since a big M comes from the
+//! bounds that all the rows imply, and an added name must avoid all the user's.
+
+mod cone;
+mod construct;
+mod derive;
+mod disjunction;
+mod piecewise;
+mod writer;
+
+pub(super) use self::construct::{Construct, Function, General, Order, Points, in_order_of_weight};
+use self::derive::Bounds;
+use self::writer::Writer;
+use super::builder::Builder;
+use super::error::{Result, invalid};
+
+/// Expects a model that has been checked.
+pub(super) fn reformulate(builder: &mut Builder<'_>, generals: &[General]) -> Result<()> {
+    let mut is_conditional = vec![false; builder.model.constraints.len()];
+    let mut is_repriced = vec![false; builder.model.variables.len()];
+    for general in generals {
+        if let Construct::PiecewiseCost { variable, .. } = general.construct
+            && std::mem::replace(&mut is_repriced[variable], true)
+        {
+            return Err(general.refusal(invalid("the variable has two piecewise-linear costs")));
+        }
+        if let Construct::Indicator { row, .. } = general.construct
+            && std::mem::replace(&mut is_conditional[row], true)
+        {
+            return Err(general.refusal(invalid("the row has two indicators")));
+        }
+    }
+    builder.model.objective.linear.retain(|&(j, _)| !is_repriced[j]);
+
+    let mut conditional = Vec::new();
+    for (row, is_conditional) in
+        std::mem::take(&mut builder.model.constraints).into_iter().zip(is_conditional)
+    {
+        if is_conditional {
+            conditional.push(Some(row));
+        } else {
+            conditional.push(None);
+            builder.model.constraints.push(row);
+        }
+    }
+    let bounds = Bounds::derive(&builder.model, generals);
+    let mut writer = Writer::new(builder, bounds);
+    for general in generals {
+        writer.open(&general.name);
+        let written = match general.construct {
+            Construct::Indicator { switch, value, row } => {
+                conditional[row].take().map_or(Ok(()), |row| writer.indicator(switch, value, &row))
+            }
+            Construct::Sos { width, ref members } => writer.sos(width, members),
+            Construct::ZeroOr { variable, lower, upper } => writer.zero_or(variable, lower, upper),
+            Construct::Cone { order, ref entries } => writer.cone(order, entries),
+            Construct::RotatedCone { ref entries } => writer.rotated_cone(entries),
+            Construct::PiecewiseCost { variable, ref points } => writer.piecewise_cost(variable, points),
+            Construct::Definition { result, ref function, ref operands } => match function {
+                Function::Extremum(sense) => writer.extremum(result, *sense, operands),
+                Function::And => writer.logic(result, operands, true),
+                Function::Or => writer.logic(result, operands, false),
+                Function::Norm(order) => writer.norm(result, *order, operands),
+                Function::Piecewise(points) => writer.piecewise(result, operands, points),
+            },
+        };
+        written.map_err(|error| general.refusal(error))?;
+    }
+    Ok(())
+}

@@ -1,10 +1,14 @@
 import gzip
+import json
+import threading
+import time
+from http.server import BaseHTTPRequestHandler, HTTPServer
 
 import numpy as np
 import pytest
 from pytest import approx
 
-from copocut import Block, Client, Expression, Refused
+from copocut import Block, Client, Cut, Expression, ModelWarning, Refused, results
 from support import segment, service
 
 LP = "Minimize\n cost: [ - 2 y ^ 2 ] / 2\nSubject To\n split: größe + y = 1\nEnd\n"
@@ -104,3 +108,65 @@ def test_the_token_comes_from_the_caller_or_the_environment(monkeypatch):
         Client(token="sesame").load_instance({"blocks": [segment()]}, id="s")
         monkeypatch.setenv("COPOCUT_TOKEN", "sesame")
         assert Client().session("s").first_stage == ["x"]
+
+
+def test_a_token_is_trimmed_and_never_shown():
+    with service("--token", "sesame") as process:
+        assert Client(process.url, "sesame\r\n").load_instance({"blocks": [segment()]}).first_stage == ["x"]
+        with pytest.raises(ValueError, match="line break") as error:
+            Client(process.url, "sesame\nopen")
+    assert "sesame" not in str(error.value)
+
+
+def test_an_upload_may_take_longer_than_connecting(monkeypatch):
+    class Slow(BaseHTTPRequestHandler):
+        def do_PUT(self):
+            time.sleep(0.6)
+            size = len(self.rfile.read(int(self.headers["Content-Length"])))
+            self.send_response(200)
+            self.end_headers()
+            self.wfile.write(json.dumps({"id": size, "first_stage": [], "blocks": []}).encode())
+
+        def log_message(self, *_):
+            pass
+
+    monkeypatch.setattr("copocut.transport.CONNECT_SECONDS", 0.2)
+    with HTTPServer(("127.0.0.1", 0), Slow) as server:
+        threading.Thread(target=server.handle_request, daemon=True).start()
+        # More than the sockets' buffers hold.
+        session = Client(f"127.0.0.1:{server.server_port}", retries=0).load_instance({"": " " * 2**25})
+    assert session.id > 2**25
+
+
+def test_a_fixed_first_stage_is_warned_of_or_unfixed(client, tmp_path):
+    path = tmp_path / "a.lp"
+    path.write_text("Minimize\n 3 y\nSubject To\n x + y >= 5\nBounds\n x = 2\nEnd\n")
+    with pytest.warns(ModelWarning, match="`a`.*fixed_first_stage") as shown:
+        session = client.create_session([Block.from_file(name, path, ["x"]) for name in "ab"])
+    assert [warning.filename for warning in shown] == [__file__]
+    assert [warning.block for warning in session.warnings] == ["a", "b"]
+    path.write_text(path.read_text().replace("Bounds", " x <= 9\n x >= 0\nBounds"))
+    session = client.create_session([Block.from_file("a", path, ["x"], unfix=True)])
+    assert not session.warnings and session.evaluate([4])["a"].value == approx(3)
+
+
+def test_an_absent_first_stage_variable_must_be_allowed(client):
+    model = segment()["model"]
+    with pytest.raises(Refused, match="`w`"):
+        client.create_session([Block.from_model("a", model, ["x", "w"])])
+    with pytest.warns(ModelWarning, match="absent_first_stage"):
+        session = client.create_session([Block.from_model("a", model, ["x", "w"], missing="allow")])
+    assert session.first_stage == ["x", "w"]
+
+
+def test_a_cut_keeps_its_box_and_a_result_its_reason():
+    stated = {"type": "optimality", "linear": {"x": 2}, "value": 0, "holds_within": {"x": [None, 1e6]}}
+    cut = Cut.from_json(stated)
+    assert (cut.holds_within, cut({"x": -1e9})) == ({"x": (None, 1e6)}, -2e9)
+    assert cut.holds_at({"x": 1e6}) and not cut.holds_at({"x": 2e6})
+    with pytest.raises(ValueError, match="holds only within"):
+        cut({"x": np.float32(2e6)})
+    stats = {"seconds": 0, "oracle_calls": 0, "nodes": 0}
+    reply = {"block": "a", "status": "stalled", "reason": "bound `x`", "stats": stats}
+    proof = results.certificate(reply | {"margin": 0, "cut": stated, "witness": None})
+    assert (proof.reason, proof.cut.holds_within) == ("bound `x`", cut.holds_within)

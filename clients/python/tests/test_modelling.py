@@ -5,11 +5,13 @@ import itertools
 import pyomo.environ as pyo
 import pyscipopt
 import pytest
+from pyomo.dae import ContinuousSet
 from pyomo.gdp import Disjunction
 from pytest import approx
 
 from copocut import Block, Cut, ModelError, variables_of
 from copocut.modelling import model_json
+from copocut.modelling.draft import expression
 from support import value
 
 
@@ -126,16 +128,19 @@ def test_a_solved_scip_model_gives_its_original_problem():
     ("build", "spoil", "cause"),
     [
         (in_pyomo, lambda m, x: m.off.activate(), "`off` is not quadratic"),
-        (in_pyomo, lambda m, x: m.add_component("s", pyo.SOSConstraint(var=x, sos=1)), "SOS"),
-        (in_pyomo, lambda m, x: m.add_component("d", Disjunction(expr=[[m.y <= 1], [m.y >= 2]])), "Disjunct"),
+        (in_pyomo, lambda m, x: m.add_component("s", pyo.SOSConstraint(var=x, sos=3)), "SOS of level 3"),
+        (in_pyomo, lambda m, x: m.add_component("d", Disjunction(expr=[[m.y <= 1], [m.y >= 2]])), "gdp.hull"),
         (in_pyomo, lambda m, x: m.add_component("o", pyo.Objective(expr=m.y)), "2 active objectives"),
+        (in_pyomo, lambda m, x: m.add_component("t", ContinuousSet(bounds=(0, 1))), "`t`.*dae"),
+        (in_pyomo, lambda m, x: m.add_component("sosno", pyo.Suffix(initialize=[(m.y, 1)])), "`sosno`"),
         (in_scip, lambda m, x: m.addCons(x[0] ** 3 <= 1, name="cube"), "`cube`"),
         (in_scip, lambda m, x: m.addCons(pyscipopt.exp(x[0]) * x[1] <= 1, name="growth"), "`growth`"),
-        (in_scip, lambda m, x: m.addConsSOS1(list(x.values())), "SOS1"),
-        (in_scip, lambda m, x: m.addVar("y"), "2 variables are named `y`"),
-        (in_gurobi, lambda m, x: m.addGenConstrAbs(x[0], x[1]), "general constraints"),
-        (in_gurobi, lambda m, x: m.addSOS(1, list(x.values())), "SOS"),
-        (in_gurobi, lambda m, x: m.addVar(1, 2, vtype="S", name="s"), "semi-continuous"),
+        (in_scip, lambda m, x: m.addConsCardinality(list(x.values()), 1, name="few"), "`few`"),
+        (in_scip, lambda m, x: m.addVar("x[1]"), r"2 variables are named `x\[1\]`"),
+        (in_gurobi, lambda m, x: m.addConstr(x[0] * x[0] * x[1] <= 1, name="cube"), "`cube`"),
+        (in_gurobi, lambda m, x: m.setObjective(x[0] * x[0] * x[1]), "nonlinear"),
+        (in_gurobi, lambda m, x: m.addGenConstrNorm(x[0], [x[1]], 0, name="count"), "`count`"),
+        (in_gurobi, lambda m, x: m.setAttr("NumScenarios", 2), "scenarios"),
     ],
 )
 def test_what_cannot_be_passed_on_is_refused(build, spoil, cause):
@@ -143,3 +148,29 @@ def test_what_cannot_be_passed_on_is_refused(build, spoil, cause):
     spoil(model, x)
     with pytest.raises(ModelError, match=cause):
         Block.from_model("a", model, x)
+
+
+def test_content_of_a_later_gurobi_is_refused(monkeypatch):
+    model, x = in_gurobi()
+    from copocut.modelling import gurobi
+
+    monkeypatch.setattr(gurobi, "ACCOUNTED_FOR", gurobi.ACCOUNTED_FOR - {"NumQConstrs"})
+    with pytest.raises(ModelError, match="does not know"):
+        Block.from_model("a", model, x)
+
+
+def test_second_stage_variables_may_share_a_name(client):
+    model = pyscipopt.Model()
+    size = model.addVar("size", ub=9)
+    for demand in (2, 5):
+        sold = model.addVar("sold", ub=demand, obj=-1)
+        model.addCons(sold <= size)
+    with client.create_session([Block.from_model("a", model, [size])]) as session:
+        assert session.evaluate([3])["a"].value == approx(-5)
+    assert list(variables_of(model)) == ["size"]
+    with pytest.raises(ModelError, match="2 variables are named `sold`"):
+        Block.from_model("a", model, "s*")
+
+
+def test_repeated_terms_are_added_exactly():
+    assert expression(0, [("x", 1e16), ("x", 1), ("x", -1e16)])["linear"] == {"x": 1}

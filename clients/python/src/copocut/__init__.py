@@ -2,7 +2,7 @@
 
 from .block import Block
 from .client import Client, Session
-from .errors import CopocutError, ModelError, Refused, Unreachable
+from .errors import CopocutError, ModelError, ModelWarning, Refused, Unreachable
 from .expression import Cut, Expression
 from .modelling import variables_of
 from .results import Certificate, CutResult, Evaluation, Point, Stats
@@ -17,6 +17,7 @@ __all__ = [
     "Evaluation",
     "Expression",
     "ModelError",
+    "ModelWarning",
     "Point",
     "Refused",
     "Session",

@@ -3,14 +3,15 @@
 import codecs
 import gzip
 import os
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
-from .errors import ModelError
 from .expression import Json
-from .modelling import model_json, name_of
+from .modelling import block_json, names
+
+Missing = Literal["refuse", "allow"]
 
 
 @dataclass(frozen=True)
@@ -20,13 +21,24 @@ class Block:
     json: Json
 
     @staticmethod
-    def from_model(name: str, model: Any, first_stage: Iterable[Any], weight: float = 1.0) -> "Block":
+    def from_model(
+        name: str,
+        model: Any,
+        first_stage: Iterable[Any],
+        weight: float = 1.0,
+        *,
+        unfix: bool = False,
+        missing: Missing = "refuse",
+        local_names: bool = False,
+    ) -> "Block":
         """From a model of Pyomo, gurobipy or PySCIPOpt, or a dict in the service's JSON form.
 
-        `first_stage` lists variables, dicts of variables, names, or patterns such as `x*`.
+        `first_stage` lists variables, dicts or slices of variables, names, or patterns such as `x*`.
+        `unfix` drops their bounds where these are equal, and `missing="allow"` accepts names that the
+        model lacks. With `local_names`, the `x` of a Pyomo sub-block `day[1]` is `x`, not `day[1].x`.
         """
-        converted = model_json(model)  # First, since gurobipy has no names until its model is updated.
-        return Block({"name": name, "first_stage": _names(first_stage), "weight": weight, "model": converted})
+        stated = block_json(model, first_stage, local_names)
+        return Block({"name": name, "weight": weight} | stated | _options(unfix, missing))
 
     @staticmethod
     def from_file(
@@ -35,24 +47,18 @@ class Block:
         first_stage: Iterable[str],
         weight: float = 1.0,
         format: str | None = None,
+        *,
+        unfix: bool = False,
+        missing: Missing = "refuse",
     ) -> "Block":
         """From an LP, MPS, QPLIB or MathOptFormat file, plain or gzipped. The format is detected."""
-        file = {"format": format, "text": _text(Path(path))}
-        return Block({"name": name, "first_stage": _names(first_stage), "weight": weight, "file": file})
+        stated = {"first_stage": names(first_stage), "file": {"format": format, "text": _text(Path(path))}}
+        return Block({"name": name, "weight": weight} | stated | _options(unfix, missing))
 
 
-def _names(item: Any) -> list[str]:
-    if isinstance(item, str):
-        return [item]
-    if (name := name_of(item)) is not None:
-        return [name]
-    if hasattr(item, "tolist"):
-        return _names(item.tolist())
-    if isinstance(item, Mapping) or hasattr(item, "values"):
-        return _names(item.values())
-    if isinstance(item, Iterable):
-        return [name for part in item for name in _names(part)]
-    raise ModelError(f"`first_stage` takes variables and names, not {item!r}")
+def _options(unfix: bool, missing: Missing) -> Json:
+    """Only those that are used, since an older service would refuse the fields."""
+    return ({"unfix": True} if unfix else {}) | ({} if missing == "refuse" else {"missing": missing})
 
 
 def _text(path: Path) -> str:

@@ -2,6 +2,7 @@
 
 import os
 import uuid
+import warnings
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any, Literal
@@ -9,14 +10,13 @@ from urllib.parse import quote
 
 from . import results
 from .block import Block
-from .errors import Refused, Unreachable
-from .expression import Expression, Json
+from .errors import ModelWarning, Refused, Unreachable
+from .expression import Bounds, Expression, Json
 from .modelling import model_json
 from .threads import side_by_side
 from .transport import Transport
 
 Coordinates = Mapping[str, float] | Sequence[float]
-Bounds = Mapping[str, tuple[float | None, float | None]]
 
 DEFAULT_URL = "http://127.0.0.1:8080"
 DEFAULT_TIME_LIMIT = 60.0
@@ -44,7 +44,8 @@ class Client:
         """`master` is a model, as for `Block.from_model`. An `id` that exists is replaced."""
         instance: Json = {"blocks": [block.json for block in blocks]}
         if master is not None:
-            instance["master"] = model_json(master)
+            shared = {name for block in instance["blocks"] for name in block.get("first_stage", ())}
+            instance["master"] = model_json(master, shared)
         return self._put(instance, id)
 
     def load_instance(self, instance: Json | str | os.PathLike[str], id: str | None = None) -> "Session":
@@ -67,7 +68,11 @@ class Client:
     def _put(self, instance: Json | bytes, id: str | None) -> "Session":
         # Unlike a POST, a PUT that is repeated leaves one session.
         path = _path(uuid.uuid4().hex if id is None else id)
-        return Session(self, self._transport.call("PUT", path, instance))
+        session = Session(self, self._transport.call("PUT", path, instance))
+        # Scenarios tend to share their slips, so only the first of each kind is shown.
+        for warning in {warning.code: warning for warning in reversed(session.warnings)}.values():
+            warnings.warn(warning, stacklevel=3)
+        return session
 
 
 class Session:
@@ -81,6 +86,11 @@ class Session:
         self.id: str = summary["id"]
         self.first_stage: list[str] = summary["first_stage"]
         self.weights: dict[str, float] = {block["name"]: block["weight"] for block in summary["blocks"]}
+        self.warnings = [
+            ModelWarning(block["name"], warning["code"], warning["detail"])
+            for block in summary["blocks"]
+            for warning in block.get("warnings", ())
+        ]
         self._positions = {name: position for position, name in enumerate(self.weights)}
         self._call = client._transport.call
 

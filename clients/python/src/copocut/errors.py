@@ -22,3 +22,14 @@ class Refused(CopocutError):
 
     def __str__(self) -> str:
         return f"{self.detail} ({self.status} {self.code})"
+
+
+class ModelWarning(UserWarning):
+    """The service took a block that is unlikely to be what was meant. `code` names the cause."""
+
+    def __init__(self, block: str, code: str, detail: str) -> None:
+        super().__init__(block, code, detail)
+        self.block, self.code, self.detail = block, code, detail
+
+    def __str__(self) -> str:
+        return f"block `{self.block}`: {self.detail} ({self.code})"

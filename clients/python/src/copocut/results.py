@@ -1,6 +1,6 @@
 """What one block answers. Fields that a later service adds are passed over."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Literal
 
 from .expression import Cut, Expression, Json
@@ -26,12 +26,13 @@ class Point:
 
 @dataclass(frozen=True)
 class Result:
-    """`error` gives the cause where the status is `error`."""
+    """`error` gives the cause where the status is `error`, and `reason` where it is `stalled`."""
 
     block: str
     status: Status
     stats: Stats
     error: str | None
+    reason: str | None = field(default=None, kw_only=True)
 
 
 @dataclass(frozen=True)
@@ -65,17 +66,19 @@ class Certificate(Result):
 def cut_result(data: Json) -> CutResult:
     cuts = [Cut.from_json(cut) for cut in data["cuts"]]
     support = [_point(point) for point in data["support"]]
-    return CutResult(*_common(data), cuts, data["best_possible"], data["capped"], support)
+    return CutResult(
+        *_common(data), cuts, data["best_possible"], data["capped"], support, reason=data.get("reason")
+    )
 
 
 def evaluation(data: Json) -> Evaluation:
-    return Evaluation(*_common(data), data["value"], data["bound"], data["point"])
+    return Evaluation(*_common(data), data["value"], data["bound"], data["point"], reason=data.get("reason"))
 
 
 def certificate(data: Json) -> Certificate:
     cut = None if data["cut"] is None else Expression.from_json(data["cut"])
     witness = None if data["witness"] is None else _point(data["witness"])
-    return Certificate(*_common(data), data["margin"], cut, witness)
+    return Certificate(*_common(data), data["margin"], cut, witness, reason=data.get("reason"))
 
 
 def _common(data: Json) -> tuple[str, Status, Stats, str | None]:

@@ -1,5 +1,6 @@
 """HTTP with retries. Every call that this package makes is safe to repeat."""
 
+import io
 import json
 import random
 import time
@@ -7,6 +8,7 @@ from collections.abc import Mapping
 from typing import Any
 
 import urllib3
+from urllib3.connection import HTTPConnection, HTTPSConnection
 
 from .errors import CopocutError, Refused, Unreachable
 
@@ -22,12 +24,38 @@ CONNECT_SECONDS = 10.0
 GRACE_SECONDS = 60.0
 
 
+class _Connection(HTTPConnection):
+    """urllib3 has one timeout for connecting and for sending. Only the first should be short."""
+
+    def connect(self) -> None:
+        patience, self.timeout = self.timeout, CONNECT_SECONDS
+        try:
+            super().connect()
+        finally:
+            self.timeout = patience
+        if self.sock is not None and isinstance(patience, float):
+            self.sock.settimeout(patience)
+
+
+class _SecureConnection(_Connection, HTTPSConnection):
+    pass
+
+
+class _Pool(urllib3.HTTPConnectionPool):
+    ConnectionCls = _Connection
+
+
+class _SecurePool(urllib3.HTTPSConnectionPool):
+    ConnectionCls = _SecureConnection
+
+
 class Transport:
     def __init__(self, url: str, token: str | None, retries: int, connections: int) -> None:
         self.url = (url if "://" in url else f"http://{url}").rstrip("/")
         self._retries = retries
-        self._headers = {"Accept-Encoding": "gzip"} | ({"Authorization": f"Bearer {token}"} if token else {})
+        self._headers = {"Accept-Encoding": "gzip"} | _authorisation(token)
         self._pool = urllib3.PoolManager(maxsize=connections, retries=False)
+        self._pool.pool_classes_by_scheme = {"http": _Pool, "https": _SecurePool}
         self._has_answered = False
 
     def call(
@@ -36,16 +64,18 @@ class Transport:
         """Sends `body`, as it is if bytes and otherwise as JSON, and returns the JSON reply."""
         if body is not None and not isinstance(body, bytes):
             body = json.dumps(body, separators=(",", ":"), default=_plain).encode()
-        timeout = urllib3.Timeout(connect=CONNECT_SECONDS, read=min(max(0, seconds), 1e6) + GRACE_SECONDS)
+        timeout = min(max(0, seconds), 1e6) + GRACE_SECONDS
         failures = 0
         while True:
-            headers = dict(self._headers)
+            headers = self._headers | ({} if body is None else {"Content-Length": str(len(body))})
+            # A stream is sent in pieces, each with its own timeout, so a slow link fails only if it stalls.
+            stream = None if body is None else io.BytesIO(body)
             if affinity:
                 # After two failures, a new value lets the proxy pick another replica.
                 headers["Copocut-Affinity"] = affinity if failures < 2 else f"{affinity}/{failures}"
             pause = min(FIRST_PAUSE * 2 ** min(failures, 16), LONGEST_PAUSE)
             try:
-                reply = self._pool.request(method, self.url + path, body, headers=headers, timeout=timeout)
+                reply = self._pool.request(method, self.url + path, stream, headers=headers, timeout=timeout)
             except urllib3.exceptions.HTTPError as error:
                 patience = self._retries if self._has_answered else RETRIES_OF_FIRST_CONTACT
                 if failures >= min(self._retries, patience):
@@ -73,6 +103,14 @@ class Transport:
         if isinstance(content, dict) and "code" in content and "detail" in content:
             raise Refused(reply.status, content["code"], content["detail"])
         raise Refused(reply.status, "http_error", f"{self.url} answered: {reply.reason}")
+
+
+def _authorisation(token: str | None) -> dict[str, str]:
+    """A token from a file often ends in a newline. The HTTP library's refusal of one would quote it."""
+    token = (token or "").strip()
+    if not (token.isascii() and token.isprintable()):
+        raise ValueError("the token holds a line break, or another character that is not printable ASCII")
+    return {"Authorization": f"Bearer {token}"} if token else {}
 
 
 def _retry_after(reply: urllib3.BaseHTTPResponse) -> float:

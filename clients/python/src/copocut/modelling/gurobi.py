@@ -3,16 +3,22 @@
 from typing import Any
 
 import gurobipy
+from gurobipy import GRB
 
 from ..errors import ModelError
 from ..expression import Json
-from . import parts
+from .draft import INFINITE, Draft, expression, row, unsupported
 
-TYPES = {"C": "continuous", "I": "integer", "B": "binary"}
-REFUSED = {
-    "NumSOS": "SOS constraints",
-    "NumGenConstrs": "general constraints",
-    "NumPWLObjVars": "a piecewise-linear objective",
+TYPES = {"C": "continuous", "I": "integer", "B": "binary", "S": "continuous", "N": "integer"}
+NORMS = {1: "norm1", 2: "norm2", GRB.INFINITY: "norm_inf"}
+# Gurobi counts each kind of content in an attribute `Num…` or `Is…`. These are read, or restrict nothing.
+# Any other that is not zero, in this version or a later one, is content that would be lost.
+ACCOUNTED_FOR = {
+    *("NumVars", "NumIntVars", "NumBinVars", "NumPWLObjVars", "NumConstrs", "NumQConstrs", "NumSOS"),
+    *("NumGenConstrs", "NumNZs", "NumQNZs", "NumQCNZs", "NumObj", "NumObjPasses", "NumStart", "NumTagged"),
+    *("IsMIP", "IsQP", "IsQCP", "IsConvex", "IsNLP"),
+}
+FEATURES = {
     "IsMultiObj": "multiple objectives",
     "NumScenarios": "multiple scenarios",
 }
@@ -22,8 +28,12 @@ def is_model(item: Any) -> bool:
     return isinstance(item, gurobipy.Model)
 
 
-def name_of(item: Any) -> str | None:
-    return item.VarName if isinstance(item, gurobipy.Var) else None
+def members(item: Any) -> list[Any] | None:
+    return [item] if isinstance(item, gurobipy.Var) else None
+
+
+def name_of(variable: Any, _scope: Any) -> str:
+    return str(variable.VarName)
 
 
 def variables(model: Any) -> list[Any]:
@@ -31,31 +41,90 @@ def variables(model: Any) -> list[Any]:
     return list(model.getVars())
 
 
-def model_json(model: Any) -> Json:
-    columns = [_variable(variable) for variable in variables(model)]
-    for attribute, feature in REFUSED.items():
-        if model.getAttr(attribute):
-            raise parts.unsupported(f"the model has {feature}")
-    rows = [_row(row.ConstrName, model.getRow(row), row.Sense, row.RHS) for row in model.getConstrs()]
-    rows += [_row(row.QCName, model.getQCRow(row), row.QCSense, row.QCRHS) for row in model.getQConstrs()]
-    return parts.model(model.ModelSense < 0, columns, _expression(model.getObjective()), rows)
+def read(model: Any, draft: Draft) -> None:
+    has_piecewise_costs = variables(model) and model.NumPWLObjVars
+    for v in model.getVars():
+        if v.VType not in TYPES:
+            raise unsupported(f"`{v.VarName}` is of the type {v.VType}")
+        name = draft.variable(v.index, v.VarName, v.LB, v.UB, TYPES[v.VType])
+        if v.VType in "SN":
+            draft.general("semicontinuous", name, [name])
+        if has_piecewise_costs and (points := model.getPWLObj(v)):
+            draft.general("piecewise_cost", name, [name], points=points)
+    for constraint in model.getGenConstrs():
+        _general(model, constraint, draft)
+    _refuse_the_rest(model)
+
+    for k, sos in enumerate(model.getSOSs()):
+        level, listed, weights = model.getSOS(sos)
+        draft.sos(f"s{k}", level, zip((draft.names[v.index] for v in listed), weights, strict=True))
+    draft.rows += [_row(c.ConstrName, model.getRow(c), c.Sense, c.RHS, draft) for c in model.getConstrs()]
+    draft.rows += [_row(c.QCName, model.getQCRow(c), c.QCSense, c.QCRHS, draft) for c in model.getQConstrs()]
+    draft.maximises, draft.objective = model.ModelSense < 0, _expression(model.getObjective(), draft)
 
 
-def _variable(variable: Any) -> Json:
-    if variable.VType not in TYPES:
-        raise ModelError(f"`{variable.VarName}` is semi-continuous: write an LP file and use `from_file`")
-    return parts.variable(variable.VarName, variable.LB, variable.UB, TYPES[variable.VType])
+def _refuse_the_rest(model: Any) -> None:
+    for constraint in getattr(model, "getNLConstrs", list)():
+        raise unsupported(
+            f"`{constraint.NLCName}` is a nonlinear constraint", "and only quadratic ones are read"
+        )
+    if not isinstance(model.getObjective(), gurobipy.LinExpr | gurobipy.QuadExpr):
+        raise unsupported("the objective is nonlinear", "and only a quadratic one is read")
+    for attribute in dir(GRB.Attr):
+        if (
+            attribute.startswith(("Num", "Is"))
+            and attribute not in ACCOUNTED_FOR
+            and model.getAttr(attribute)
+        ):
+            feature = FEATURES.get(attribute, "content that this client does not know")
+            raise ModelError(f"the model has {feature} (`{attribute}`), which cannot be passed on")
 
 
-def _row(name: str, body: Any, sense: str, side: float) -> Json:
-    return parts.row(name, _expression(body), None if sense == "<" else side, None if sense == ">" else side)
+def _general(model: Any, constraint: Any, draft: Draft) -> None:
+    name, kind = constraint.GenConstrName, constraint.GenConstrType
+
+    def define(type: str, result: Any, operands: list[Any], **fields: Any) -> None:
+        listed = (draft.names[v.index] for v in operands)
+        draft.general(type, name, listed, result=draft.names[result.index], **fields)
+
+    if kind in (GRB.GENCONSTR_MAX, GRB.GENCONSTR_MIN):
+        type, sign = ("max", 1) if kind == GRB.GENCONSTR_MAX else ("min", -1)
+        result, operands, constant = (model.getGenConstrMax if sign > 0 else model.getGenConstrMin)(
+            constraint
+        )
+        define(type, result, operands, constant=constant if sign * constant > -INFINITE else None)
+    elif kind == GRB.GENCONSTR_ABS:
+        result, operand = model.getGenConstrAbs(constraint)
+        define("abs", result, [operand])
+    elif kind == GRB.GENCONSTR_AND:
+        define("and", *model.getGenConstrAnd(constraint))
+    elif kind == GRB.GENCONSTR_OR:
+        define("or", *model.getGenConstrOr(constraint))
+    elif kind == GRB.GENCONSTR_NORM:
+        result, operands, order = model.getGenConstrNorm(constraint)
+        if (order := GRB.INFINITY if order >= INFINITE else order) not in NORMS:
+            raise unsupported(f"`{name}` is a norm of order {order:g}")
+        define(NORMS[order], result, operands)
+    elif kind == GRB.GENCONSTR_PWL:
+        operand, result, xs, ys = model.getGenConstrPWL(constraint)
+        define("piecewise", result, [operand], points=list(zip(xs, ys, strict=True)))
+    elif kind == GRB.GENCONSTR_INDICATOR:
+        switch, value, *stated = model.getGenConstrIndicator(constraint)
+        implied = _row(name, stated[0], stated[1], stated[2], draft)
+        draft.general("indicator", name, [draft.names[switch.index]], when=bool(value), constraint=implied)
+    else:
+        raise unsupported(f"`{name}` is a nonlinear general constraint")
 
 
-def _expression(terms: Any) -> Json:
-    products = []
+def _row(name: str, body: Any, sense: str, side: float, draft: Draft) -> Json:
+    return row(name, _expression(body, draft), None if sense == "<" else side, None if sense == ">" else side)
+
+
+def _expression(terms: Any, draft: Draft) -> Json:
+    names, products = draft.names, []
     if isinstance(terms, gurobipy.QuadExpr):
         for k in range(terms.size()):
-            products.append((terms.getVar1(k).VarName, terms.getVar2(k).VarName, terms.getCoeff(k)))
+            products.append((names[terms.getVar1(k).index], names[terms.getVar2(k).index], terms.getCoeff(k)))
         terms = terms.getLinExpr()
-    linear = ((terms.getVar(k).VarName, terms.getCoeff(k)) for k in range(terms.size()))
-    return parts.expression(terms.getConstant(), linear, products)
+    linear = ((names[terms.getVar(k).index], terms.getCoeff(k)) for k in range(terms.size()))
+    return expression(terms.getConstant(), linear, products)

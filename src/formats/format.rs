@@ -8,7 +8,7 @@ use utoipa::ToSchema;
 use super::decode::decode_file;
 use super::detect::detect;
 use super::error::{Cause, FormatError, Quoted, Result};
-use super::json::{ModelJson, parse_text};
+use super::json::parse_model;
 use super::limits::Limits;
 use super::mishap::{explained, is_one_line};
 use super::{lp, mof, mps, qplib};
@@ -59,7 +59,7 @@ pub fn read_model(bytes: &[u8], format: Option<Format>, limits: &Limits) -> Resu
         Format::Mps => mps::read(text, limits),
         Format::Qplib => qplib::read(text, limits),
         Format::Mof => mof::read(text, limits),
-        Format::Json => parse_text::<ModelJson>(text, limits)?.to_model(limits),
+        Format::Json => parse_model(text, limits)?.to_model(limits),
     };
     format.map_or_else(|| detect(text, limits), Ok).and_then(read).map_err(|error| {
         let flattened = is_one_line(text) && text.contains(' ');

@@ -44,6 +44,15 @@ impl Limits {
     pub(super) fn objects(&self) -> usize {
         (self.bytes / 32).max(1 << 20)
     }
+
+    /// Bytes for what is read from one body, and from all that the service is reading at once.
+    pub fn memory(&self) -> usize {
+        self.bytes.saturating_mul(6).max(256 << 20)
+    }
+
+    pub(super) fn check_memory(&self, bytes: usize) -> Result<()> {
+        at_most(bytes, self.memory(), "bytes of memory for one body; send the blocks one at a time")
+    }
 }
 
 pub(super) fn at_most(count: usize, limit: usize, what: &str) -> Result<()> {

@@ -42,13 +42,13 @@ fn nesting_and_blocks_are_limited() {
         "too_large",
         &["nesting", "column 65"],
     );
-    let instance: InstanceJson = parse_json(fixture("instance.json").as_bytes(), &limits).unwrap();
-    assert_refused(instance.to_instance(&limits), "too_large", &["blocks"]);
+    let body = fixture("instance.json");
+    assert_refused(parse_json::<InstanceJson>(body.as_bytes(), &limits), "too_large", &["1 blocks"]);
 }
 
 #[test]
 fn empty_objects_are_refused_before_they_are_built() {
-    let limits = Limits { bytes: 4 << 20, ..Limits::default() };
+    let limits = Limits { bytes: 4 << 20, rows: usize::MAX, ..Limits::default() };
     let body = format!(r#"{{"constraints": [{}{{}}]}}"#, "{},".repeat(1 << 20));
     assert_refused(read_model(body.as_bytes(), None, &limits), "too_large", &["1048576 JSON objects"]);
 }
@@ -56,4 +56,32 @@ fn empty_objects_are_refused_before_they_are_built() {
 #[test]
 fn a_small_qplib_file_cannot_claim_a_large_model() {
     assert_refused(try_read("a\nLBN\nminimize\n900000\n"), "too_large", &["line 4", "900000 variables"]);
+}
+
+/// Each body breaks off just past the limit, so a parser that had read on would report its syntax.
+#[test]
+fn json_is_refused_at_the_first_limit_passed() {
+    let limits = Limits { variables: 2, rows: 2, terms: 2, ..Limits::default() };
+    let full = r#"{"variables": [{}, {}], "constraints": [{"linear": {"x": 1}}, {"quadratic": [[]]}]}"#;
+    for (model, what) in [
+        (r#""v\u0061riables": [{}, {}, {"#, "2 variables"),
+        (r#""constraints": [{}, {}, {"#, "2 rows"),
+        (r#""objective": {"quadratic": [[]]}, "constraints": [{"linear": {"a:[": 1, "b": "#, "2 terms"),
+    ] {
+        let body =
+            format!(r#"{{"instance": {{"blocks": [{{"model": {full}}}, {{"name": "b", "model": {{{model}"#);
+        let place = format!("column {}", body.trim_end().len());
+        assert_refused(
+            parse_json::<InstanceJson>(body.as_bytes(), &limits),
+            "too_large",
+            &[what, "`b`", &place],
+        );
+    }
+}
+
+#[test]
+fn a_body_is_refused_before_it_takes_too_much_memory() {
+    let limits = Limits { bytes: 32 << 20, ..Limits::default() };
+    let body = format!(r#"{{"blocks": [{{"first_stage": [{}"#, r#""","#.repeat(7 << 20));
+    assert_refused(parse_json::<InstanceJson>(body.as_bytes(), &limits), "too_large", &["bytes of memory"]);
 }

@@ -110,6 +110,8 @@ impl<'de> Visitor<'de> for LinearJson {
         while let Some(term) = map.next_entry()? {
             self.0.push(term);
         }
+        // Most rows are short, and spare room would double what a large body takes.
+        self.0.shrink_to_fit();
         Ok(self)
     }
 }

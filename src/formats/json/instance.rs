@@ -11,7 +11,7 @@ use crate::formats::builder::check_name;
 use crate::formats::error::{Quoted, Result, invalid};
 use crate::formats::limits::{INFINITE, Limits, at_most};
 use crate::formats::{FirstStage, Format, Missing, read_model};
-use crate::model::{Block, Instance};
+use crate::model::{Block, Instance, Model};
 
 /// A two-stage problem: master objective + Σ weight·φ(x).
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, ToSchema)]
@@ -69,10 +69,22 @@ impl InstanceJson {
         if let Some(block) = self.blocks.iter().find(|block| !names.insert(&block.name)) {
             return Err(invalid(format_args!("two blocks are named {}", Quoted(&block.name))));
         }
-        let blocks = self.blocks.iter().map(|block| block.to_block(limits)).collect::<Result<_>>()?;
+        let (mut blocks, mut memory) = (Vec::with_capacity(self.blocks.len()), 0);
+        for json in &self.blocks {
+            let block = json.to_block(limits)?;
+            // To the survey a file was only a string.
+            memory += json.file.as_ref().map_or(0, |_| footprint(&block.model));
+            limits.check_memory(memory)?;
+            blocks.push(block);
+        }
         let master = self.master.as_ref().map(|master| master.to_model(limits)).transpose();
         Ok(Instance { blocks, master: master.map_err(|error| error.within("master"))? })
     }
+}
+
+fn footprint(model: &Model) -> usize {
+    let terms: usize = model.constraints.iter().map(|row| row.body.memory()).sum();
+    size_of_val(&model.variables[..]) + size_of_val(&model.constraints[..]) + model.objective.memory() + terms
 }
 
 impl BlockJson {

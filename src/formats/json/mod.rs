@@ -6,13 +6,14 @@ mod instance;
 mod model;
 mod object;
 mod parse;
+mod survey;
 
 pub use expression::{ExpressionJson, LinearJson, ProductJson};
 pub use general::{GeneralJson, GeneralTypeJson};
 pub use instance::{BlockJson, FileJson, InstanceJson};
 pub use model::{ConstraintJson, ModelJson, SenseJson, VariableJson, VariableTypeJson};
 pub use parse::parse_json;
-pub(super) use parse::parse_text;
+pub(super) use parse::{parse_model, parse_text};
 
 /// Reads `null` as an absent field, which is how most serialisers write one.
 fn null_as_default<'de, D, T>(deserializer: D) -> Result<T, D::Error>

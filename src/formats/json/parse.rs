@@ -1,19 +1,16 @@
 //! The one place where JSON is decoded. A clean body is parsed once, in place; the work of saying what
 //! is wrong with a bad one is done only after that has failed.
 
-use std::borrow::Cow;
-
 use serde::de::{DeserializeOwned, IgnoredAny};
 
+use super::ModelJson;
 use super::object::ObjectOnly;
+use super::survey::{Role, surveyed};
 use crate::formats::decode::{LegacyBytes, decode};
 use crate::formats::detect::{detect, is_json};
 use crate::formats::error::{Cause, Fault, FormatError, Result};
-use crate::formats::limits::{Limits, at_most};
+use crate::formats::limits::Limits;
 use crate::formats::mishap::explained;
-
-/// Python's spelling of infinity, and a number of the same length, so that columns stay true.
-const INFINITY: (&str, &str) = ("Infinity", "1.00e308");
 
 const MODEL_FILE: &str = "this looks like a model file, which is one block: make it a block's `file` in an \
                           instance, or PUT it at /sessions/ID/blocks/NAME";
@@ -27,7 +24,7 @@ pub fn parse_json<T: DeserializeOwned>(bytes: &[u8], limits: &Limits) -> Result<
         let marked = (error.fault() == Fault::Unreadable).then(|| decode(bytes, LegacyBytes::Mark, limits));
         marked.and_then(Result::ok).filter(|text| is_marked_only_in_files(text)).ok_or(error)
     })?;
-    parse_text(&text, limits).map_err(|error| {
+    parse(&text, Role::Body, limits).map_err(|error| {
         let is_model_file = !is_json(&text) && detect(&text, limits).is_ok();
         explained(error, &text, is_model_file.then_some(MODEL_FILE))
     })
@@ -51,47 +48,21 @@ fn is_marked_only_in_files(text: &str) -> bool {
         })
 }
 
+pub(in crate::formats) fn parse_model(text: &str, limits: &Limits) -> Result<ModelJson> {
+    parse(text, Role::Model, limits)
+}
+
+/// For JSON of another shape, of which only the depth and the number of objects are limited.
 pub(in crate::formats) fn parse_text<T: DeserializeOwned>(text: &str, limits: &Limits) -> Result<T> {
-    let text = standardised(text, limits)?;
+    parse(text, Role::Other, limits)
+}
+
+fn parse<T: DeserializeOwned>(text: &str, root: Role, limits: &Limits) -> Result<T> {
+    let text = surveyed(text, root, limits)?;
     let mut json = serde_json::Deserializer::from_str(&text);
     T::deserialize(ObjectOnly(&mut json))
         .and_then(|value| json.end().map(|()| value))
         .map_err(|error| explain::<T>(&text, &error))
-}
-
-/// Checks the depth and the number of objects, and respells `Infinity` outside strings.
-fn standardised<'a>(text: &'a str, limits: &Limits) -> Result<Cow<'a, str>> {
-    let mut standard = Cow::Borrowed(text);
-    let (mut depth, mut objects) = (0_usize, 0);
-    let mut bytes = text.bytes().enumerate();
-    while let Some((i, byte)) = bytes.next() {
-        match byte {
-            b'"' => {
-                while let Some((_, b'\\')) = bytes.find(|&(_, byte)| byte == b'"' || byte == b'\\') {
-                    bytes.next();
-                }
-            }
-            b'[' | b'{' => {
-                depth += 1;
-                objects += usize::from(byte == b'{');
-                at_most(objects, limits.objects(), "JSON objects")?;
-                at_most(depth, limits.nesting, "levels of nesting").map_err(|error| error.at(text, i))?;
-            }
-            b']' | b'}' => depth = depth.saturating_sub(1),
-            b'I' if is_word_at(text, i, INFINITY.0) => {
-                standard.to_mut().replace_range(i..i + INFINITY.0.len(), INFINITY.1);
-            }
-            _ => {}
-        }
-    }
-    Ok(standard)
-}
-
-fn is_word_at(text: &str, start: usize, word: &str) -> bool {
-    !text[..start].ends_with(|c: char| c.is_ascii_digit())
-        && text[start..]
-            .strip_prefix(word)
-            .is_some_and(|rest| !rest.starts_with(|c: char| c.is_ascii_digit()))
 }
 
 fn explain<T: DeserializeOwned>(text: &str, error: &serde_json::Error) -> FormatError {

@@ -18,12 +18,13 @@ CHORD = {
     "constraints": [{"linear": {TAG: 1, "y": 1}, "lower": 1, "upper": 1}],
 }
 
-# φ(q) = q − q² on [0, 4]. The slack s has no upper bound, so it could not be first-stage.
+# φ(q) = q − q² on [0, 4].
 LP = "Minimize\n cost: y + s + [ - 2 q^2 ] / 2\nSubject To\n link: y - q = 0\nBounds\n q <= 4\nEnd\n"
 
 
 def finish(page):
-    expect(page.locator("#activity")).to_have_text("Done")
+    expect(page.locator("#activity")).to_have_text(re.compile("Done|Stopped"))
+    assert page.inner_text("#activity") == "Done", page.inner_text("#error")
     expect(page.locator("#error")).to_be_hidden()
 
 
@@ -242,3 +243,50 @@ def test_errors_appear_in_words(page, serve):
     process.wait()
     click(page, "#slice", 0.6)
     expect(error).to_contain_text("The service does not answer")
+
+
+def alter(page, path, change):
+    """Lets `change` edit the service's replies: these fields are rare in real ones, and their limits far away."""
+
+    def handle(route):
+        reply = route.fetch().json()
+        change(reply)
+        route.fulfill(json=reply)
+
+    page.route(f"**/{path}", handle)
+
+
+def test_a_cut_is_drawn_only_where_it_holds_and_a_stall_has_its_reason(page, url):
+    def limit(reply):
+        result = reply["results"][0]
+        result.update(status="stalled", reason="bound `y`")
+        for cut in result["cuts"]:
+            cut["holds_within"] = {"x": [0.25, None]}
+
+    alter(page, "cuts", limit)
+    choose(page, url, "The paper's Example 2")
+    for curve in (".curve.affine", ".curve.quadratic", ".curve.envelope"):
+        assert span(page, curve) == [0.25, 1]
+    expect(page.locator("#results .affine")).to_contain_text("Holds only for 0.25 ≤ x")
+    expect(page.locator("#results .affine")).to_contain_text("bound `y`")
+
+
+def test_an_axis_without_bounds_lies_around_the_best_point(page, url):
+    # φ(q) = (q − 300)².
+    model = {
+        "variables": [{"name": "q", "lower": -1000, "upper": 1000}],
+        "objective": {"constant": 90000, "linear": {"q": -600}, "quadratic": [["q", "q", 1]]},
+    }
+    blocks = [{"name": "a", "first_stage": ["q"], "model": model}]
+    assert page.request.put(f"{url}/sessions/open", data={"blocks": blocks}).ok
+    alter(page, "sessions/open", lambda summary: summary["blocks"][0].update(bounds={"q": [None, None]}))
+    choose(page, url, "open")
+    fields = page.locator("#across input, #point input").all()
+    assert [float(field.input_value()) for field in fields] == pytest.approx([0, 600, 300], abs=2)
+
+
+def test_a_blocks_warnings_are_shown(page, url):
+    fixed = LP.replace("q <= 4", "q = 4")
+    assert page.request.put(f"{url}/sessions/fixed/blocks/a?first_stage=q", data=fixed).ok
+    choose(page, url, "fixed")
+    expect(page.locator("#warnings")).to_contain_text("unfix=true")

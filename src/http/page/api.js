@@ -20,14 +20,14 @@ export async function call(method, path, { body, signal } = {}) {
   if (response.status === 401 && (token() !== sent || (await askForToken()))) {
     return call(method, path, { body, signal });
   }
-  if (!response.ok) throw new Error(await refusal(response));
+  if (!response.ok) throw await refusal(response);
   return response.status === 204 ? null : response.json();
 }
 
 async function refusal(response) {
   const problem = await response.json().catch(() => null);
   const cause = problem?.detail ?? `status ${response.status} ${response.statusText}`.trim();
-  return `The service refused: ${cause}.`;
+  return new Error(`The service refused: ${cause}.`, { cause: problem?.code });
 }
 
 /** The result of `/cuts`, `/certify` or `/evaluate` for a request about one block. */

@@ -2,8 +2,8 @@
 
 import { counted, find, html, refill } from "./dom.js";
 
-/** The width of the plot's range where a variable lacks a bound. */
-const OPEN_WIDTH = 10;
+/** Where a variable lacks a bound, the plot reaches at least this far from the point. */
+const OPEN_REACH = 5;
 
 /** The source and block that the form is set up for, and the block's first-stage variables. */
 let shown;
@@ -16,14 +16,17 @@ function axisFields(id) {
 const [across, up] = [axisFields("#across"), axisFields("#up")];
 const pointFields = () => [...find("#point").querySelectorAll("input")];
 
-/** Each of a block's first-stage variables as an axis over its derived bounds. */
-export function axesOf(source, block) {
+/** Each of a block's first-stage variables as an axis over its derived bounds, or around x where it has none. */
+export function axesOf(source, block, x = {}) {
   const types = new Map(source.variables.map((variable) => [variable.name, variable.type ?? "continuous"]));
   return block.first_stage.map((name) => {
     const [lower, upper] = block.bounds[name];
+    const anchor = lower ?? upper ?? 0;
+    const centre = Object.hasOwn(x, name) ? x[name] : anchor;
+    const reach = Math.max(OPEN_REACH, Math.abs(centre - anchor), Math.abs(centre) / 10);
     // Derived bounds are rounded outwards, which would show in every field.
-    const from = tidy(lower ?? (upper ?? OPEN_WIDTH / 2) - OPEN_WIDTH);
-    const to = tidy(upper ?? from + OPEN_WIDTH);
+    const from = tidy(lower ?? centre - reach);
+    const to = tidy(upper ?? centre + reach);
     const room = from < to ? 0 : Math.max(1, Math.round(Math.abs(from) / 10));
     return { name, from: from - room, to: Math.max(from, to) + room, integer: types.get(name) !== "continuous" };
   });
@@ -36,10 +39,11 @@ export function listBlocks(source) {
 }
 
 export function showBlock(source, block, x) {
-  const axes = axesOf(source, block);
+  const axes = axesOf(source, block, x);
   shown = { source, block, axes };
   const sizes = [counted(block.variables, "variable"), counted(block.constraints, "row")];
   find("#size").textContent = `${block.sense === "max" ? "Maximises" : "Minimises"}; ${sizes.join(", ")}`;
+  refill(find("#warnings"), (block.warnings ?? []).map(({ detail }) => html("p", { class: "note" }, `Warning: ${detail}.`)));
   const options = () => axes.map((axis) => new Option(axis.name));
   refill(across.select, options());
   refill(up.select, [...options(), new Option("(no map)")]);

@@ -11,7 +11,13 @@ const ROUNDING = 1e-11;
 
 export const cutOf = (result, type) => result?.cuts.find((cut) => cut.type === type);
 
+/** The sides of the box outside which a cut promises nothing, as `[name, lower, upper]`. */
+const limitsOf = (cut) =>
+  Object.entries(cut.holds_within ?? {}).map(([name, [lower, upper]]) => [name, lower ?? -Infinity, upper ?? Infinity]);
+
+/** NaN where the cut does not hold, so that it is neither drawn there nor cuts anything off. */
 export function valueAt(cut, x) {
+  if (limitsOf(cut).some(([name, lower, upper]) => x[name] < lower || x[name] > upper)) return NaN;
   let value = cut.constant;
   for (const [name, coefficient] of Object.entries(cut.linear)) value += coefficient * x[name];
   for (const [a, b, coefficient] of cut.quadratic) value += coefficient * x[a] * x[b];
@@ -31,6 +37,16 @@ export function formula(cut, sense) {
   if (terms.length > SHOWN_TERMS) written.push(`and ${terms.length - SHOWN_TERMS} more terms`);
   const side = cut.type === "feasibility" ? "0 ≥" : sense === "max" ? "φ ≤" : "φ ≥";
   return [side, ...written].join(" ");
+}
+
+/** Where the cut holds, in words; empty if it does everywhere. */
+export function scope(cut) {
+  const side = (limit, text) => (Number.isFinite(limit) ? text(formatNumber(limit, 4)) : "");
+  const ranges = limitsOf(cut).map(
+    ([name, lower, upper]) => side(lower, (limit) => `${limit} ≤ `) + name + side(upper, (limit) => ` ≤ ${limit}`),
+  );
+  const more = ranges.length > SHOWN_TERMS ? ` and ${ranges.length - SHOWN_TERMS} more` : "";
+  return ranges.length > 0 ? `Holds only for ${ranges.slice(0, SHOWN_TERMS).join(", ")}${more}` : "";
 }
 
 function term(name, coefficient, leading) {

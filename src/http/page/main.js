@@ -16,6 +16,8 @@ import { run, showError } from "./task.js";
 const REDRAW_MILLISECONDS = 120;
 /** For each of the calls that look for a feasible point to start from. */
 const START_SECONDS = 2;
+/** A point this far out lies on a ray along which φ keeps improving, and says nothing of the scale. */
+const FAR = 1e9;
 
 let source;
 let scene;
@@ -63,15 +65,17 @@ function clear() {
   draw();
 }
 
-/** The middle of the block's bounds if φ is finite there, and otherwise any feasible point. */
+/** The middle of the block's bounds if it has all and φ is finite there. Otherwise its best point gives the scale. */
 async function startingPoint(block, signal) {
   const axes = axesOf(source, block);
   const point = (valueOf) => Object.fromEntries(axes.map((axis) => [axis.name, valueOf(axis)]));
   const middle = point(({ from, to, integer }) => (integer ? Math.round : tidy)((from + to) / 2));
   const request = { ...addressOf(source, block), time_limit: START_SECONDS, tolerance: 0.1 };
-  if ((await solve("evaluate", { ...request, x: middle }, signal)).value !== null) return middle;
-  const { witness } = await solve("certify", { ...request, blocks: null, cuts: { [block.name]: {} } }, signal);
-  return witness ? point(({ name }) => tidy(witness.point[name])) : middle;
+  const isBounded = block.first_stage.every((name) => !block.bounds[name].includes(null));
+  if (isBounded && (await solve("evaluate", { ...request, x: middle }, signal)).value !== null) return middle;
+  const { witness } = await solve("certify", { ...request, blocks: undefined, cuts: { [block.name]: {} } }, signal);
+  const isNear = witness && axes.every(({ name }) => !block.bounds[name].includes(null) || Math.abs(witness.point[name]) < FAR);
+  return isNear ? point(({ name }) => tidy(witness.point[name])) : middle;
 }
 
 async function openBlock(signal) {

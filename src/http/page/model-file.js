@@ -6,6 +6,8 @@ import { confirmed, counted, find, formatNumber, html, refill } from "./dom.js";
 /** The dialog lists this many variables at once. The filter reaches the rest. */
 const LISTED = 500;
 const BLOCK = "model";
+/** The names of the variables that a reader adds. */
+const AUXILIARY = /^__.*\)$/s;
 
 /** Calls `open(file)` for a file that is chosen, or dropped anywhere on the page. */
 export function onFile(open) {
@@ -59,10 +61,13 @@ const isInstance = (text) => /^\s*\{/.test(text) && /"blocks"\s*:\s*\[/.test(tex
 /** The service reads the model into a scratch session. A raw upload would need the first stage already. */
 async function variablesOf(text, signal) {
   const scratch = `page-scratch-${Math.random().toString(36).slice(2)}`;
-  const body = { blocks: [{ name: BLOCK, first_stage: [], file: { text } }] };
+  const put = (first_stage) =>
+    call("PUT", sessionPath(scratch), { body: { blocks: [{ name: BLOCK, first_stage, file: { text } }] }, signal });
   try {
-    await call("PUT", sessionPath(scratch), { body, signal });
-    return (await call("GET", blockPath(scratch, BLOCK), { signal })).model.variables;
+    // A model may be bounded only once its first stage is fixed.
+    await put([]).catch((error) => (error.cause === "unbounded_model" ? put(["*"]) : Promise.reject(error)));
+    const { variables } = (await call("GET", blockPath(scratch, BLOCK), { signal })).model;
+    return variables.filter(({ name }) => !AUXILIARY.test(name));
   } finally {
     // If the file was refused, there is nothing to delete.
     await call("DELETE", sessionPath(scratch)).catch(() => {});

@@ -1,6 +1,6 @@
 // The table of cuts at x: one row for each kind.
 
-import { KINDS, cutOf, formula } from "./cuts.js";
+import { KINDS, cutOf, formula, scope } from "./cuts.js";
 import { find, formatNumber, html, refill } from "./dom.js";
 import { knowledge } from "./scene.js";
 
@@ -24,6 +24,7 @@ export function showResults(scene) {
   if (contents.every((item, k) => item === shown[k])) return;
   shown = contents;
   find("#value").textContent = evaluation ? describe(evaluation) : "At the point";
+  find("#reason").textContent = evaluation?.reason ?? "";
   for (const { kind, cells } of rows) {
     const texts = results[kind] ? columns(results[kind], evaluation, view.block.sense) : [];
     cells.forEach((cell, k) => refill(cell, [texts[k] ?? ""]));
@@ -36,7 +37,7 @@ function describe(evaluation) {
   return {
     proven: `At the point, φ = ${value}`,
     unproven: `At the point, the best value found is ${value}, with ${proof}`,
-    unknown: "At the point, no feasible solution was found in time",
+    unknown: "At the point, no feasible solution was found" + (evaluation.reason ? "" : " in time"),
     infeasible: "At the point, the block is infeasible",
   }[knowledge(evaluation)];
 }
@@ -50,8 +51,10 @@ function columns(result, { value: phi }, sense) {
     formatNumber(result.best_possible),
     result.status.replace("_", " ") + (result.capped ? ", capped" : ""),
     duration(result.stats.seconds),
-    result.cuts.map((cut) => html("code", {}, formula(cut, sense))),
+    [...result.cuts.flatMap((cut) => [html("code", {}, formula(cut, sense)), ...note(scope(cut))]), ...note(result.reason)],
   ];
 }
+
+const note = (text) => (text ? [html("p", { class: "note" }, text)] : []);
 
 const duration = (seconds) => (seconds < 1 ? `${formatNumber(1000 * seconds, 2)} ms` : `${seconds.toFixed(1)} s`);

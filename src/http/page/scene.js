@@ -40,8 +40,8 @@ export class Scene {
   async complete(signal, report) {
     const ask = (path, options) => solve(path, this.request(options), signal);
     const evaluate = async (x) => {
-      const { status, value, bound } = await ask("evaluate", { x });
-      return { status, value, bound };
+      const { status, value, bound, reason } = await ask("evaluate", { x });
+      return { status, value, bound, reason };
     };
     const tangent = (x) => ask("cuts", { x, outside: "feasibility", support: false });
     const sample = async (activity, grid, take) => {

@@ -51,9 +51,8 @@ function envelopeOf(scene, points) {
   const results = scene.envelope.samples.map((sample) => sample.result);
   const cuts = [...results, scene.results.affine].map((result) => cutOf(result, "optimality")).filter(Boolean);
   const best = scene.view.block.sense === "max" ? Math.min : Math.max;
-  return points.map((point) =>
-    results.some((result) => excludes(result, point)) ? NaN : best(...cuts.map((cut) => valueAt(cut, point))),
-  );
+  const valuesAt = (point) => cuts.map((cut) => valueAt(cut, point)).filter(Number.isFinite);
+  return points.map((point) => (results.some((result) => excludes(result, point)) ? NaN : best(...valuesAt(point))));
 }
 
 /** A path through the points, broken wherever a value is missing. */

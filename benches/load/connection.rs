@@ -25,9 +25,13 @@ impl Connection {
         Self(BufReader::new(stream))
     }
 
-    /// Sends a request, and returns when it began to.
+    /// Sends a request, with a string as it is, and returns when it began to.
     pub fn send(&mut self, method: &str, path: &str, body: &Value) -> Instant {
-        let body = if body.is_null() { String::new() } else { body.to_string() };
+        let body = match body {
+            Value::Null => String::new(),
+            Value::String(text) => text.clone(),
+            json => json.to_string(),
+        };
         let request = format!(
             "{method} {path} HTTP/1.1\r\nHost: localhost\r\nContent-Length: {}\r\n\r\n{body}",
             body.len()

@@ -7,6 +7,7 @@ mod models;
 #[path = "../../tests/http/support/process.rs"]
 #[allow(dead_code, reason = "shared with the tests")]
 mod process;
+mod size;
 mod soak;
 mod throughput;
 
@@ -42,6 +43,8 @@ enum Part {
     Busy,
     /// 10,000 blocks against 1,000
     Scale,
+    /// A block of 200,000 variables against 20,000, and bodies past the limits
+    Size,
     /// Two workers against one
     Workers,
     /// Mixed load from 64 clients
@@ -82,13 +85,14 @@ fn quantile(samples: &mut [f64], share: f64) -> f64 {
 
 fn main() -> ExitCode {
     let options = Options::parse();
-    let quick = [Part::Overhead, Part::Busy, Part::Scale, Part::Workers];
+    let quick = [Part::Overhead, Part::Busy, Part::Scale, Part::Size, Part::Workers];
     let mut met = true;
     for part in if options.parts.is_empty() { &quick[..] } else { &options.parts } {
         met &= match part {
             Part::Overhead => latency::overhead(&options),
             Part::Busy => latency::busy(&options),
             Part::Scale => throughput::scale(&options),
+            Part::Size => size::growth(&options) & size::refusal(&options),
             Part::Workers => throughput::workers(&options),
             Part::Soak => soak::run(&options),
         };

@@ -4,6 +4,7 @@ mod address;
 mod generate;
 mod health;
 mod instance;
+mod log;
 mod serve;
 mod size;
 mod smps_files;

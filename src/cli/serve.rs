@@ -1,16 +1,15 @@
 //! `copocut serve`: from flags to a running service.
 
-use std::io::{self, IsTerminal, Write};
+use std::io::{self, Write};
 use std::net::SocketAddr;
 use std::num::NonZero;
+use std::pin::pin;
 use std::sync::Arc;
 use std::time::Duration;
 
-use tracing_subscriber::EnvFilter;
-
-use super::Outcome;
 use super::address::{DEFAULT_LISTEN, parse_address, reachable};
 use super::size::parse_bytes;
+use super::{Outcome, log};
 use crate::formats::Limits;
 use crate::http::{self, Access};
 use crate::service::{Service, Settings, Store};
@@ -32,26 +31,19 @@ pub(super) struct Options {
     /// Where sessions are kept: a directory, or s3://BUCKET/PREFIX
     #[arg(long, env = "COPOCUT_DATA_DIR", value_name = "DIR", default_value = "copocut-data")]
     data_dir: String,
+    /// How long the store may be silent before a call gets a 503
+    #[arg(long, env = "COPOCUT_STORE_TIMEOUT", value_name = "SECONDS", default_value = "10", value_parser = parse_seconds)]
+    store_timeout: Duration,
     /// Require `Authorization: Bearer SECRET` for all but health and static pages
     #[arg(long, env = "COPOCUT_TOKEN", value_name = "SECRET", hide_env_values = true)]
     token: Option<String>,
     /// Host names by which a service without a token is reached, besides localhost
     #[arg(long, env = "COPOCUT_ALLOW_HOST", value_name = "NAME", value_delimiter = ',')]
     allow_host: Vec<String>,
-    /// What to log: error, warn, info, debug, or a tracing filter
-    #[arg(long, env = "COPOCUT_LOG", value_name = "LEVEL", default_value = "info")]
-    log: String,
-    /// The form of log lines, which go to standard error
-    #[arg(long, env = "COPOCUT_LOG_FORMAT", value_name = "FORMAT", default_value = "text")]
-    log_format: LogFormat,
+    #[command(flatten)]
+    log: log::Options,
     #[command(flatten)]
     limits: LimitOptions,
-}
-
-#[derive(Clone, Copy, clap::ValueEnum)]
-enum LogFormat {
-    Text,
-    Json,
 }
 
 #[derive(clap::Args)]
@@ -90,7 +82,7 @@ struct LimitOptions {
 }
 
 pub(super) fn run(options: Options) -> Outcome {
-    start_log(&options)?;
+    log::start(&options.log)?;
     let runtime =
         tokio::runtime::Builder::new_multi_thread().worker_threads(NETWORK_THREADS).enable_all().build()?;
     let outcome = runtime.block_on(serve(options));
@@ -102,11 +94,13 @@ pub(super) fn run(options: Options) -> Outcome {
 async fn serve(options: Options) -> Outcome {
     let Options { listen, data_dir, .. } = &options;
     let access = access(&options)?;
-    let stop = stop_signal()?;
-    let unusable = |cause: &dyn std::fmt::Display| format!("cannot keep sessions in {data_dir}: {cause}");
-    let store = Store::open(data_dir).map_err(|error| unusable(&error))?;
+    let mut stop = pin!(stop_signal()?);
+    let store = tokio::select! {
+        store = Store::open(data_dir, options.store_timeout) => store,
+        () = &mut stop => return Ok(()),
+    };
+    let store = store.map_err(|error| format!("cannot keep sessions in {data_dir}: {error}"))?;
     let service = Arc::new(Service::new(settings(&options), store)?);
-    service.sessions(None, 1).await.map_err(|problem| unusable(&problem))?;
 
     let listener = http::listen(*listen)
         .map_err(|error| format!("cannot listen on {listen}: {error}; --listen sets another address"))?;
@@ -154,17 +148,6 @@ fn access(options: &Options) -> Result<Access, &'static str> {
         hosts: options.allow_host.clone(),
         beyond_loopback: !options.listen.ip().is_loopback(),
     })
-}
-
-fn start_log(options: &Options) -> Outcome {
-    let filter = EnvFilter::try_new(&options.log).map_err(|error| format!("--log: {error}"))?;
-    let log = tracing_subscriber::fmt().with_env_filter(filter).with_target(false).with_writer(io::stderr);
-    match options.log_format {
-        LogFormat::Text => log.with_ansi(io::stderr().is_terminal()).init(),
-        LogFormat::Json => log.json().flatten_event(true).with_span_list(false).init(),
-    }
-    std::panic::set_hook(Box::new(|panic| tracing::error!(cause = ?panic.to_string(), "panic")));
-    Ok(())
 }
 
 fn greet(address: SocketAddr, has_token: bool) {

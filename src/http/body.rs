@@ -1,5 +1,6 @@
 //! Reads a request's body, within limits on its size, its pace and the memory of all bodies together.
 
+use std::io::{self, Read};
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 use std::time::{Duration, Instant};
 
@@ -7,12 +8,13 @@ use axum::body::BodyDataStream;
 use axum::extract::{FromRequest, Request};
 use axum::http::HeaderMap;
 use axum::http::header::{CONTENT_ENCODING, CONTENT_LENGTH, EXPECT};
+use flate2::bufread::MultiGzDecoder;
 use futures_util::{StreamExt, TryStreamExt, future};
-use tokio::sync::Semaphore;
+use tokio::sync::{Semaphore, SemaphorePermit};
 use tokio::time::timeout;
 
 use super::App;
-use crate::formats::FormatError;
+use crate::formats::{FormatError, Limits};
 use crate::service::{Code, Result, offload, quoted};
 use crate::wire::Problem;
 
@@ -25,6 +27,16 @@ const LONG_BYTES: usize = 128 << 10;
 /// How long the rest of a refused body is read.
 const LINGER: Duration = Duration::from_secs(5);
 
+/// Reading a body takes up to about this many times its size: `{},` becomes a row of over 100 bytes.
+const GROWTH: usize = 48;
+
+/// Smaller bodies wait for no room, so that a long upload holds up no master. Few are parsed at once.
+const ROOM_FROM_BYTES: usize = 1 << 20;
+
+/// [`Limits::memory`] in equal shares.
+const SHARES: u32 = 1024;
+static MEMORY: Semaphore = Semaphore::const_new(SHARES as usize);
+
 /// This many long bodies are parsed at once, and all bodies together may fill this many of the largest.
 const LONG_BODIES: usize = 4;
 static LONG_PARSES: Semaphore = Semaphore::const_new(LONG_BODIES);
@@ -33,11 +45,16 @@ static BYTES_HELD: AtomicUsize = AtomicUsize::new(0);
 /// The whole body, whatever its `Content-Type`. The readers undo gzip.
 pub(super) struct Received {
     bytes: Vec<u8>,
+    limits: Limits,
     pub arrived: Instant,
 }
 
+/// The memory that is set aside for what was read from a body, until this is dropped.
+pub(super) type Room = Option<SemaphorePermit<'static>>;
+
 impl Received {
-    fn append(&mut self, chunk: &[u8], limit: usize) -> Result<()> {
+    fn append(&mut self, chunk: &[u8]) -> Result<()> {
+        let limit = self.limits.bytes;
         if chunk.len() > limit - self.bytes.len() {
             return Err(too_large(limit));
         }
@@ -49,32 +66,52 @@ impl Received {
         Ok(())
     }
 
+    /// Waits until the bodies that are being read leave room for this one. A very large one is read alone.
     pub async fn parse<T>(
         self,
         read: impl FnOnce(&[u8]) -> std::result::Result<T, FormatError>,
-    ) -> Result<T> {
-        let long = self.bytes.len() > LONG_BYTES || self.bytes.starts_with(b"\x1f\x8b");
-        let _permit = if long { LONG_PARSES.acquire().await.ok() } else { None };
-        Ok(offload(long, || read(&self.bytes))?)
+    ) -> Result<(T, Room)> {
+        let size = match self.bytes.starts_with(b"\x1f\x8b") {
+            true => in_turn(true, || self.unpacked_size()).await,
+            false => self.bytes.len(),
+        };
+        let share = (size.saturating_mul(GROWTH) as f64 / self.limits.memory() as f64).min(1.0);
+        let room = match size >= ROOM_FROM_BYTES {
+            true => MEMORY.acquire_many((share * f64::from(SHARES)).ceil() as u32).await.ok(),
+            false => None,
+        };
+        Ok((in_turn(size > LONG_BYTES, || read(&self.bytes)).await?, room))
     }
+
+    /// Counted, since the size in a gzip trailer may be false. Damage is for the reader to report.
+    fn unpacked_size(&self) -> usize {
+        let mut plain = MultiGzDecoder::new(&self.bytes[..]).take(self.limits.bytes as u64);
+        io::copy(&mut plain, &mut io::sink()).ok();
+        self.limits.bytes - plain.limit() as usize
+    }
+}
+
+async fn in_turn<T>(long: bool, work: impl FnOnce() -> T) -> T {
+    let _turn = if long { LONG_PARSES.acquire().await.ok() } else { None };
+    offload(long, work)
 }
 
 impl FromRequest<App> for Received {
     type Rejection = Problem;
 
     async fn from_request(request: Request, service: &App) -> Result<Self> {
-        let limit = service.settings().limits.bytes;
-        if let Err(problem) = check_headers(request.headers(), limit) {
+        let limits = service.settings().limits.clone();
+        if let Err(problem) = check_headers(request.headers(), limits.bytes) {
             pass_over(request);
             return Err(problem);
         }
-        let mut body = Self { bytes: Vec::new(), arrived: Instant::now() };
+        let mut body = Self { bytes: Vec::new(), limits, arrived: Instant::now() };
         let mut chunks = request.into_body().into_data_stream();
         let silent = |_| Code::SlowBody.because(format_args!("no part of the body arrived for {SILENCE:?}"));
         while let Some(chunk) = timeout(SILENCE, chunks.next()).await.map_err(silent)? {
             let chunk =
                 chunk.map_err(|error| Code::BadRequest.because(format!("the body broke off: {error}")))?;
-            if let Err(problem) = body.append(&chunk, limit) {
+            if let Err(problem) = body.append(&chunk) {
                 drain(chunks);
                 return Err(problem);
             }

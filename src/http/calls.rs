@@ -1,14 +1,17 @@
 //! The three calls that solve blocks. A client that hangs up drops its round, which stops the work.
 
+use std::time::Instant;
+
 use axum::extract::State;
 use axum::http::HeaderMap;
 use axum::response::Response;
+use serde::Serialize;
 use serde::de::DeserializeOwned;
 
 use super::body::Received;
 use super::{App, reply};
 use crate::formats::parse_json;
-use crate::service::Result;
+use crate::service::{Result, Round};
 use crate::wire::{
     CertifyRequest, CertifyResult, CutResult, CutsRequest, EvaluateRequest, EvaluateResult, Reply,
 };
@@ -22,8 +25,7 @@ use crate::wire::{
     content((Reply<CutResult> = "application/json"), (CutResult = "application/x-ndjson")),
 )))]
 pub(super) async fn cuts(State(service): State<App>, headers: HeaderMap, body: Received) -> Result<Response> {
-    let arrived = body.arrived;
-    reply::results(service.cuts(request(&service, body).await?, arrived).await?, &headers).await
+    answer(&service, &headers, body, |request, arrived| service.cuts(request, arrived)).await
 }
 
 /// Check, repair or strengthen candidate cuts
@@ -39,8 +41,7 @@ pub(super) async fn certify(
     headers: HeaderMap,
     body: Received,
 ) -> Result<Response> {
-    let arrived = body.arrived;
-    reply::results(service.certify(request(&service, body).await?, arrived).await?, &headers).await
+    answer(&service, &headers, body, |request, arrived| service.certify(request, arrived)).await
 }
 
 /// The value function at one point
@@ -56,10 +57,19 @@ pub(super) async fn evaluate(
     headers: HeaderMap,
     body: Received,
 ) -> Result<Response> {
-    let arrived = body.arrived;
-    reply::results(service.evaluate(request(&service, body).await?, arrived).await?, &headers).await
+    answer(&service, &headers, body, |request, arrived| service.evaluate(request, arrived)).await
 }
 
-async fn request<T: DeserializeOwned>(service: &App, body: Received) -> Result<T> {
-    body.parse(|bytes| parse_json(bytes, &service.settings().limits)).await
+async fn answer<Q: DeserializeOwned, R: Serialize + Send + 'static, F: Future<Output = Result<Round<R>>>>(
+    service: &App,
+    headers: &HeaderMap,
+    body: Received,
+    start: impl FnOnce(Q, Instant) -> F,
+) -> Result<Response> {
+    let arrived = body.arrived;
+    let (request, room) = body.parse(|bytes| parse_json(bytes, &service.settings().limits)).await?;
+    let round = start(request, arrived).await?;
+    // The request's JSON form has gone, and solving may take hours.
+    drop(room);
+    reply::results(round, headers).await
 }

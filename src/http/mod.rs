@@ -6,6 +6,8 @@ mod body;
 mod calls;
 mod docs;
 mod health;
+mod malformed;
+mod negotiate;
 mod observe;
 mod openapi;
 mod page;
@@ -18,10 +20,7 @@ use std::sync::Arc;
 use axum::extract::Request;
 use axum::http::Method;
 use axum::{Router, middleware};
-use tower_http::CompressionLevel;
 use tower_http::catch_panic::CatchPanicLayer;
-use tower_http::compression::CompressionLayer;
-use tower_http::compression::predicate::SizeAbove;
 use utoipa_axum::router::OpenApiRouter;
 use utoipa_axum::routes;
 
@@ -33,9 +32,6 @@ use crate::service::{Code, Service, quoted};
 use crate::wire::Problem;
 
 type App = Arc<Service>;
-
-/// Below this, a reply takes longer to compress than to send.
-const GZIP_FROM_BYTES: u16 = 2048;
 
 /// What the token guards.
 fn guarded_routes() -> OpenApiRouter<App> {
@@ -60,8 +56,6 @@ fn pages() -> Router<App> {
 
 pub fn router(service: Arc<Service>, access: Access) -> Router {
     let guard = middleware::from_fn_with_state(Arc::new(access), access::guard);
-    let gzip = CompressionLayer::new().quality(CompressionLevel::Fastest);
-    let gzip = gzip.compress_when(SizeAbove::new(GZIP_FROM_BYTES.into()));
     let routes = Router::from(guarded_routes())
         .route_layer(guard)
         .merge(health_routes())
@@ -69,7 +63,11 @@ pub fn router(service: Arc<Service>, access: Access) -> Router {
         .fallback(unknown_route)
         .method_not_allowed_fallback(wrong_method)
         .with_state(service)
-        .layer((gzip, CatchPanicLayer::custom(reply::after_panic)));
+        .layer((
+            middleware::from_fn(negotiate::settle),
+            negotiate::gzip(),
+            CatchPanicLayer::custom(reply::after_panic),
+        ));
     observe::observed(routes)
 }
 

@@ -34,13 +34,15 @@ enum Scope {
     Writing,
 }
 
-const REFUSALS: [(Scope, &str, &str); 11] = [
+const REFUSALS: [(Scope, &str, &str); 13] = [
     (Scope::OnSessions, "400", "The request is unreadable"),
     (Scope::Guarded, "401", "The token is missing or wrong"),
     (Scope::Guarded, "403", "The call comes from a page of another origin, or names an unknown host"),
     (Scope::OnSessions, "404", "There is no such session or block"),
+    (Scope::Guarded, "406", "`Accept-Encoding` allows neither gzip nor plain text"),
     (Scope::WithBody, "408", "The body stopped arriving"),
     (Scope::OnSessions, "409", "The stored session is damaged, or from a later release"),
+    (Scope::OnSessions, "412", "`If-None-Match: *` or `If-Match` does not hold"),
     (Scope::WithBody, "413", "A limit on size is passed"),
     (Scope::WithBody, "415", "The body is compressed, but not with gzip"),
     (Scope::OnSessions, "422", "The request is understood, but wrong or unsupported"),

@@ -4,16 +4,16 @@ use std::any::Any;
 use std::convert::Infallible;
 
 use axum::body::Body;
-use axum::http::header::{ACCEPT, CONTENT_TYPE, RETRY_AFTER, WWW_AUTHENTICATE};
+use axum::http::header::{CONTENT_TYPE, RETRY_AFTER, WWW_AUTHENTICATE};
 use axum::http::{HeaderMap, HeaderValue, StatusCode};
 use axum::response::{IntoResponse, Response};
 use futures_util::{StreamExt, stream};
 use serde::Serialize;
 
+use super::negotiate::{NDJSON, prefers_lines};
 use crate::service::{Code, Result, Round, offload};
 use crate::wire::Problem;
 
-pub(super) const NDJSON: &str = "application/x-ndjson";
 pub(super) const PROBLEM_JSON: &str = "application/problem+json";
 
 impl IntoResponse for Problem {
@@ -41,13 +41,12 @@ pub(super) fn json(value: impl Serialize, long: bool) -> Response {
     ([(CONTENT_TYPE, HeaderValue::from_static("application/json"))], text).into_response()
 }
 
-/// All results in one object or, if the client accepts that, a line for each as its block finishes.
+/// All results in one object or, if the client prefers that, a line for each as its block finishes.
 pub(super) async fn results<R>(mut round: Round<R>, headers: &HeaderMap) -> Result<Response>
 where
     R: Serialize + Send + 'static,
 {
-    let mut accepted = headers.get_all(ACCEPT).iter().filter_map(|value| value.to_str().ok());
-    if !accepted.any(|types| types.contains(NDJSON)) {
+    if !prefers_lines(headers) {
         let long = round.is_large();
         return Ok(json(round.all().await?, long));
     }
@@ -63,7 +62,7 @@ where
     Ok((headers, Body::from_stream(lines)).into_response())
 }
 
-fn line(value: &impl Serialize) -> Vec<u8> {
+pub(super) fn line(value: &impl Serialize) -> Vec<u8> {
     let mut text = Vec::with_capacity(1024);
     serde_json::to_writer(&mut text, value).expect("the keys of a reply are strings, and a vector takes all");
     text.push(b'\n');

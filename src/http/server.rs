@@ -6,11 +6,12 @@ use std::net::SocketAddr;
 use std::sync::Arc;
 use std::time::Duration;
 
-use axum::serve::ListenerExt;
-use tokio::net::{TcpListener, TcpSocket};
+use axum::serve::Listener;
+use tokio::net::{TcpListener, TcpSocket, TcpStream};
 use tokio::sync::oneshot;
 use tokio::time::{sleep, timeout};
 
+use super::malformed::Explained;
 use super::{Access, observe, router};
 use crate::service::Service;
 
@@ -32,17 +33,34 @@ pub fn listen(address: SocketAddr) -> io::Result<TcpListener> {
     socket.listen(BACKLOG)
 }
 
+struct Connections(TcpListener);
+
+impl Listener for Connections {
+    type Io = Explained<TcpStream>;
+    type Addr = SocketAddr;
+
+    async fn accept(&mut self) -> (Self::Io, SocketAddr) {
+        let (connection, peer) = Listener::accept(&mut self.0).await;
+        // Otherwise the last packet of a reply can wait 40 ms for the first to be acknowledged.
+        let _ = connection.set_nodelay(true);
+        (Explained::new(connection), peer)
+    }
+
+    fn local_addr(&self) -> io::Result<SocketAddr> {
+        self.0.local_addr()
+    }
+}
+
 pub async fn serve(
     listener: TcpListener,
     service: Arc<Service>,
     access: Access,
     stop: impl Future<Output = ()>,
 ) -> io::Result<()> {
-    // Otherwise the last packet of a reply can wait 40 ms for the first to be acknowledged.
-    let listener = listener.tap_io(|connection| _ = connection.set_nodelay(true));
     let (close, closing) = oneshot::channel::<()>();
     let routes = router(service.clone(), access).into_make_service();
-    let server = axum::serve(listener, routes).with_graceful_shutdown(async { _ = closing.await });
+    let server =
+        axum::serve(Connections(listener), routes).with_graceful_shutdown(async { _ = closing.await });
     let server = tokio::spawn(server.into_future());
     tokio::select! {
         () = stop => tracing::info!("stopping"),

@@ -1,12 +1,13 @@
 //! Sessions and their blocks.
 
 use axum::extract::State;
-use axum::http::StatusCode;
 use axum::http::header::LOCATION;
+use axum::http::{HeaderMap, StatusCode};
 use axum::response::{IntoResponse, Response};
 
 use super::address::{Parameters, Segments};
-use super::body::Received;
+use super::body::{Received, Room};
+use super::negotiate::precondition;
 use super::{App, reply};
 use crate::formats::json::{BlockJson, InstanceJson};
 use crate::formats::{FirstStage, Format, FormatError, INFINITE, Missing, parse_json, read_model};
@@ -17,6 +18,9 @@ use crate::wire::{BlockSummary, SessionPage, SessionSummary};
 const DEFAULT_PAGE: usize = 100;
 const MAX_PAGE: usize = 1000;
 
+/// Writing the names and bounds of this many variables takes about a millisecond.
+const LONG_LIST: usize = 2000;
+
 /// Make a session
 ///
 /// The instance is in the store before the reply is sent.
@@ -24,7 +28,8 @@ const MAX_PAGE: usize = 1000;
     (status = 201, description = "The session, under a new id", body = SessionSummary),
 ))]
 pub(super) async fn create_session(State(service): State<App>, body: Received) -> Result<Response> {
-    let summary = service.create_session(instance(&service, body).await?).await?;
+    let (instance, _room) = instance(&service, body).await?;
+    let summary = service.create_session(instance).await?;
     let location = [(LOCATION, format!("/sessions/{}", summary.id))];
     Ok((StatusCode::CREATED, location, session_json(summary)).into_response())
 }
@@ -42,9 +47,11 @@ pub(super) async fn create_session(State(service): State<App>, body: Received) -
 pub(super) async fn put_session(
     State(service): State<App>,
     Segments(id): Segments<String>,
+    headers: HeaderMap,
     body: Received,
 ) -> Result<Response> {
-    let Saved { created, summary } = service.put_session(&id, instance(&service, body).await?).await?;
+    let (instance, _room) = instance(&service, body).await?;
+    let Saved { created, summary } = service.put_session(&id, instance, precondition(&headers)).await?;
     Ok((put_status(created), session_json(summary)).into_response())
 }
 
@@ -84,7 +91,11 @@ pub(super) async fn get_session(
 pub(super) async fn delete_session(
     State(service): State<App>,
     Segments(id): Segments<String>,
+    headers: HeaderMap,
 ) -> Result<StatusCode> {
+    if let Err(unmet) = precondition(&headers).check(true, format!("session {}", quoted(&id))) {
+        return service.session(&id).await.and(Err(unmet));
+    }
     service.delete_session(&id).await.map(|()| StatusCode::NO_CONTENT)
 }
 
@@ -112,6 +123,7 @@ pub(super) async fn put_block(
     State(service): State<App>,
     Segments((id, name)): Segments<(String, String)>,
     query: Parameters,
+    headers: HeaderMap,
     body: Received,
 ) -> Result<Response> {
     query.only(&["first_stage", "unfix", "missing", "format", "weight"])?;
@@ -136,10 +148,11 @@ pub(super) async fn put_block(
         Ok((FirstStage { entries: &entries, unfix, missing }.settle(&mut model, limits)?, model))
     };
     let within = |error: FormatError| error.within(format_args!("block {}", quoted(&name)));
-    let (first_stage, model) = body.parse(|bytes| read(bytes).map_err(within)).await?;
+    let ((first_stage, model), _room) = body.parse(|bytes| read(bytes).map_err(within)).await?;
     let Saved { created, summary } =
-        service.put_block(&id, Block { name, first_stage, weight, model }).await?;
-    Ok((put_status(created), reply::json(summary, false)).into_response())
+        service.put_block(&id, Block { name, first_stage, weight, model }, precondition(&headers)).await?;
+    let long = summary.first_stage.len() > LONG_LIST;
+    Ok((put_status(created), reply::json(summary, long)).into_response())
 }
 
 /// A block as it was understood
@@ -154,7 +167,7 @@ pub(super) async fn get_block(
     Ok(reply::json(service.block(&id, &name).await?, true))
 }
 
-async fn instance(service: &App, body: Received) -> Result<Instance> {
+async fn instance(service: &App, body: Received) -> Result<(Instance, Room)> {
     let limits = &service.settings().limits;
     body.parse(|bytes| parse_json::<InstanceJson>(bytes, limits)?.to_instance(limits)).await
 }
@@ -169,7 +182,8 @@ fn truth(word: &str) -> Option<bool> {
 }
 
 fn session_json(summary: SessionSummary) -> Response {
-    let long = summary.blocks.len() > 100 || summary.master.is_some();
+    let long =
+        summary.blocks.len() > 100 || summary.first_stage.len() > LONG_LIST || summary.master.is_some();
     reply::json(summary, long)
 }
 

@@ -6,7 +6,7 @@ use std::sync::Arc;
 use super::session::Session;
 use super::slot::Slot;
 use super::store::check_id;
-use super::{Code, Result, Service, offload, quoted, summary};
+use super::{Code, Precondition, Result, Service, offload, quoted, summary};
 use crate::formats::json::{BlockJson, ModelJson};
 use crate::model::{Block, Instance};
 use crate::wire::{BlockSummary, ListedSession, SessionPage, SessionSummary};
@@ -27,21 +27,29 @@ impl Service {
     }
 
     /// Blocks that do not change keep their warm state.
-    pub async fn put_session(&self, id: &str, instance: Instance) -> Result<Saved<SessionSummary>> {
-        check_id(id)?;
-        let previous = self.registry.get(id).await.ok();
+    pub async fn put_session(
+        &self,
+        id: &str,
+        instance: Instance,
+        precondition: Precondition,
+    ) -> Result<Saved<SessionSummary>> {
+        let previous = self.previous(id).await?;
         let session = self.prepared(instance, previous).await?;
-        let Saved { created, summary: session } = self.registry.put(id, session).await?;
+        let Saved { created, summary: session } = self.registry.put(id, session, precondition).await?;
         Ok(Saved { created, summary: summarised(id, &session) })
     }
 
-    pub async fn put_block(&self, id: &str, block: Block) -> Result<Saved<BlockSummary>> {
-        check_id(id)?;
-        let kept = self.registry.get(id).await.ok().and_then(|session| session.slot_of(&block).cloned());
+    pub async fn put_block(
+        &self,
+        id: &str,
+        block: Block,
+        precondition: Precondition,
+    ) -> Result<Saved<BlockSummary>> {
+        let kept = self.previous(id).await?.and_then(|session| session.slot_of(&block).cloned());
         let slot = kept.unwrap_or_else(|| Slot::new(block, vec![], &self.ledger));
         self.set_up([&slot].into_iter()).await?;
-        let Saved { created, summary: slot } = self.registry.put_block(id, slot).await?;
-        Ok(Saved { created, summary: summary::of_block(&slot) })
+        let Saved { created, summary: slot } = self.registry.put_block(id, slot, precondition).await?;
+        Ok(Saved { created, summary: offload(slot.is_large(), || summary::of_block(&slot)) })
     }
 
     pub async fn session(&self, id: &str) -> Result<SessionSummary> {
@@ -73,6 +81,15 @@ impl Service {
         ids.truncate(limit);
         let next = ids.last().filter(|_| more).cloned();
         Ok(SessionPage { sessions: ids.into_iter().map(|id| ListedSession { id }).collect(), next })
+    }
+
+    /// The session that a change would replace. A damaged one counts as none.
+    async fn previous(&self, id: &str) -> Result<Option<Arc<Session>>> {
+        check_id(id)?;
+        match self.registry.get(id).await {
+            Err(problem) if problem.status >= 500 => Err(problem),
+            session => Ok(session.ok()),
+        }
     }
 
     async fn prepared(&self, instance: Instance, previous: Option<Arc<Session>>) -> Result<Arc<Session>> {

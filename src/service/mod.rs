@@ -10,6 +10,7 @@ mod memory;
 mod metrics;
 mod offload;
 mod pool;
+mod precondition;
 mod registry;
 mod round;
 mod session;
@@ -21,10 +22,12 @@ mod upkeep;
 mod warnings;
 
 use std::sync::Arc;
+use std::time::Duration;
 
 pub(crate) use error::{Code, Result, quoted};
 pub use manage::Saved;
 pub(crate) use offload::offload;
+pub use precondition::Precondition;
 pub use round::Round;
 pub use settings::Settings;
 pub use store::Store;
@@ -33,6 +36,9 @@ pub(crate) use store::install_tls_provider;
 use memory::Ledger;
 use pool::Pool;
 use registry::Registry;
+
+/// Less than a supervisor waits, so that it learns the cause.
+const READY_WITHIN: Duration = Duration::from_secs(2);
 
 pub struct Service {
     settings: Settings,
@@ -67,6 +73,6 @@ impl Service {
     /// Whether a call would be taken now, and if not, why.
     pub async fn ready(&self) -> Result<()> {
         self.pool.accepting()?;
-        self.registry.store().probe().await
+        self.registry.store().within(READY_WITHIN).probe().await
     }
 }

@@ -3,10 +3,11 @@
 use std::sync::Arc;
 
 use indexmap::{IndexMap, IndexSet};
+use serde::ser::{Serialize, SerializeMap, Serializer};
 
 use super::memory::Ledger;
 use super::slot::{LARGE_BYTES, Points, Slot};
-use crate::formats::json::{BlockJson, InstanceJson, ModelJson};
+use crate::formats::json::{BlockJson, ModelJson};
 use crate::model::{Block, Instance, Model};
 
 #[derive(Clone, Default)]
@@ -79,10 +80,24 @@ impl Session {
             && self.blocks.values().zip(other.blocks.values()).all(same)
             && self.master == other.master
     }
+}
 
-    pub fn to_json(&self) -> InstanceJson {
-        let blocks = self.blocks.values().map(|slot| BlockJson::from(&*slot.block)).collect();
-        InstanceJson { blocks, master: self.master().map(ModelJson::from) }
+/// As an [`InstanceJson`](crate::formats::json::InstanceJson), but a block at a time: that form takes
+/// several times the memory of the models.
+impl Serialize for Session {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        struct Blocks<'a>(&'a Session);
+        impl Serialize for Blocks<'_> {
+            fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+                serializer.collect_seq(self.0.blocks.values().map(|slot| BlockJson::from(&*slot.block)))
+            }
+        }
+        let mut instance = serializer.serialize_map(None)?;
+        instance.serialize_entry("blocks", &Blocks(self))?;
+        if let Some(master) = self.master() {
+            instance.serialize_entry("master", &ModelJson::from(master))?;
+        }
+        instance.end()
     }
 }
 

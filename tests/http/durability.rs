@@ -7,12 +7,12 @@ use std::sync::mpsc;
 use std::thread;
 use std::time::Duration;
 
-use serde_json::json;
+use serde_json::{Map, Value, json};
 use tempfile::TempDir;
 
 use crate::support::models::{endless, instance, segment};
 use crate::support::process::serve_command;
-use crate::support::{BINARY, CLIENT, Server, column, eventually, number};
+use crate::support::{BINARY, CLIENT, Server, assert_close, column, eventually, number};
 
 fn files(directory: &Path) -> Vec<PathBuf> {
     let paths = fs::read_dir(directory).into_iter().flatten().flatten().map(|entry| entry.path());
@@ -200,16 +200,56 @@ fn a_replaced_upload_gives_back_its_space_and_keeps_its_place() {
     assert_eq!(Server::on(data.path()).scales("s"), [1.0, 2.0]);
 }
 
-/// The sample was written by the release that introduced its format, and is never written again.
-#[test]
-fn a_store_of_format_1_opens() {
-    let (sample, data) =
-        (Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/http/stored/1"), TempDir::new().unwrap());
-    for file in files(&sample) {
-        let copy = data.path().join(file.strip_prefix(&sample).unwrap());
+fn sample(name: &str) -> PathBuf {
+    Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/http/stored").join(name)
+}
+
+fn copy_of(directory: &Path) -> TempDir {
+    let data = TempDir::new().unwrap();
+    for file in files(directory) {
+        let copy = data.path().join(file.strip_prefix(directory).unwrap());
         fs::create_dir_all(copy.parent().unwrap()).unwrap();
         fs::copy(&file, copy).unwrap();
     }
+    data
+}
+
+/// That release wrote the directory, and gave the replies, with every first-stage variable at 0.5.
+#[test]
+fn a_store_of_release_0_1_0_opens_whole_and_takes_changes() {
+    let data = copy_of(&sample("0.1.0/data"));
+    let replies: Map<String, Value> =
+        serde_json::from_slice(&fs::read(sample("0.1.0/replies.json")).unwrap()).unwrap();
+    let server = Server::on(data.path());
+    assert_eq!(
+        column(server.get("/sessions").ok()["sessions"].as_array().unwrap(), "id"),
+        json!(Vec::from_iter(replies.keys()))
+    );
+    let segment_of = |name: &str| name.replace('/', "%2F");
+    for (id, then) in &replies {
+        let path = format!("/sessions/{}", segment_of(id));
+        let summary = server.get(&path).ok();
+        assert_eq!((&summary["first_stage"], &summary["master"]), (&then["first_stage"], &then["master"]));
+        let blocks = summary["blocks"].as_array().unwrap();
+        let read = |block: &Value| {
+            server.get(&format!("{path}/blocks/{}", segment_of(block["name"].as_str().unwrap()))).ok()
+        };
+        assert_eq!(blocks.iter().map(read).collect::<Value>(), then["blocks"]);
+        assert!(blocks.iter().all(|block| block["counters"]["restored_points"] != 0), "{summary}");
+
+        server.upload(&segment_of(id), &segment("added", 4.0)).ok();
+        let results =
+            Server::on(data.path()).results("/evaluate", &json!({"session": id, "x": {"x": 0.5, "x2": 0.5}}));
+        let values: Vec<_> = then["values"].as_array().unwrap().iter().map(number).chain([-1.0]).collect();
+        assert_eq!(results.len(), values.len());
+        results.iter().zip(values).for_each(|(result, value)| assert_close(&result["value"], value));
+    }
+}
+
+/// The sample was written by the release that introduced its format, and is never written again.
+#[test]
+fn a_store_of_format_1_opens() {
+    let data = copy_of(&sample("1"));
     let server = Server::from(&mut crate::support::command(data.path(), &["--max-variables", "1"]));
     assert_eq!(server.get("/sessions").ok()["sessions"], json!([{"id": "Sample 1"}]));
     let summary = server.get("/sessions/Sample%201").ok();

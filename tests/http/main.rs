@@ -9,5 +9,6 @@ mod refusals;
 mod replicas;
 mod scheduling;
 mod sessions;
+mod storage;
 mod support;
 mod transport;

@@ -1,7 +1,6 @@
 //! Two replicas on one store, in a directory and in S3.
 
 use std::net::{TcpListener, TcpStream};
-use std::path::Path;
 use std::process::{Command, Stdio};
 use std::thread;
 
@@ -10,7 +9,8 @@ use tempfile::TempDir;
 
 use crate::support::models::segment;
 use crate::support::process::Process;
-use crate::support::{CLIENT, Server, command, eventually};
+use crate::support::s3::command_on;
+use crate::support::{CLIENT, Server, eventually};
 
 fn each_sees_the_others_changes_at_once(start: impl Fn() -> Server) {
     let (one, two) = (start(), start());
@@ -102,16 +102,7 @@ fn replicas_share_an_s3_bucket() {
     eventually("the S3 server", || TcpStream::connect(address).is_ok());
     let endpoint = format!("http://{address}");
     CLIENT.put(format!("{endpoint}/cuts")).send().unwrap().error_for_status().unwrap();
-    let serve = |location: &str| {
-        let mut command = command(Path::new(location), &[]);
-        command.envs([
-            ("AWS_ACCESS_KEY_ID", "test"),
-            ("AWS_SECRET_ACCESS_KEY", "test"),
-            ("AWS_ALLOW_HTTP", "true"),
-        ]);
-        command.envs([("AWS_ENDPOINT", endpoint.as_str()), ("NO_PROXY", "*")]);
-        command
-    };
+    let serve = |location| command_on(address, location, &[]);
     let start = || Server::from(&mut serve("s3://cuts/team/one"));
     each_sees_the_others_changes_at_once(start);
     assert!(!serve("s3://no-such-bucket").output().unwrap().status.success());

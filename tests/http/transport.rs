@@ -1,6 +1,7 @@
 //! Encodings, streams and headers.
 
 use std::io::{self, BufRead, BufReader, Write};
+use std::net::TcpStream;
 
 use flate2::Compression;
 use flate2::read::GzDecoder;
@@ -81,4 +82,77 @@ fn every_reply_has_a_request_id_and_affinity_is_ignored() {
         server.request("GET", "/sessions").header("x-request-id", "mine").header("copocut-affinity", "3");
     let answer = send(request);
     assert_eq!((answer.status, answer.headers["x-request-id"].to_str().unwrap()), (200, "mine"));
+}
+
+#[test]
+fn the_weights_in_accept_choose_the_form() {
+    let server = Server::start(&[]);
+    for (accept, wanted) in [
+        ("application/x-ndjson;q=0", "application/json"),
+        ("application/x-ndjson; Q=0.5, application/*", "application/json"),
+        ("application/json;q=0.5, Application/X-NDJSON", "application/x-ndjson"),
+        ("application/x-ndjson, */*", "application/x-ndjson"),
+        ("*/*", "application/json"),
+    ] {
+        let request = server.request("POST", "/cuts").json(&json!({"instance": instance([]), "x": []}));
+        assert_eq!(send(request.header("accept", accept)).headers["content-type"], wanted, "{accept}");
+    }
+}
+
+#[test]
+fn a_request_that_accepts_no_coding_is_refused_before_it_changes_anything() {
+    let server = Server::start(&[]);
+    let put = |codings| {
+        send(server.request("PUT", "/sessions/s").header("accept-encoding", codings).json(&instance([])))
+    };
+    for codings in ["br, identity;q=0", "*;q=0", "gzip;q=0, identity; q=0.0"] {
+        put(codings).refused(406, "not_acceptable", &["Accept-Encoding"]);
+    }
+    server.get("/sessions/s").refused(404, "unknown_session", &[]);
+    assert_eq!(put("br").status, 201);
+}
+
+#[test]
+fn a_change_is_made_only_if_its_precondition_holds() {
+    let server = Server::start(&[]);
+    let block = |scale| segment("a", scale);
+    let uploads: [(_, &dyn Fn(f64) -> Value); 2] = [
+        ("/sessions/s", &|scale| instance([block(scale)])),
+        ("/sessions/s/blocks/a?first_stage=x", &|scale| block(scale)["model"].clone()),
+    ];
+    for (path, body) in uploads {
+        let put =
+            |header, tag, scale| send(server.request("PUT", path).header(header, tag).json(&body(scale)));
+        let other = |method, header| send(server.request(method, "/sessions/s").header(header, "*"));
+        put("if-match", "*", 1.0).refused(412, "precondition_failed", &["does not exist"]);
+        other("GET", "if-none-match").refused(404, "unknown_session", &[]);
+        assert_eq!(put("if-none-match", "*", 2.0).status, 201);
+        put("if-none-match", "*", 3.0).refused(412, "precondition_failed", &["exists"]);
+        put("if-match", "\"7\"", 3.0).refused(412, "precondition_failed", &["tag"]);
+        other("DELETE", "if-none-match").refused(412, "precondition_failed", &["exists"]);
+        assert_eq!(other("GET", "if-none-match").status, 304);
+        assert_eq!(server.scales("s"), [2.0]);
+        assert_eq!(put("if-match", "*", 4.0).status, 200);
+        assert_eq!(other("DELETE", "if-match").status, 204);
+    }
+}
+
+#[test]
+fn a_request_that_is_not_http_gets_a_problem_too() {
+    let server = Server::start(&[]);
+    for (head, status) in [
+        ("GET /a b HTTP/1.1".to_owned(), 400),
+        (format!("GET /{} HTTP/1.1", "a".repeat(70_000)), 414),
+        (format!("GET / HTTP/1.1{}", "\r\nA: b".repeat(200)), 431),
+    ] {
+        let mut connection = TcpStream::connect(&server.process.address).unwrap();
+        connection.write_all(format!("{head}\r\n\r\n").as_bytes()).unwrap();
+        let reply = io::read_to_string(connection).unwrap();
+        let (headers, body) = reply.split_once("\r\n\r\n").unwrap();
+        assert!(
+            headers.contains(&format!("application/problem+json\r\ncontent-length: {}", body.len())),
+            "{reply}"
+        );
+        assert_eq!(serde_json::from_str::<Value>(body).unwrap()["status"], status);
+    }
 }

@@ -25,9 +25,17 @@ struct Target {
 type Questions<Q> = Vec<(Arc<Slot>, Q)>;
 
 impl Service {
-    async fn target(&self, id: Option<&str>, instance: Option<InstanceJson>) -> Result<Target> {
+    async fn target(
+        &self,
+        id: Option<&str>,
+        instance: Option<InstanceJson>,
+        window: Window,
+    ) -> Result<Target> {
         match (id, instance) {
-            (Some(id), None) => Ok(Target { session: self.registry.get(id).await?, inline: false }),
+            (Some(id), None) => {
+                let left = window.length.saturating_sub(window.start.elapsed());
+                Ok(Target { session: self.registry.get_within(id, left).await?, inline: false })
+            }
             (None, Some(json)) => offload(is_large(&json), move || {
                 let instance = json.to_instance(&self.settings.limits)?;
                 let session = Session::new(instance, None, &self.ledger, |_| vec![]);

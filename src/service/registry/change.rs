@@ -7,7 +7,7 @@ use super::{ATTEMPTS, Registry, Resident, contended, unknown_session};
 use crate::service::session::Session;
 use crate::service::slot::Slot;
 use crate::service::store::{Encoded, check_id};
-use crate::service::{Code, Result, Saved, offload, quoted};
+use crate::service::{Code, Precondition, Result, Saved, offload, quoted};
 
 impl Registry {
     /// Stores a session under an id that nobody else can have.
@@ -17,32 +17,49 @@ impl Registry {
     }
 
     /// Returns the session that now has the id: the one before, if that holds the same instance.
-    pub async fn put(self: &Arc<Self>, id: &str, session: Arc<Session>) -> Result<Saved<Arc<Session>>> {
+    pub async fn put(
+        self: &Arc<Self>,
+        id: &str,
+        session: Arc<Session>,
+        precondition: Precondition,
+    ) -> Result<Saved<Arc<Session>>> {
         let (this, id) = (self.clone(), id.to_owned());
         to_completion(async move {
             let _lock = this.lock(&id).await;
             let created = !this.store.exists(&id).await?;
+            let check = |exists| precondition.check(exists, format_args!("session {}", quoted(&id)));
+            check(!created)?;
             if created {
                 this.make_room().await?;
-            } else if let Ok(Some((current, _))) = this.current(&id).await
+                if this.try_create(&id, session.clone()).await? {
+                    return Ok(Saved { created, summary: session });
+                }
+                // Another replica has just made it.
+                check(true)?;
+            } else if let Ok(Some((current, _))) = this.current(&id, &this.store).await
                 && offload(session.is_large(), || current.has_same_instance(&session))
             {
                 return Ok(Saved { created, summary: current });
             }
             let revision = this.store.replace(&id, encoded(&session)?).await?;
             this.install(&id, Resident::new(session.clone(), revision));
-            Ok(Saved { created, summary: session })
+            Ok(Saved { created: false, summary: session })
         })
         .await
     }
 
     /// Adds or replaces one block, making the session if it is new. Returns the block's slot.
-    pub async fn put_block(self: &Arc<Self>, id: &str, slot: Arc<Slot>) -> Result<Saved<Arc<Slot>>> {
+    pub async fn put_block(
+        self: &Arc<Self>,
+        id: &str,
+        slot: Arc<Slot>,
+        precondition: Precondition,
+    ) -> Result<Saved<Arc<Slot>>> {
         let (this, id) = (self.clone(), id.to_owned());
         to_completion(async move {
             let _lock = this.lock(&id).await;
             for _ in 0..ATTEMPTS {
-                if let Some(saved) = this.try_put_block(&id, &slot).await? {
+                if let Some(saved) = this.try_put_block(&id, &slot, precondition).await? {
                     return Ok(saved);
                 }
             }
@@ -64,8 +81,16 @@ impl Registry {
     }
 
     /// None if another replica changed the session first.
-    async fn try_put_block(&self, id: &str, slot: &Arc<Slot>) -> Result<Option<Saved<Arc<Slot>>>> {
-        let Some((session, revision)) = self.current(id).await? else {
+    async fn try_put_block(
+        &self,
+        id: &str,
+        slot: &Arc<Slot>,
+        precondition: Precondition,
+    ) -> Result<Option<Saved<Arc<Slot>>>> {
+        let (name, current) = (&slot.block.name, self.current(id, &self.store).await?);
+        let created = !current.as_ref().is_some_and(|(session, _)| session.blocks().contains_key(name));
+        precondition.check(!created, format_args!("block {}", quoted(name)))?;
+        let Some((session, revision)) = current else {
             self.make_room().await?;
             let mut session = Session::default();
             session.insert(slot.clone());
@@ -75,8 +100,6 @@ impl Registry {
         if let Some(same) = session.slot_of(&slot.block) {
             return Ok(Some(Saved { created: false, summary: same.clone() }));
         }
-        let name = &slot.block.name;
-        let created = !session.blocks().contains_key(name);
         if created && session.blocks().len() >= self.max_blocks {
             let detail = format!("session {} has the limit of {} blocks", quoted(id), self.max_blocks);
             return Err(Code::TooLarge.because(detail));
@@ -116,7 +139,7 @@ impl Registry {
 }
 
 fn encoded(session: &Session) -> Result<Encoded> {
-    offload(session.is_large(), || Encoded::new(&session.to_json()))
+    offload(session.is_large(), || Encoded::new(session))
 }
 
 /// A write that was abandoned with its client could land after a later one that was acknowledged.

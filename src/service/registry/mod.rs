@@ -10,7 +10,7 @@ use std::collections::HashMap;
 use std::hash::{BuildHasher, RandomState};
 use std::sync::atomic::AtomicUsize;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
 use indexmap::IndexMap;
 
@@ -86,14 +86,22 @@ impl Registry {
     }
 
     pub async fn get(&self, id: &str) -> Result<Arc<Session>> {
+        self.get_within(id, Duration::MAX).await
+    }
+
+    /// Gives up on a store that is silent for `time`. One that keeps answering is waited for, or a
+    /// large session could never be loaded by short calls.
+    pub async fn get_within(&self, id: &str, time: Duration) -> Result<Arc<Session>> {
         check_id(id).map_err(|_| unknown_session(id))?;
-        if let Some((session, revision)) = self.cached(id)
-            && self.store.is_current(id, revision).await?
-        {
-            return Ok(session);
+        let store = self.store.within(time);
+        // The store is asked before the lock is taken, so that calls do not queue up to learn that it hangs.
+        match self.cached(id) {
+            Some((session, revision)) if store.is_current(id, revision).await? => return Ok(session),
+            Some(_) => {}
+            None => _ = store.exists(id).await?,
         }
         let _lock = self.lock(id).await;
-        self.current(id).await?.map(|(session, _)| session).ok_or_else(|| unknown_session(id))
+        self.current(id, &store).await?.map(|(session, _)| session).ok_or_else(|| unknown_session(id))
     }
 
     /// The copy in memory, which may be out of date.
@@ -105,16 +113,16 @@ impl Registry {
     }
 
     /// Brings the copy in memory up to date. The caller holds the id's lock.
-    async fn current(&self, id: &str) -> Result<Option<(Arc<Session>, Revision)>> {
+    async fn current(&self, id: &str, store: &Store) -> Result<Option<(Arc<Session>, Revision)>> {
         let mut last_error = None;
         for _ in 0..ATTEMPTS {
             let revision = self.cached(id).map(|(_, revision)| revision);
             let outcome = match revision {
-                Some(revision) if self.store.is_current(id, revision).await? => return Ok(self.cached(id)),
-                Some(revision) if self.store.has_generation(id, revision).await? => {
-                    self.catch_up(id, revision).await
+                Some(revision) if store.is_current(id, revision).await? => return Ok(self.cached(id)),
+                Some(revision) if store.has_generation(id, revision).await? => {
+                    self.catch_up(id, revision, store).await
                 }
-                _ => match self.store.load(id).await.transpose() {
+                _ => match store.load(id).await.transpose() {
                     Some(loaded) => loaded.map(|loaded| self.install_loaded(id, loaded)),
                     None => {
                         self.forget(id);
@@ -129,15 +137,15 @@ impl Registry {
                 }
                 Err(error) => last_error = Some(error),
                 // Later uploads began after this call did, and need not be waited for.
-                Ok(revision) if self.store.has_generation(id, revision).await? => return Ok(self.cached(id)),
+                Ok(revision) if store.has_generation(id, revision).await? => return Ok(self.cached(id)),
                 Ok(_) => last_error = None,
             }
         }
         Err(contended(id))
     }
 
-    async fn catch_up(&self, id: &str, revision: Revision) -> Result<Revision> {
-        let (revision, uploads) = self.store.uploads_after(id, revision, 0).await?;
+    async fn catch_up(&self, id: &str, revision: Revision, store: &Store) -> Result<Revision> {
+        let (revision, uploads) = store.uploads_after(id, revision, 0).await?;
         let slot = |(number, block)| (number, Slot::new(block, vec![], &self.ledger));
         if let Some(resident) = self.residents().get_mut(id) {
             uploads.into_iter().map(slot).for_each(|(number, slot)| _ = resident.apply(number, slot));

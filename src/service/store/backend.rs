@@ -1,188 +1,217 @@
-//! The three places that hold objects (a directory, an S3 bucket, memory), behind a few operations.
+//! The places that hold objects (a directory, an S3 bucket, memory), behind a few operations.
+//!
+//! Each operation ends, if only with a refusal: a place that is silent for the store's patience has
+//! failed. One that is slow but moving has not.
 
-use std::error::Error;
-use std::fs::{self, File};
-use std::io::{self, ErrorKind, Read};
-use std::path::PathBuf;
+use std::io::{self, ErrorKind};
+use std::sync::Arc;
 use std::time::Duration;
 
 use bytes::Bytes;
-use futures_util::{StreamExt, TryStreamExt, stream};
-use object_store::aws::{AmazonS3Builder, AmazonS3ConfigKey};
-use object_store::local::LocalFileSystem;
-use object_store::memory::InMemory;
-use object_store::path::Path;
-use object_store::prefix::PrefixStore;
-use object_store::{ObjectStore, ObjectStoreExt, PutMode, RetryConfig};
 
-use super::key;
-use super::record::HEADER_BYTES;
-use crate::service::{Code, Result, offload};
+use super::bucket::Bucket;
+use super::directory::Directory;
+use super::key::{self, Key};
+use super::memory::Memory;
+use super::record;
+use crate::service::{Code, Result};
 use crate::wire::Problem;
 
-/// No write takes this long, so an unfinished file of this age was left by a crash.
-const ABANDONED_AFTER: Duration = Duration::from_secs(3600);
+/// A write shows no progress, so it gets the patience once more for each of these.
+const BYTES_PER_PATIENCE: usize = 64 << 10;
 
+/// However little time a call has, the store gets this long.
+const LEAST_PATIENCE: Duration = Duration::from_secs(1);
+
+#[derive(Clone)]
 pub struct Store {
-    objects: Box<dyn ObjectStore>,
-    directory: Option<PathBuf>,
+    place: Arc<Place>,
+    patience: Patience,
+}
+
+enum Place {
+    Directory(Directory),
+    Bucket(Bucket),
+    Memory(Memory),
+}
+
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Mode {
+    /// Fails with [`ErrorKind::AlreadyExists`] if the name is taken.
+    Create,
+    Overwrite,
+}
+
+/// How long a place may be silent.
+#[derive(Clone, Copy)]
+pub(super) struct Patience(Duration);
+
+impl Patience {
+    pub async fn wait<T>(self, answer: impl Future<Output = T>) -> io::Result<T> {
+        tokio::time::timeout(self.0, answer).await.map_err(|_| self.exhausted())
+    }
+
+    fn exhausted(self) -> io::Error {
+        io::Error::new(ErrorKind::TimedOut, format!("no answer in {:.1?}", self.0))
+    }
+
+    fn for_writing(self, bytes: usize) -> Self {
+        Self(self.0.mul_f64(1.0 + bytes as f64 / BYTES_PER_PATIENCE as f64))
+    }
 }
 
 impl Store {
     pub fn in_memory() -> Self {
-        Self::remote(InMemory::new())
+        Self { place: Arc::new(Place::Memory(Memory::default())), patience: Patience(LEAST_PATIENCE) }
     }
 
-    /// A directory, which is made if need be, or `s3://bucket/prefix`.
-    pub fn open(location: &str) -> io::Result<Self> {
-        match location.split_once("://") {
-            None => Self::in_directory(location.into()),
-            Some(("s3", address)) => Self::in_bucket(address),
-            Some((scheme, _)) => Err(io::Error::other(format!("`{scheme}://` is not supported; `s3://` is"))),
-        }
-    }
-
-    fn remote(objects: impl ObjectStore) -> Self {
-        Self { objects: Box::new(objects), directory: None }
-    }
-
-    fn in_directory(directory: PathBuf) -> io::Result<Self> {
-        let sessions = directory.join(key::sessions().as_ref());
-        fs::create_dir_all(&sessions)?;
-        let directory = directory.canonicalize()?;
-        directory.ancestors().take(2).try_for_each(sync_directory).ok();
-        remove_abandoned_files(&sessions)?;
-        let objects = Box::new(LocalFileSystem::new_with_prefix(&directory)?.with_fsync(true));
-        Ok(Self { objects, directory: Some(directory) })
-    }
-
-    fn in_bucket(address: &str) -> io::Result<Self> {
-        use AmazonS3ConfigKey::*;
-        let (bucket, prefix) = address.split_once('/').unwrap_or((address, ""));
-        let builder = AmazonS3Builder::from_env();
-        // Left to itself, the client would spend every request looking for a metadata service.
-        let sources = [
-            AccessKeyId,
-            WebIdentityTokenFile,
-            ContainerCredentialsRelativeUri,
-            ContainerCredentialsFullUri,
-            MetadataEndpoint,
-        ];
-        if sources.iter().all(|source| builder.get_config_value(source).is_none()) {
-            return Err(io::Error::other(
-                "no S3 credentials: set AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY, or \
-                 AWS_METADATA_ENDPOINT to use the machine's role",
-            ));
-        }
-        install_tls_provider();
-        let retry =
-            RetryConfig { max_retries: 3, retry_timeout: Duration::from_secs(10), ..Default::default() };
-        Ok(Self::remote(PrefixStore::new(
-            builder.with_bucket_name(bucket).with_retry(retry).build()?,
-            prefix,
-        )))
-    }
-
-    pub(super) async fn read(&self, path: &Path) -> Result<Option<Bytes>> {
-        found(async { self.objects.get(path).await?.bytes().await }.await)
-    }
-
-    /// Every call begins with this. A file is read here and now, since that takes a few microseconds
-    /// and handing it to another thread takes a hundred.
-    pub(super) async fn read_start(&self, path: &Path) -> Result<Option<Bytes>> {
-        let Some(directory) = &self.directory else {
-            return match found(self.objects.get_range(path, 0..HEADER_BYTES as u64).await) {
-                // An object that has lost all its bytes has no such range.
-                Err(_) if self.objects.head(path).await.is_ok_and(|meta| meta.size == 0) => {
-                    Ok(Some(Bytes::new()))
-                }
-                start => start,
-            };
+    /// A directory, which is made if need be, or `s3://bucket/prefix`. Refuses one that cannot keep sessions.
+    pub async fn open(location: &str, patience: Duration) -> io::Result<Self> {
+        let patience = Patience(patience);
+        let place = match location.split_once("://") {
+            None => Place::Directory(Directory::open(location.into(), patience).await?),
+            Some(("s3", address)) => Place::Bucket(Bucket::open(address)?),
+            Some((scheme, _)) => {
+                return Err(io::Error::other(format!("`{scheme}://` is not supported; `s3://` is")));
+            }
         };
-        let mut start = Vec::with_capacity(HEADER_BYTES);
-        let file = File::open(directory.join(path.as_ref()));
-        match file.and_then(|file| file.take(HEADER_BYTES as u64).read_to_end(&mut start)) {
-            Ok(_) => Ok(Some(start.into())),
-            Err(error) if error.kind() == ErrorKind::NotFound => Ok(None),
-            Err(error) => Err(failure(&error)),
+        let store = Self { place: Arc::new(place), patience };
+        store.try_probe().await?;
+        store.try_creating().await?;
+        Ok(store)
+    }
+
+    /// The same store for a call that has only so much time.
+    pub(in crate::service) fn within(&self, time: Duration) -> Self {
+        let patience = Patience(self.patience.0.min(time.max(LEAST_PATIENCE)));
+        Self { place: self.place.clone(), patience }
+    }
+
+    /// Whether the store answers, and is there: a lost bucket or mount looks like an empty one.
+    pub(in crate::service) async fn probe(&self) -> Result<()> {
+        self.try_probe().await.map_err(failure)
+    }
+
+    pub(super) async fn read(&self, path: &str) -> Result<Option<Bytes>> {
+        match &*self.place {
+            Place::Directory(directory) => directory.read(path, self.patience).await,
+            Place::Bucket(bucket) => bucket.read(path, self.patience).await,
+            Place::Memory(memory) => Ok(memory.read(path)),
         }
+        .map_err(failure)
     }
 
-    pub(super) async fn list(&self, prefix: &Path) -> Result<Vec<Path>> {
-        let paths = self.objects.list(Some(prefix)).map_ok(|object| object.location);
-        paths.try_collect().await.map_err(|error| failure(&error))
-    }
-
-    /// Returns once the object is durable. False if it was to be created, but exists.
-    pub(super) async fn write(&self, path: &Path, bytes: Vec<u8>, mode: PutMode) -> Result<bool> {
-        match self.objects.put_opts(path, bytes.into(), mode.into()).await {
-            Ok(_) => Ok(true),
-            Err(object_store::Error::AlreadyExists { .. }) => Ok(false),
-            Err(error) => Err(failure(&error)),
+    /// At least the first line of each object, read one after the other.
+    pub(super) async fn read_starts<const N: usize>(&self, paths: [Key; N]) -> Result<[Option<Bytes>; N]> {
+        match &*self.place {
+            Place::Directory(directory) => directory.read_starts(paths, self.patience).await,
+            Place::Bucket(bucket) => bucket.read_starts(paths, self.patience).await,
+            Place::Memory(memory) => Ok(paths.map(|path| memory.read(&path))),
         }
+        .map_err(failure)
     }
 
-    /// Removes a session's instance for good.
-    pub(super) async fn remove(&self, path: &Path) -> Result<()> {
-        found(self.objects.delete(path).await)?;
-        let Some(directory) = &self.directory else { return Ok(()) };
-        let sessions = directory.join(key::sessions().as_ref());
-        offload(true, || sync_directory(&sessions)).map_err(|error| failure(&error))
+    pub(super) async fn list(&self, prefix: &str) -> Result<Vec<Key>> {
+        match &*self.place {
+            Place::Directory(directory) => directory.list(prefix, self.patience).await,
+            Place::Bucket(bucket) => bucket.list(prefix, self.patience).await,
+            Place::Memory(memory) => Ok(memory.list(prefix)),
+        }
+        .map_err(failure)
+    }
+
+    /// Returns once the object is durable. False if another has its name.
+    pub(super) async fn create_object(&self, path: &str, bytes: Vec<u8>) -> Result<bool> {
+        let start = Bytes::copy_from_slice(&bytes[..bytes.len().min(record::HEADER_BYTES)]);
+        let Err(error) = self.try_write(path, bytes, Mode::Create).await else { return Ok(true) };
+        // S3 and NFS can lose the answer to a write that landed, and its repetition then finds the name
+        // taken. The first line, with its generation and checksum, tells whose the object is.
+        let taken = error.kind() == ErrorKind::AlreadyExists;
+        let may_have_landed = matches!(*self.place, Place::Bucket(_)) && error.kind() != ErrorKind::TimedOut;
+        if (taken || may_have_landed) && self.read_starts([path.to_owned()]).await? == [Some(start)] {
+            return Ok(true);
+        }
+        if taken { Ok(false) } else { Err(failure(error)) }
+    }
+
+    /// Returns once the object is durable.
+    pub(super) async fn overwrite(&self, path: &str, bytes: Vec<u8>) -> Result<()> {
+        self.try_write(path, bytes, Mode::Overwrite).await.map_err(failure)
+    }
+
+    /// Removes an object for good.
+    pub(super) async fn remove(&self, path: &str) -> Result<()> {
+        match &*self.place {
+            Place::Directory(directory) => directory.remove(path, self.patience).await,
+            Place::Bucket(bucket) => bucket.remove(path, self.patience).await,
+            Place::Memory(memory) => {
+                memory.remove(path);
+                Ok(())
+            }
+        }
+        .map_err(failure)
     }
 
     /// Removes objects that nothing refers to any more. A failure costs only their space.
-    pub(super) async fn discard(&self, paths: Vec<Path>) {
-        let mut folders: Vec<_> = paths.iter().filter_map(Path::parent).collect();
-        folders.dedup();
-        self.objects.delete_stream(stream::iter(paths).map(Ok).boxed()).count().await;
-        for folder in folders.iter().filter_map(|folder| Some(self.directory.as_ref()?.join(folder.as_ref())))
-        {
-            // The generation's folder and the session's. One that is not empty stays.
-            folder.ancestors().take(2).try_for_each(fs::remove_dir).ok();
+    pub(super) async fn discard(&self, paths: Vec<Key>) {
+        let _ = match &*self.place {
+            Place::Directory(directory) => directory.discard(paths, self.patience).await,
+            Place::Bucket(bucket) => bucket.discard(paths, self.patience).await,
+            Place::Memory(memory) => return paths.iter().for_each(|path| memory.remove(path)),
+        };
+    }
+
+    async fn try_probe(&self) -> io::Result<()> {
+        match &*self.place {
+            Place::Directory(directory) => directory.probe(self.patience).await,
+            Place::Bucket(bucket) => bucket.probe(self.patience).await,
+            Place::Memory(_) => Ok(()),
         }
     }
-}
 
-/// Must come before the first HTTP client is built.
-#[allow(deprecated, reason = "the other provider needs more than a C compiler to build")]
-pub(crate) fn install_tls_provider() {
-    // An error means that a provider is installed already.
-    let _ = rustls::crypto::ring::default_provider().install_default();
-}
-
-fn sync_directory(directory: &std::path::Path) -> io::Result<()> {
-    if cfg!(unix) { File::open(directory)?.sync_all() } else { Ok(()) }
-}
-
-/// An object is written as `NAME#N` and then renamed.
-fn remove_abandoned_files(directory: &std::path::Path) -> io::Result<()> {
-    for entry in fs::read_dir(directory)?.flatten() {
-        let age = || entry.metadata().ok()?.modified().ok()?.elapsed().ok();
-        if entry.file_name().to_string_lossy().contains('#') && age().is_some_and(|age| age > ABANDONED_AFTER)
-        {
-            fs::remove_file(entry.path()).ok();
+    async fn try_write(&self, path: &str, bytes: Vec<u8>, mode: Mode) -> io::Result<()> {
+        let patience = self.patience.for_writing(bytes.len());
+        match &*self.place {
+            Place::Directory(directory) => directory.write(path, bytes, mode, patience).await,
+            Place::Bucket(bucket) => bucket.write(path, bytes, mode, patience).await,
+            Place::Memory(memory) => memory.write(path, bytes, mode),
         }
     }
-    Ok(())
-}
 
-fn found<T>(outcome: object_store::Result<T>) -> Result<Option<T>> {
-    match outcome {
-        Ok(value) => Ok(Some(value)),
-        Err(object_store::Error::NotFound { .. }) => Ok(None),
-        Err(error) => Err(failure(&error)),
+    /// Replicas rely on "create if absent". A store that is only full or read-only still has its sessions.
+    async fn try_creating(&self) -> io::Result<()> {
+        let path = key::trial();
+        let outcome = match self.try_write(&path, vec![], Mode::Create).await {
+            Ok(()) => self.try_write(&path, vec![], Mode::Create).await,
+            failed => failed,
+        };
+        self.discard(vec![path]).await;
+        match outcome {
+            Ok(()) => Err(io::Error::other(
+                "it ignores `If-None-Match` on writes, so replicas would overwrite each other's uploads",
+            )),
+            Err(error) if error.kind() == ErrorKind::AlreadyExists => Ok(()),
+            Err(error) if error.kind() == ErrorKind::Unsupported => Err(error),
+            Err(error) => {
+                tracing::warn!(error = ?error.to_string(), "the store takes no writes now");
+                Ok(())
+            }
+        }
     }
 }
 
 /// The whole error, which may name paths and hosts, goes to the log alone.
-fn failure(error: &(dyn Error + 'static)) -> Problem {
+fn failure(error: io::Error) -> Problem {
     tracing::error!(error = ?error.to_string(), "the store failed");
-    let mut causes = std::iter::successors(Some(error), |&error| error.source());
-    match causes.find_map(|cause| cause.downcast_ref::<io::Error>()).map(io::Error::kind) {
-        Some(ErrorKind::StorageFull | ErrorKind::QuotaExceeded | ErrorKind::FileTooLarge) => {
+    match error.kind() {
+        ErrorKind::StorageFull | ErrorKind::QuotaExceeded | ErrorKind::FileTooLarge => {
             Code::StoreFull.because("the store has no space left; what it held before is unharmed")
         }
-        Some(kind) => Code::StoreUnavailable.because(format_args!("the store failed: {kind}")),
-        None => Code::StoreUnavailable.because("the store failed; the service's log has the cause"),
+        ErrorKind::TimedOut => Code::StoreUnavailable.because("the store does not answer"),
+        ErrorKind::NotFound => Code::StoreUnavailable.because("the store's directory or bucket is missing"),
+        ErrorKind::Other => {
+            Code::StoreUnavailable.because("the store failed; the service's log has the cause")
+        }
+        kind => Code::StoreUnavailable.because(format_args!("the store failed: {kind}")),
     }
 }

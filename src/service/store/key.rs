@@ -2,8 +2,6 @@
 
 use std::fmt::Write;
 
-use object_store::path::Path;
-
 use super::record::Generation;
 use crate::service::{Code, Result};
 
@@ -18,36 +16,46 @@ pub(in crate::service) fn check_id(id: &str) -> Result<()> {
         .because(format_args!("a session id has 1 to {MAX_ID_BYTES} bytes, not {}", id.len())))
 }
 
-pub(super) fn sessions() -> Path {
-    Path::from("sessions")
+/// Names joined by `/`, each safe as it is in a URL and as a file's name.
+pub(super) type Key = String;
+
+pub(super) const SESSIONS: &str = "sessions";
+
+pub(super) fn instance(id: &str) -> Key {
+    format!("{SESSIONS}/{}", escaped(id))
 }
 
-pub(super) fn instance(id: &str) -> Path {
-    sessions().join(escaped(id))
+/// A name of its own for the write that tries out a store.
+pub(super) fn trial() -> Key {
+    format!("trial-{}", Generation::new_v4().simple())
 }
 
-pub(super) fn parts(id: &str) -> Path {
-    Path::from("parts").join(escaped(id))
+pub(super) fn parts(id: &str) -> Key {
+    format!("parts/{}", escaped(id))
 }
 
-pub(super) fn generation(id: &str, generation: Generation) -> Path {
-    parts(id).join(generation.simple().to_string())
+pub(super) fn generation(id: &str, generation: Generation) -> Key {
+    format!("{}/{}", parts(id), generation.simple())
 }
 
-pub(super) fn upload(id: &str, of: Generation, number: u64) -> Path {
-    generation(id, of).join(format!("block-{number}"))
+pub(super) fn upload(id: &str, of: Generation, number: u64) -> Key {
+    format!("{}/block-{number}", generation(id, of))
 }
 
-pub(super) fn upload_number(path: &Path) -> Option<u64> {
-    path.filename()?.strip_prefix("block-")?.parse().ok()
+pub(super) fn upload_number(key: &str) -> Option<u64> {
+    last_name(key).strip_prefix("block-")?.parse().ok()
 }
 
-pub(super) fn points(id: &str, of: Generation, chunk: usize) -> Path {
-    generation(id, of).join(format!("points-{chunk}"))
+pub(super) fn points(id: &str, of: Generation, chunk: usize) -> Key {
+    format!("{}/points-{chunk}", generation(id, of))
 }
 
-pub(super) fn is_points(path: &Path) -> bool {
-    path.filename().is_some_and(|name| name.starts_with("points-"))
+pub(super) fn is_points(key: &str) -> bool {
+    last_name(key).starts_with("points-")
+}
+
+fn last_name(key: &str) -> &str {
+    key.rsplit_once('/').map_or(key, |(_, name)| name)
 }
 
 /// Capitals are escaped too, since some file systems do not tell them from small letters.
@@ -62,13 +70,13 @@ fn escaped(id: &str) -> String {
 }
 
 /// None for an object that is no session's instance.
-pub(super) fn id_of(path: &Path) -> Option<String> {
-    let mut pieces = path.filename()?.split('=');
+pub(super) fn id_of(key: &str) -> Option<String> {
+    let mut pieces = last_name(key).split('=');
     let mut bytes = pieces.next()?.as_bytes().to_vec();
     for piece in pieces {
         let (hex, plain) = piece.split_at_checked(2)?;
         bytes.push(u8::from_str_radix(hex, 16).ok()?);
         bytes.extend(plain.bytes());
     }
-    String::from_utf8(bytes).ok().filter(|id| instance(id) == *path)
+    String::from_utf8(bytes).ok().filter(|id| instance(id) == key)
 }

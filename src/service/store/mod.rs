@@ -12,7 +12,10 @@
 //! after their generation has gone.
 
 mod backend;
+mod bucket;
+mod directory;
 mod key;
+mod memory;
 mod points;
 mod record;
 
@@ -20,12 +23,10 @@ use std::collections::HashMap;
 
 use futures_util::{StreamExt, TryStreamExt, future, stream};
 use indexmap::IndexMap;
-use object_store::PutMode;
-use object_store::path::Path;
 use serde::{Deserialize, Serialize};
 
 pub use backend::Store;
-pub(crate) use backend::install_tls_provider;
+pub(crate) use bucket::install_tls_provider;
 pub(super) use key::check_id;
 pub(super) use points::BLOCKS_PER_CHUNK;
 use record::{Flaw, Generation};
@@ -57,6 +58,13 @@ pub(super) struct Revision {
     pub uploads: u64,
 }
 
+impl Revision {
+    /// Whether this is the start of the instance that the revision builds on.
+    fn begins(self, start: Option<&[u8]>) -> bool {
+        start.is_some_and(|start| record::generation(start) == Ok(self.generation))
+    }
+}
+
 #[derive(Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
 enum Upload {
@@ -77,23 +85,26 @@ pub(super) struct Loaded {
 
 impl Store {
     pub(super) async fn ids(&self) -> Result<Vec<String>> {
-        let objects = self.list(&key::sessions()).await?;
-        Ok(objects.iter().filter_map(key::id_of).collect())
+        let objects = self.list(key::SESSIONS).await?;
+        Ok(objects.iter().filter_map(|object| key::id_of(object)).collect())
     }
 
     pub(super) async fn is_current(&self, id: &str, revision: Revision) -> Result<bool> {
         let next = key::upload(id, revision.generation, revision.uploads + 1);
-        Ok(self.read_start(&next).await?.is_none() && self.has_generation(id, revision).await?)
+        let [next, instance] = self.read_starts([next, key::instance(id)]).await?;
+        Ok(next.is_none() && revision.begins(instance.as_deref()))
     }
 
     pub(super) async fn has_generation(&self, id: &str, revision: Revision) -> Result<bool> {
-        let start = self.read_start(&key::instance(id)).await?;
-        Ok(start.is_some_and(|start| record::generation(&start) == Ok(revision.generation)))
+        let [instance] = self.read_starts([key::instance(id)]).await?;
+        Ok(revision.begins(instance.as_deref()))
     }
 
     /// None if there is no such session. An error may come from a replacement under way.
     pub(super) async fn load(&self, id: &str) -> Result<Option<Loaded>> {
-        let Some(bytes) = self.read(&key::instance(id)).await? else { return Ok(None) };
+        let Some(bytes) = self.read(&key::instance(id)).await? else {
+            return self.probe().await.map(|()| None);
+        };
         let (generation, instance) = offload(record::is_long(&bytes), || {
             let (generation, json) = record::decode::<InstanceJson>(&bytes)?;
             Ok((generation, json.to_instance(&NO_LIMITS).map_err(Flaw::damaged)?))
@@ -101,9 +112,9 @@ impl Store {
         .map_err(|flaw| unusable(id, "its instance", flaw))?;
 
         let parts = self.list(&key::generation(id, generation)).await?;
-        let listed = parts.iter().filter_map(key::upload_number).max().unwrap_or(0);
+        let listed = parts.iter().filter_map(|part| key::upload_number(part)).max().unwrap_or(0);
         let (revision, uploads) = self.uploads_after(id, Revision { generation, uploads: 0 }, listed).await?;
-        let points = self.read_points(parts.into_iter().filter(key::is_points).collect()).await;
+        let points = self.read_points(parts.into_iter().filter(|part| key::is_points(part)).collect()).await;
         Ok(Some(Loaded { revision, instance, uploads, points }))
     }
 
@@ -139,14 +150,14 @@ impl Store {
 
     /// Stores a new session. None if one has this id already.
     pub(super) async fn create(&self, id: &str, instance: Encoded) -> Result<Option<Revision>> {
-        let written = self.write(&key::instance(id), instance.bytes, PutMode::Create).await?;
+        let written = self.create_object(&key::instance(id), instance.bytes).await?;
         Ok(written.then_some(instance.revision))
     }
 
     pub(super) async fn replace(&self, id: &str, instance: Encoded) -> Result<Revision> {
         // Listed first: what appears after the change may belong to a later generation.
         let obsolete = self.list(&key::parts(id)).await?;
-        self.write(&key::instance(id), instance.bytes, PutMode::Overwrite).await?;
+        self.overwrite(&key::instance(id), instance.bytes).await?;
         self.discard(obsolete).await;
         Ok(instance.revision)
     }
@@ -164,7 +175,7 @@ impl Store {
 
     /// Whether the id is taken, if only by a damaged session.
     pub(super) async fn exists(&self, id: &str) -> Result<bool> {
-        Ok(self.read_start(&key::instance(id)).await?.is_some())
+        Ok(self.read_starts([key::instance(id)]).await? != [None])
     }
 
     /// Stores a block after `revision`. None if another replica has stored one there first.
@@ -173,22 +184,15 @@ impl Store {
         let bytes = offload(slot.is_large(), || {
             record::encode(next.generation, &Upload::Block(Box::new((&*slot.block).into())))
         })?;
-        let written =
-            self.write(&key::upload(id, next.generation, next.uploads), bytes, PutMode::Create).await?;
+        let written = self.create_object(&key::upload(id, next.generation, next.uploads), bytes).await?;
         Ok(written.then_some(next))
     }
 
     /// Frees the space of an upload that a later one has replaced. A failure costs only that space.
     pub(super) async fn supersede(&self, id: &str, revision: Revision, number: u64, name: &str) {
         if let Ok(bytes) = record::encode(revision.generation, &Upload::Superseded(name.to_owned())) {
-            let _ =
-                self.write(&key::upload(id, revision.generation, number), bytes, PutMode::Overwrite).await;
+            let _ = self.overwrite(&key::upload(id, revision.generation, number), bytes).await;
         }
-    }
-
-    /// Whether the store answers.
-    pub(super) async fn probe(&self) -> Result<()> {
-        self.read_start(&Path::from("probe")).await.map(drop)
     }
 }
 
@@ -199,7 +203,7 @@ pub(super) struct Encoded {
 }
 
 impl Encoded {
-    pub fn new(instance: &InstanceJson) -> Result<Self> {
+    pub fn new(instance: &impl Serialize) -> Result<Self> {
         let generation = Generation::new_v4();
         Ok(Self {
             revision: Revision { generation, uploads: 0 },

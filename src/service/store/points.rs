@@ -4,9 +4,8 @@
 use std::collections::HashMap;
 
 use futures_util::{StreamExt, stream};
-use object_store::PutMode;
-use object_store::path::Path;
 
+use super::key::Key;
 use super::{READ_AHEAD, Revision, Store, key, record};
 use crate::service::slot::Points;
 use crate::service::{Result, offload};
@@ -17,7 +16,7 @@ pub(in crate::service) const BLOCKS_PER_CHUNK: usize = 64;
 type Chunk = HashMap<String, Points>;
 
 impl Store {
-    pub(super) async fn read_points(&self, paths: Vec<Path>) -> Chunk {
+    pub(super) async fn read_points(&self, paths: Vec<Key>) -> Chunk {
         let chunks = stream::iter(paths).map(|path| async move { self.read_chunk(&path).await });
         chunks.buffered(READ_AHEAD).concat().await
     }
@@ -34,10 +33,10 @@ impl Store {
         let mut chunk = self.read_chunk(&path).await;
         chunk.extend(changed);
         let bytes = offload(true, || record::encode(revision.generation, &chunk))?;
-        self.write(&path, bytes, PutMode::Overwrite).await.map(drop)
+        self.overwrite(&path, bytes).await
     }
 
-    async fn read_chunk(&self, path: &Path) -> Chunk {
+    async fn read_chunk(&self, path: &str) -> Chunk {
         let Ok(Some(bytes)) = self.read(path).await else { return Chunk::new() };
         offload(record::is_long(&bytes), || record::decode(&bytes))
             .map(|(_, chunk)| chunk)

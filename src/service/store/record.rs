@@ -35,9 +35,14 @@ pub(super) fn is_long(bytes: &[u8]) -> bool {
 }
 
 pub(super) fn encode(generation: Generation, content: &impl Serialize) -> Result<Vec<u8>> {
-    let json = serde_json::to_vec(content).map_err(|error| Code::Internal.because(error))?;
-    let header = format!("copocut {VERSION} {} {}\n", generation.simple(), checksum(&json));
-    Ok([header.as_bytes(), &json].concat())
+    let header = |json: &[u8]| format!("copocut {VERSION} {} {}\n", generation.simple(), checksum(json));
+    // Every header has the same length, so the JSON is written in its place and never copied.
+    let mut bytes = header(&[]).into_bytes();
+    let start = bytes.len();
+    serde_json::to_writer(&mut bytes, content).map_err(|error| Code::Internal.because(error))?;
+    let (line, json) = bytes.split_at_mut(start);
+    line.copy_from_slice(header(json).as_bytes());
+    Ok(bytes)
 }
 
 pub(super) fn decode<T: DeserializeOwned>(bytes: &[u8]) -> std::result::Result<(Generation, T), Flaw> {

@@ -2,6 +2,7 @@
 
 pub mod models;
 pub mod process;
+pub mod s3;
 
 use std::io::Write;
 use std::net::TcpStream;

@@ -16,6 +16,7 @@ RUN mkdir src && echo 'fn main() {}' > src/main.rs \
     && cargo build --release --locked \
     && rm -r src target/release/.fingerprint/copocut-*
 COPY src src
+COPY openapi openapi
 RUN cargo build --release --locked && strip -o /copocut target/release/copocut
 
 FROM ${RUNTIME_IMAGE}

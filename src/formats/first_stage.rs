@@ -5,7 +5,6 @@ use std::collections::{HashMap, HashSet};
 use std::str::FromStr;
 
 use serde::{Deserialize, Serialize};
-use utoipa::ToSchema;
 
 use super::builder::check_name;
 use super::error::{Cause, FormatError, Quoted, Result, invalid};
@@ -17,7 +16,8 @@ const MAX_PATTERNS: usize = 256;
 
 /// What becomes of a first-stage name that the model lacks. `refuse` takes it for a misspelling. `allow`
 /// adds it as a variable on which φ does not depend, and lets a pattern match nothing.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[cfg_attr(test, derive(utoipa::ToSchema))]
 #[serde(rename_all = "lowercase", try_from = "String")]
 pub enum Missing {
     #[default]

@@ -3,7 +3,6 @@
 use std::str::FromStr;
 
 use serde::{Deserialize, Serialize};
-use utoipa::ToSchema;
 
 use super::decode::decode_file;
 use super::detect::detect;
@@ -17,7 +16,8 @@ use crate::model::Model;
 const FLATTENED: &str = "the file has no line breaks: with curl, send it by --data-binary, as -d drops them";
 
 /// The format of a model file. `mof` is MathOptFormat, and `json` the `model` object of an instance.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[cfg_attr(test, derive(utoipa::ToSchema))]
 #[serde(rename_all = "lowercase", try_from = "String")]
 pub enum Format {
     Lp,

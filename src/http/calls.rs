@@ -12,6 +12,7 @@ use super::body::Received;
 use super::{App, reply};
 use crate::formats::parse_json;
 use crate::service::{Result, Round};
+#[cfg(test)]
 use crate::wire::{
     CertifyRequest, CertifyResult, CutResult, CutsRequest, EvaluateRequest, EvaluateResult, Reply,
 };
@@ -19,11 +20,11 @@ use crate::wire::{
 /// Cuts at one master point
 ///
 /// One request is one Benders round. Every cut is valid, whatever the status of its result.
-#[utoipa::path(post, path = "/cuts", tag = "Calls", request_body = CutsRequest, responses((
+#[cfg_attr(test, utoipa::path(post, path = "/cuts", tag = "Calls", request_body = CutsRequest, responses((
     status = 200,
     description = "A result for each block. As NDJSON, each is a line, sent as its block finishes.",
     content((Reply<CutResult> = "application/json"), (CutResult = "application/x-ndjson")),
-)))]
+))))]
 pub(super) async fn cuts(State(service): State<App>, headers: HeaderMap, body: Received) -> Result<Response> {
     answer(&service, &headers, body, |request, arrived| service.cuts(request, arrived)).await
 }
@@ -31,11 +32,11 @@ pub(super) async fn cuts(State(service): State<App>, headers: HeaderMap, body: R
 /// Check, repair or strengthen candidate cuts
 ///
 /// The set-copositivity test itself. It also prices a Lagrangian multiplier.
-#[utoipa::path(post, path = "/certify", tag = "Calls", request_body = CertifyRequest, responses((
+#[cfg_attr(test, utoipa::path(post, path = "/certify", tag = "Calls", request_body = CertifyRequest, responses((
     status = 200,
     description = "A result for each candidate. As NDJSON, each is a line, sent as its block finishes.",
     content((Reply<CertifyResult> = "application/json"), (CertifyResult = "application/x-ndjson")),
-)))]
+))))]
 pub(super) async fn certify(
     State(service): State<App>,
     headers: HeaderMap,
@@ -47,11 +48,11 @@ pub(super) async fn certify(
 /// The value function at one point
 ///
 /// Solves each block with its first-stage variables fixed to x, for a master's upper bound.
-#[utoipa::path(post, path = "/evaluate", tag = "Calls", request_body = EvaluateRequest, responses((
+#[cfg_attr(test, utoipa::path(post, path = "/evaluate", tag = "Calls", request_body = EvaluateRequest, responses((
     status = 200,
     description = "A result for each block. As NDJSON, each is a line, sent as its block finishes.",
     content((Reply<EvaluateResult> = "application/json"), (EvaluateResult = "application/x-ndjson")),
-)))]
+))))]
 pub(super) async fn evaluate(
     State(service): State<App>,
     headers: HeaderMap,

@@ -8,12 +8,14 @@ use axum::response::{Html, IntoResponse, Redirect, Response};
 use axum::routing::get;
 use utoipa_swagger_ui::Config;
 
-use super::{App, openapi};
+use super::App;
 use crate::service::{Code, Result};
+
+const DOCUMENT: &str = include_str!("../../openapi/openapi.json");
 
 pub(super) fn routes() -> Router<App> {
     Router::new()
-        .route("/openapi.json", get(async || ([(CONTENT_TYPE, "application/json")], openapi::document())))
+        .route("/openapi.json", get(async || ([(CONTENT_TYPE, "application/json")], DOCUMENT)))
         .route("/docs", get(Html(include_str!("docs.html"))))
         .route("/docs/", get(Redirect::permanent("../docs")))
         .route("/docs/swagger-ui.css", get(async || swagger_file("swagger-ui.css")))

@@ -9,6 +9,7 @@ mod health;
 mod malformed;
 mod negotiate;
 mod observe;
+#[cfg(test)]
 mod openapi;
 mod page;
 mod reply;
@@ -19,13 +20,11 @@ use std::sync::Arc;
 
 use axum::extract::Request;
 use axum::http::Method;
+use axum::routing::{get, post, put};
 use axum::{Router, middleware};
 use tower_http::catch_panic::CatchPanicLayer;
-use utoipa_axum::router::OpenApiRouter;
-use utoipa_axum::routes;
 
 pub use access::Access;
-pub use openapi::document;
 pub use server::{listen, serve};
 
 use crate::service::{Code, Service, quoted};
@@ -34,19 +33,20 @@ use crate::wire::Problem;
 type App = Arc<Service>;
 
 /// What the token guards.
-fn guarded_routes() -> OpenApiRouter<App> {
-    OpenApiRouter::new()
-        .routes(routes!(calls::cuts))
-        .routes(routes!(calls::certify))
-        .routes(routes!(calls::evaluate))
-        .routes(routes!(sessions::create_session, sessions::list_sessions))
-        .routes(routes!(sessions::put_session, sessions::get_session, sessions::delete_session))
-        .routes(routes!(sessions::put_block, sessions::get_block))
-        .routes(routes!(health::metrics))
+fn guarded_routes() -> Router<App> {
+    use sessions::*;
+    Router::new()
+        .route("/cuts", post(calls::cuts))
+        .route("/certify", post(calls::certify))
+        .route("/evaluate", post(calls::evaluate))
+        .route("/sessions", post(create_session).get(list_sessions))
+        .route("/sessions/{id}", put(put_session).get(get_session).delete(delete_session))
+        .route("/sessions/{id}/blocks/{name}", put(put_block).get(get_block))
+        .route("/metrics", get(health::metrics))
 }
 
-fn health_routes() -> OpenApiRouter<App> {
-    OpenApiRouter::new().routes(routes!(health::healthz)).routes(routes!(health::readyz))
+fn health_routes() -> Router<App> {
+    Router::new().route("/healthz", get(health::healthz)).route("/readyz", get(health::readyz))
 }
 
 /// Static pages, which hold no data and need no token.
@@ -56,7 +56,7 @@ fn pages() -> Router<App> {
 
 pub fn router(service: Arc<Service>, access: Access) -> Router {
     let guard = middleware::from_fn_with_state(Arc::new(access), access::guard);
-    let routes = Router::from(guarded_routes())
+    let routes = guarded_routes()
         .route_layer(guard)
         .merge(health_routes())
         .merge(pages())

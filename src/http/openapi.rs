@@ -1,6 +1,6 @@
-//! The OpenAPI document: what the routes say of themselves, plus what they all have in common.
-
-use std::sync::LazyLock;
+//! Makes `openapi/openapi.json`: what the routes say of themselves, plus what they all have in common.
+//!
+//! The service serves that file. Its making is compiled only for tests, which shortens the first build.
 
 use utoipa::OpenApi;
 use utoipa::openapi::path::{Operation, ParameterBuilder, ParameterIn};
@@ -8,7 +8,7 @@ use utoipa::openapi::security::{Http, HttpAuthScheme, SecurityScheme};
 use utoipa::openapi::{Content, Object, Ref, ResponseBuilder, Type};
 
 use super::reply::PROBLEM_JSON;
-use super::{guarded_routes, health_routes};
+use super::{calls, health, sessions};
 use crate::formats::{Format, Missing};
 use crate::wire::Problem;
 
@@ -24,6 +24,26 @@ use crate::wire::Problem;
     ),
 )]
 struct Frame;
+
+#[derive(OpenApi)]
+#[openapi(paths(
+    calls::cuts,
+    calls::certify,
+    calls::evaluate,
+    sessions::create_session,
+    sessions::list_sessions,
+    sessions::put_session,
+    sessions::get_session,
+    sessions::delete_session,
+    sessions::put_block,
+    sessions::get_block,
+    health::metrics,
+))]
+struct Guarded;
+
+#[derive(OpenApi)]
+#[openapi(paths(health::healthz, health::readyz))]
+struct Open;
 
 /// Which operations can give a refusal.
 #[derive(Clone, Copy, PartialEq)]
@@ -52,16 +72,21 @@ const REFUSALS: [(Scope, &str, &str); 13] = [
 
 const UNAVAILABLE: &str = "Busy, stopping, or cut off from the store; try again after `Retry-After`";
 
-/// The text of `openapi/openapi.json`.
-pub fn document() -> &'static str {
-    static DOCUMENT: LazyLock<String> = LazyLock::new(|| {
-        serde_json::to_string_pretty(&build()).expect("the keys of the document are strings") + "\n"
-    });
-    &DOCUMENT
+#[test]
+fn the_file_is_current() {
+    let path = concat!(env!("CARGO_MANIFEST_DIR"), "/openapi/openapi.json");
+    let document = serde_json::to_string_pretty(&build()).unwrap() + "\n";
+    if std::env::var_os("UPDATE_OPENAPI").is_some() {
+        std::fs::write(path, &document).unwrap();
+    }
+    assert!(
+        std::fs::read_to_string(path).unwrap() == document,
+        "run `UPDATE_OPENAPI=1 cargo test --lib openapi`"
+    );
 }
 
 fn build() -> utoipa::openapi::OpenApi {
-    let mut guarded = guarded_routes().into_openapi();
+    let mut guarded = Guarded::openapi();
     for (path, item) in &mut guarded.paths.paths {
         for (operation, has_body) in
             [(&mut item.get, false), (&mut item.delete, false), (&mut item.post, true), (&mut item.put, true)]
@@ -69,7 +94,7 @@ fn build() -> utoipa::openapi::OpenApi {
             operation.iter_mut().for_each(|operation| complete(operation, path, has_body));
         }
     }
-    let mut health = health_routes().into_openapi();
+    let mut health = Open::openapi();
     if let Some(ready) = health.paths.paths.get_mut("/readyz").and_then(|item| item.get.as_mut()) {
         add_refusal(ready, "503", UNAVAILABLE);
     }

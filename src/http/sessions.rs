@@ -9,11 +9,13 @@ use super::address::{Parameters, Segments};
 use super::body::{Received, Room};
 use super::negotiate::precondition;
 use super::{App, reply};
-use crate::formats::json::{BlockJson, InstanceJson};
-use crate::formats::{FirstStage, Format, FormatError, INFINITE, Missing, parse_json, read_model};
+use crate::formats::json::InstanceJson;
+use crate::formats::{FirstStage, Format, FormatError, INFINITE, parse_json, read_model};
 use crate::model::{Block, Instance};
 use crate::service::{Code, Result, Saved, quoted};
-use crate::wire::{BlockSummary, SessionPage, SessionSummary};
+use crate::wire::SessionSummary;
+#[cfg(test)]
+use crate::{formats::Missing, formats::json::BlockJson, wire::BlockSummary, wire::SessionPage};
 
 const DEFAULT_PAGE: usize = 100;
 const MAX_PAGE: usize = 1000;
@@ -24,9 +26,9 @@ const LONG_LIST: usize = 2000;
 /// Make a session
 ///
 /// The instance is in the store before the reply is sent.
-#[utoipa::path(post, path = "/sessions", tag = "Sessions", request_body = InstanceJson, responses(
+#[cfg_attr(test, utoipa::path(post, path = "/sessions", tag = "Sessions", request_body = InstanceJson, responses(
     (status = 201, description = "The session, under a new id", body = SessionSummary),
-))]
+)))]
 pub(super) async fn create_session(State(service): State<App>, body: Received) -> Result<Response> {
     let (instance, _room) = instance(&service, body).await?;
     let summary = service.create_session(instance).await?;
@@ -37,13 +39,13 @@ pub(super) async fn create_session(State(service): State<App>, body: Received) -
 /// Make or replace a session under a chosen id
 ///
 /// Repeating it is harmless. Blocks that do not change keep their warm state.
-#[utoipa::path(put, path = "/sessions/{id}", tag = "Sessions", request_body = InstanceJson,
+#[cfg_attr(test, utoipa::path(put, path = "/sessions/{id}", tag = "Sessions", request_body = InstanceJson,
     params(("id" = String, Path, description = "Any text of 1 to 80 bytes", example = "demo")),
     responses(
         (status = 201, description = "The session is new", body = SessionSummary),
         (status = 200, description = "A session had this id before", body = SessionSummary),
     ),
-)]
+))]
 pub(super) async fn put_session(
     State(service): State<App>,
     Segments(id): Segments<String>,
@@ -56,13 +58,13 @@ pub(super) async fn put_session(
 }
 
 /// List sessions
-#[utoipa::path(get, path = "/sessions", tag = "Sessions",
+#[cfg_attr(test, utoipa::path(get, path = "/sessions", tag = "Sessions",
     params(
         ("after" = Option<String>, Query, description = "The `next` of the page before"),
         ("limit" = Option<usize>, Query, description = "Sessions on a page; 100 by default", minimum = 1, maximum = 1000),
     ),
     responses((status = 200, description = "One page", body = SessionPage)),
-)]
+))]
 pub(super) async fn list_sessions(State(service): State<App>, query: Parameters) -> Result<Response> {
     query.only(&["after", "limit"])?;
     let after = query.one("after", "an id", |id| Some(id.to_owned()))?;
@@ -72,10 +74,10 @@ pub(super) async fn list_sessions(State(service): State<App>, query: Parameters)
 }
 
 /// A session's variables, derived bounds and counters
-#[utoipa::path(get, path = "/sessions/{id}", tag = "Sessions",
+#[cfg_attr(test, utoipa::path(get, path = "/sessions/{id}", tag = "Sessions",
     params(("id" = String, Path, example = "demo")),
     responses((status = 200, description = "The session", body = SessionSummary)),
-)]
+))]
 pub(super) async fn get_session(
     State(service): State<App>,
     Segments(id): Segments<String>,
@@ -84,10 +86,10 @@ pub(super) async fn get_session(
 }
 
 /// Delete a session
-#[utoipa::path(delete, path = "/sessions/{id}", tag = "Sessions",
+#[cfg_attr(test, utoipa::path(delete, path = "/sessions/{id}", tag = "Sessions",
     params(("id" = String, Path, example = "demo")),
     responses((status = 204, description = "The session is gone")),
-)]
+))]
 pub(super) async fn delete_session(
     State(service): State<App>,
     Segments(id): Segments<String>,
@@ -102,7 +104,7 @@ pub(super) async fn delete_session(
 /// Add or replace one block, from a model file
 ///
 /// Makes the session if it is new. The other blocks keep their warm state.
-#[utoipa::path(put, path = "/sessions/{id}/blocks/{name}", tag = "Sessions",
+#[cfg_attr(test, utoipa::path(put, path = "/sessions/{id}/blocks/{name}", tag = "Sessions",
     params(
         ("id" = String, Path, description = "Any text of 1 to 80 bytes", example = "demo"),
         ("name" = String, Path, example = "a"),
@@ -118,7 +120,7 @@ pub(super) async fn delete_session(
         (status = 201, description = "The block is new", body = BlockSummary),
         (status = 200, description = "A block had this name before", body = BlockSummary),
     ),
-)]
+))]
 pub(super) async fn put_block(
     State(service): State<App>,
     Segments((id, name)): Segments<(String, String)>,
@@ -156,10 +158,10 @@ pub(super) async fn put_block(
 }
 
 /// A block as it was understood
-#[utoipa::path(get, path = "/sessions/{id}/blocks/{name}", tag = "Sessions",
+#[cfg_attr(test, utoipa::path(get, path = "/sessions/{id}/blocks/{name}", tag = "Sessions",
     params(("id" = String, Path, example = "demo"), ("name" = String, Path, example = "a")),
     responses((status = 200, description = "The block, with its `model` in the JSON form", body = BlockJson)),
-)]
+))]
 pub(super) async fn get_block(
     State(service): State<App>,
     Segments((id, name)): Segments<(String, String)>,

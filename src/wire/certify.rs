@@ -2,15 +2,17 @@
 
 use indexmap::IndexMap;
 use serde::{Deserialize, Serialize};
-use utoipa::ToSchema;
 
-use super::{BoundsJson, CutTypeJson, Interval, Stats, StatusJson, Witness};
+#[cfg(test)]
+use super::Interval;
+use super::{BoundsJson, CutTypeJson, Stats, StatusJson, Witness};
 use crate::formats::json::{ExpressionJson, InstanceJson, LinearJson, ProductJson};
 
 /// Candidate cuts to check, repair or strengthen. Give either `session` or `instance`.
-#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, ToSchema)]
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[cfg_attr(test, derive(utoipa::ToSchema))]
 #[serde(deny_unknown_fields, expecting = "an object with session or instance, and cuts")]
-#[schema(examples(json!({"session": "demo", "cuts": {"a": {"linear": {"x": 1}}}})))]
+#[cfg_attr(test, schema(examples(json!({"session": "demo", "cuts": {"a": {"linear": {"x": 1}}}}))))]
 pub struct CertifyRequest {
     /// The id of a session.
     pub session: Option<String>,
@@ -19,19 +21,20 @@ pub struct CertifyRequest {
     /// A candidate for each block to ask, by block name. An empty one bounds the block's optimum.
     pub cuts: IndexMap<String, Candidate>,
     /// The relative gap at which the minimum counts as found.
-    #[schema(default = 1e-5, exclusive_minimum = 0, maximum = 1)]
+    #[cfg_attr(test, schema(default = 1e-5, exclusive_minimum = 0, maximum = 1))]
     pub tolerance: Option<f64>,
     /// Seconds for the whole request, waiting included.
-    #[schema(default = 60, minimum = 0)]
+    #[cfg_attr(test, schema(default = 60, minimum = 0))]
     pub time_limit: Option<f64>,
     /// A box on first-stage variables, within which alone the cuts must hold.
-    #[schema(value_type = Option<IndexMap<String, Interval>>)]
+    #[cfg_attr(test, schema(value_type = Option<IndexMap<String, Interval>>))]
     pub bounds: Option<BoundsJson>,
 }
 
 /// An expression in the block's first-stage variables. An optimality cut from `/cuts` may be sent as
 /// it came: its `value`, `local` and `holds_within` are passed over.
-#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, ToSchema)]
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[cfg_attr(test, derive(utoipa::ToSchema))]
 #[serde(deny_unknown_fields, expecting = "an expression: an object with constant, linear or quadratic")]
 pub struct Candidate {
     pub constant: Option<f64>,
@@ -44,7 +47,7 @@ pub struct Candidate {
     #[serde(skip_serializing_if = "Option::is_none")]
     pub local: Option<bool>,
     #[serde(skip_serializing_if = "Option::is_none")]
-    #[schema(value_type = Option<IndexMap<String, Interval>>)]
+    #[cfg_attr(test, schema(value_type = Option<IndexMap<String, Interval>>))]
     pub holds_within: Option<BoundsJson>,
 }
 
@@ -65,19 +68,20 @@ impl From<Candidate> for ExpressionJson {
 }
 
 /// The test of one block's candidate.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, ToSchema)]
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[cfg_attr(test, derive(utoipa::ToSchema))]
 pub struct CertifyResult {
     pub block: String,
     pub status: StatusJson,
     /// A proven lower bound on the minimum of φ − candidate; for a block that maximises, an upper
     /// bound on the maximum. Null if there is none.
-    #[schema(required)]
+    #[cfg_attr(test, schema(required))]
     pub margin: Option<f64>,
     /// The candidate with `margin` added to its constant: a valid cut.
-    #[schema(required)]
+    #[cfg_attr(test, schema(required))]
     pub cut: Option<ExpressionJson>,
     /// The best point found.
-    #[schema(required)]
+    #[cfg_attr(test, schema(required))]
     pub witness: Option<Witness>,
     pub stats: Stats,
     /// Where the status is `stalled`: why, and what to bound or rescale.

@@ -2,16 +2,18 @@
 
 use indexmap::IndexMap;
 use serde::{Deserialize, Serialize};
-use utoipa::ToSchema;
 
-use super::{BoundsJson, Coordinates, Interval, Stats, StatusJson, Values};
+#[cfg(test)]
+use super::Interval;
+use super::{BoundsJson, Coordinates, Stats, StatusJson, Values};
 use crate::cuts::{CutKind, CutType, Outside};
 use crate::formats::json::{InstanceJson, LinearJson, ProductJson};
 
 /// One master point, and what is wanted of each block there. Give either `session` or `instance`.
-#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, ToSchema)]
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[cfg_attr(test, derive(utoipa::ToSchema))]
 #[serde(deny_unknown_fields, expecting = "an object with session or instance, and x")]
-#[schema(examples(json!({"session": "demo", "x": {"x": 0.3}, "kind": "affine"})))]
+#[cfg_attr(test, schema(examples(json!({"session": "demo", "x": {"x": 0.3}, "kind": "affine"}))))]
 pub struct CutsRequest {
     /// The id of a session.
     pub session: Option<String>,
@@ -22,22 +24,22 @@ pub struct CutsRequest {
     pub blocks: Option<Vec<String>>,
     pub kind: Option<KindJson>,
     /// Done when `best_possible − value ≤ tolerance · max(1, |value|)`.
-    #[schema(default = 1e-5, exclusive_minimum = 0, maximum = 1)]
+    #[cfg_attr(test, schema(default = 1e-5, exclusive_minimum = 0, maximum = 1))]
     pub tolerance: Option<f64>,
     /// Seconds for the whole request, waiting included.
-    #[schema(default = 60, minimum = 0)]
+    #[cfg_attr(test, schema(default = 60, minimum = 0))]
     pub time_limit: Option<f64>,
     /// The master's estimates of φ(x), by block name. Work on a block stops once its cut closes the
     /// share `depth` of the way from theta to `best_possible`, or once no cut can beat theta.
     pub theta: Option<IndexMap<String, Option<f64>>>,
-    #[schema(default = 0.8, exclusive_minimum = 0, maximum = 1)]
+    #[cfg_attr(test, schema(default = 0.8, exclusive_minimum = 0, maximum = 1))]
     pub depth: Option<f64>,
     /// A cap on the size of each entry of the cut's gradient at x. By default it is chosen from the
     /// block's scale.
-    #[schema(minimum = 0)]
+    #[cfg_attr(test, schema(minimum = 0))]
     pub max_slope: Option<f64>,
     /// A cap on the size of each quadratic coefficient. By default it is chosen from the block's scale.
-    #[schema(minimum = 0)]
+    #[cfg_attr(test, schema(minimum = 0))]
     pub max_curvature: Option<f64>,
     /// Of the curved cuts that are high enough at x, the one highest here is returned. By default it
     /// is the one highest on average over the block's domain.
@@ -45,22 +47,22 @@ pub struct CutsRequest {
     pub outside: Option<OutsideJson>,
     /// A point within this distance of the domain's hull counts as inside, and the cut maximises its
     /// value less `epsilon·‖slope‖₂`.
-    #[schema(default = 0, minimum = 0)]
+    #[cfg_attr(test, schema(default = 0, minimum = 0))]
     pub epsilon: Option<f64>,
     /// A box on first-stage variables. Cuts are then stronger, hold in it alone, and are marked `local`.
-    #[schema(value_type = Option<IndexMap<String, Interval>>)]
+    #[cfg_attr(test, schema(value_type = Option<IndexMap<String, Interval>>))]
     pub bounds: Option<BoundsJson>,
     /// False leaves `support` empty, which makes the reply many times smaller.
-    #[schema(default = true)]
+    #[cfg_attr(test, schema(default = true))]
     pub support: Option<bool>,
 }
 
 /// - `affine` (the default) reaches the closed convex envelope of φ.
 /// - `convex` is as high at x, and curved.
 /// - `quadratic` has any curvature, and reaches φ itself.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
-#[schema(as = Kind)]
+#[cfg_attr(test, derive(utoipa::ToSchema), schema(as = Kind))]
 pub enum KindJson {
     #[default]
     Affine,
@@ -70,9 +72,9 @@ pub enum KindJson {
 
 /// What a point outside the domain gets: `both` kinds of cut (the default), the `feasibility` cut
 /// alone, or the best capped `optimality` cut.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
-#[schema(as = Outside)]
+#[cfg_attr(test, derive(utoipa::ToSchema), schema(as = Outside))]
 pub enum OutsideJson {
     #[default]
     Both,
@@ -81,14 +83,15 @@ pub enum OutsideJson {
 }
 
 /// The cuts of one block. A master adds all of them.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, ToSchema)]
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[cfg_attr(test, derive(utoipa::ToSchema))]
 pub struct CutResult {
     pub block: String,
     pub status: StatusJson,
     /// A cap binds, so a steeper cut would be higher.
     pub capped: bool,
     /// No optimality cut of this kind within the caps is higher at x. Null while unknown.
-    #[schema(required)]
+    #[cfg_attr(test, schema(required))]
     pub best_possible: Option<f64>,
     pub cuts: Vec<CutJson>,
     /// Feasible points whose weighted mean proves `best_possible`.
@@ -103,8 +106,8 @@ pub struct CutResult {
 }
 
 /// An expression in first-stage variables, with its promise.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, ToSchema)]
-#[schema(as = Cut)]
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[cfg_attr(test, derive(utoipa::ToSchema), schema(as = Cut))]
 pub struct CutJson {
     #[serde(rename = "type")]
     pub cut_type: CutTypeJson,
@@ -119,22 +122,23 @@ pub struct CutJson {
     /// Present only where x is unbounded and no cut can be proven everywhere: the box in which this one
     /// holds. Each limit lies at least 10⁶·max(1, |x|) away.
     #[serde(default, skip_serializing_if = "Option::is_none")]
-    #[schema(value_type = Option<IndexMap<String, Interval>>)]
+    #[cfg_attr(test, schema(value_type = Option<IndexMap<String, Interval>>))]
     pub holds_within: Option<BoundsJson>,
 }
 
 /// - `optimality`: expression ≤ φ everywhere, or ≥ φ for a block that maximises.
 /// - `feasibility`: expression ≤ 0 wherever φ is finite.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
-#[schema(as = CutType)]
+#[cfg_attr(test, derive(utoipa::ToSchema), schema(as = CutType))]
 pub enum CutTypeJson {
     Optimality,
     Feasibility,
 }
 
 /// A feasible point of the block: a column for a Dantzig-Wolfe master.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, ToSchema)]
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[cfg_attr(test, derive(utoipa::ToSchema))]
 pub struct SupportPoint {
     pub weight: f64,
     pub objective: f64,

@@ -1,15 +1,15 @@
 //! `POST /evaluate`: φ(x) itself.
 
 use serde::{Deserialize, Serialize};
-use utoipa::ToSchema;
 
 use super::{Coordinates, Stats, StatusJson, Values};
 use crate::formats::json::InstanceJson;
 
 /// A point at which to solve each block. Give either `session` or `instance`.
-#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, ToSchema)]
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[cfg_attr(test, derive(utoipa::ToSchema))]
 #[serde(deny_unknown_fields, expecting = "an object with session or instance, and x")]
-#[schema(examples(json!({"session": "demo", "x": {"x": 0.3}})))]
+#[cfg_attr(test, schema(examples(json!({"session": "demo", "x": {"x": 0.3}}))))]
 pub struct EvaluateRequest {
     /// The id of a session.
     pub session: Option<String>,
@@ -19,26 +19,27 @@ pub struct EvaluateRequest {
     /// The blocks to ask; by default all.
     pub blocks: Option<Vec<String>>,
     /// Done when `|value − bound| ≤ tolerance · max(1, |value|)`.
-    #[schema(default = 1e-5, exclusive_minimum = 0, maximum = 1)]
+    #[cfg_attr(test, schema(default = 1e-5, exclusive_minimum = 0, maximum = 1))]
     pub tolerance: Option<f64>,
     /// Seconds for the whole request, waiting included.
-    #[schema(default = 60, minimum = 0)]
+    #[cfg_attr(test, schema(default = 60, minimum = 0))]
     pub time_limit: Option<f64>,
 }
 
 /// φ(x) of one block lies between `bound` and `value`.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, ToSchema)]
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[cfg_attr(test, derive(utoipa::ToSchema))]
 pub struct EvaluateResult {
     pub block: String,
     pub status: StatusJson,
     /// The objective at `point`. Null if no feasible point was found.
-    #[schema(required)]
+    #[cfg_attr(test, schema(required))]
     pub value: Option<f64>,
     /// A proven bound on φ(x). Null if there is none.
-    #[schema(required)]
+    #[cfg_attr(test, schema(required))]
     pub bound: Option<f64>,
     /// The best point found.
-    #[schema(required)]
+    #[cfg_attr(test, schema(required))]
     pub point: Option<Values>,
     pub stats: Stats,
     /// Where the status is `stalled`: why, and what to bound or rescale.

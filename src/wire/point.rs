@@ -7,10 +7,10 @@ use indexmap::IndexMap;
 use serde::de::value::{MapAccessDeserializer, SeqAccessDeserializer};
 use serde::de::{MapAccess, SeqAccess, Visitor};
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
-use utoipa::ToSchema;
 
 /// A first-stage point: values by name, or an array in the order of the session's `first_stage`.
-#[derive(Clone, Debug, PartialEq, Serialize, ToSchema)]
+#[derive(Clone, Debug, PartialEq, Serialize)]
+#[cfg_attr(test, derive(utoipa::ToSchema))]
 #[serde(untagged)]
 pub enum Coordinates {
     /// Each block takes its own variables, and other names are passed over.
@@ -50,9 +50,10 @@ impl<'de> Visitor<'de> for CoordinatesVisitor {
 }
 
 /// `[lower, upper]`, where null is no bound.
-#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize, ToSchema)]
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[cfg_attr(test, derive(utoipa::ToSchema))]
 #[serde(expecting = "bounds: [lower, upper]")]
-#[schema(min_items = 2, max_items = 2)]
+#[cfg_attr(test, schema(min_items = 2, max_items = 2))]
 pub struct Interval(pub [Option<f64>; 2]);
 
 impl Interval {
@@ -69,8 +70,9 @@ impl Interval {
 pub type BoundsJson = IndexMap<String, Interval>;
 
 /// A value for every variable of a block, by name, in the order of its model.
-#[derive(Clone, Debug, PartialEq, ToSchema)]
-#[schema(value_type = IndexMap<String, f64>)]
+#[derive(Clone, Debug, PartialEq)]
+#[cfg_attr(test, derive(utoipa::ToSchema))]
+#[cfg_attr(test, schema(value_type = IndexMap<String, f64>))]
 pub struct Values(Shared);
 
 /// All the points of a block share one list of names.
@@ -102,7 +104,8 @@ impl<'de> Deserialize<'de> for Values {
 }
 
 /// A feasible point of a block, with the block's objective there.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, ToSchema)]
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[cfg_attr(test, derive(utoipa::ToSchema))]
 pub struct Witness {
     pub objective: f64,
     pub point: Values,

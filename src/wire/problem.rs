@@ -1,10 +1,10 @@
 //! The body of every refusal.
 
 use serde::{Deserialize, Serialize};
-use utoipa::ToSchema;
 
 /// A refusal, as RFC 9457 defines it.
-#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize, ToSchema, thiserror::Error)]
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize, thiserror::Error)]
+#[cfg_attr(test, derive(utoipa::ToSchema))]
 #[error("{detail}")]
 pub struct Problem {
     /// The name of the HTTP status.

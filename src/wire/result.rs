@@ -1,12 +1,12 @@
 //! What the replies of `/cuts`, `/certify` and `/evaluate` have in common.
 
 use serde::{Deserialize, Serialize};
-use utoipa::ToSchema;
 
 use crate::cuts::Status;
 
 /// One result for each block that was asked, in the session's order.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, ToSchema)]
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[cfg_attr(test, derive(utoipa::ToSchema))]
 pub struct Reply<R> {
     pub results: Vec<R>,
 }
@@ -21,9 +21,9 @@ pub struct Reply<R> {
 /// - `empty`: the block has no feasible point (within `bounds`, if given).
 /// - `infeasible`: for `/evaluate`, the block has no feasible point at x.
 /// - `error`: see `error`. The other blocks still answer.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
-#[schema(as = Status)]
+#[cfg_attr(test, derive(utoipa::ToSchema), schema(as = Status))]
 pub enum StatusJson {
     Optimal,
     Violated,
@@ -64,7 +64,8 @@ impl From<Status> for StatusJson {
 }
 
 /// The work done on one block for one request.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize, ToSchema)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[cfg_attr(test, derive(utoipa::ToSchema))]
 pub struct Stats {
     /// Time on a worker, without waiting.
     pub seconds: f64,

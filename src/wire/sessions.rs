@@ -1,12 +1,14 @@
 //! What the service says about its sessions.
 
 use serde::{Deserialize, Serialize};
-use utoipa::ToSchema;
 
-use super::{BoundsJson, Interval};
+use super::BoundsJson;
+#[cfg(test)]
+use super::Interval;
 use crate::formats::json::{ModelJson, SenseJson, VariableJson};
 
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, ToSchema)]
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[cfg_attr(test, derive(utoipa::ToSchema))]
 pub struct SessionSummary {
     pub id: String,
     /// The first-stage variables of all blocks, in order of first appearance. An array `x` follows it.
@@ -19,14 +21,15 @@ pub struct SessionSummary {
     pub master: Option<ModelJson>,
 }
 
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, ToSchema)]
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[cfg_attr(test, derive(utoipa::ToSchema))]
 pub struct BlockSummary {
     pub name: String,
     pub sense: SenseJson,
     pub weight: f64,
     pub first_stage: Vec<String>,
     /// Bounds on each first-stage variable, stated or derived, that hold wherever φ is finite.
-    #[schema(value_type = IndexMap<String, Interval>)]
+    #[cfg_attr(test, schema(value_type = IndexMap<String, Interval>))]
     pub bounds: BoundsJson,
     /// The number of variables, of both stages.
     pub variables: usize,
@@ -41,7 +44,8 @@ pub struct BlockSummary {
     pub warnings: Vec<Warning>,
 }
 
-#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[cfg_attr(test, derive(utoipa::ToSchema))]
 pub struct Warning {
     /// `fixed_first_stage` or `absent_first_stage`. Later releases may add others.
     pub code: String,
@@ -50,7 +54,8 @@ pub struct Warning {
 }
 
 /// The work on a block since this replica last loaded it.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize, ToSchema)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[cfg_attr(test, derive(utoipa::ToSchema))]
 pub struct Counters {
     /// Results given to `/cuts`, `/certify` and `/evaluate`.
     pub calls: u64,
@@ -64,15 +69,17 @@ pub struct Counters {
 }
 
 /// Sessions in the order of their ids.
-#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[cfg_attr(test, derive(utoipa::ToSchema))]
 pub struct SessionPage {
     pub sessions: Vec<ListedSession>,
     /// The `after` that gives the next page. Null on the last.
-    #[schema(required)]
+    #[cfg_attr(test, schema(required))]
     pub next: Option<String>,
 }
 
-#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[cfg_attr(test, derive(utoipa::ToSchema))]
 pub struct ListedSession {
     pub id: String,
 }

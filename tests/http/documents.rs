@@ -1,5 +1,6 @@
 //! What the project says about the service is true.
 
+use std::collections::BTreeSet;
 use std::fs;
 use std::process::Command;
 
@@ -13,15 +14,16 @@ fn project_file(name: &str) -> String {
 }
 
 #[test]
-fn the_openapi_file_is_current() {
-    let served = Server::start(&[]).get("/openapi.json").text;
-    if std::env::var_os("UPDATE_OPENAPI").is_some() {
-        fs::write(concat!(env!("CARGO_MANIFEST_DIR"), "/openapi/openapi.json"), &served).unwrap();
+fn the_openapi_file_is_served_and_has_the_methods_of_each_route() {
+    let (server, text) = (Server::start(&[]), project_file("openapi/openapi.json"));
+    assert!(server.get("/openapi.json").text == text);
+    let document: Value = serde_json::from_str(&text).unwrap();
+    for (path, item) in document["paths"].as_object().unwrap() {
+        let refusal = send(server.request("PATCH", path));
+        let allowed = refusal.headers["allow"].to_str().unwrap().to_lowercase();
+        let served: BTreeSet<_> = allowed.split(',').filter(|method| *method != "head").collect();
+        assert_eq!(served, item.as_object().unwrap().keys().map(String::as_str).collect(), "{path}");
     }
-    assert!(
-        project_file("openapi/openapi.json") == served,
-        "run `UPDATE_OPENAPI=1 cargo test --test http openapi`"
-    );
 }
 
 #[test]

@@ -4,9 +4,6 @@ use std::fmt;
 
 use serde::de::{MapAccess, Visitor};
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
-use utoipa::ToSchema;
-use utoipa::openapi::RefOr;
-use utoipa::openapi::schema::{ArrayBuilder, ArrayItems, ObjectBuilder, Schema, Type};
 
 use super::null_as_default;
 use super::object::objects;
@@ -15,25 +12,25 @@ use crate::formats::error::Result;
 use crate::model::Expression;
 
 /// `constant + Σ linear[v]·v + Σ c·a·b`, with no hidden ½ or 2. Repeated terms add up.
-#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, ToSchema)]
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[serde(remote = "Self", deny_unknown_fields)]
 #[serde(expecting = "an expression: an object with constant, linear or quadratic")]
-#[schema(as = Expression)]
+#[cfg_attr(test, derive(utoipa::ToSchema), schema(as = Expression))]
 pub struct ExpressionJson {
     #[serde(default, deserialize_with = "null_as_default")]
-    #[schema(value_type = Option<f64>)]
+    #[cfg_attr(test, schema(value_type = Option<f64>))]
     pub constant: f64,
     #[serde(default, deserialize_with = "null_as_default")]
-    #[schema(value_type = Option<LinearJson>)]
+    #[cfg_attr(test, schema(value_type = Option<LinearJson>))]
     pub linear: LinearJson,
     #[serde(default, deserialize_with = "null_as_default")]
-    #[schema(value_type = Option<Vec<ProductJson>>)]
+    #[cfg_attr(test, schema(value_type = Option<Vec<ProductJson>>))]
     pub quadratic: Vec<ProductJson>,
 }
 
 /// Coefficients by variable name.
-#[derive(Clone, Debug, Default, PartialEq, ToSchema)]
-#[schema(as = LinearTerms, value_type = std::collections::BTreeMap<String, f64>)]
+#[derive(Clone, Debug, Default, PartialEq)]
+#[cfg_attr(test, derive(utoipa::ToSchema), schema(as = LinearTerms, value_type = std::collections::BTreeMap<String, f64>))]
 pub struct LinearJson(pub Vec<(String, f64)>);
 
 /// `[a, b, c]` stands for c·a·b.
@@ -116,8 +113,10 @@ impl<'de> Visitor<'de> for LinearJson {
     }
 }
 
+#[cfg(test)]
 impl utoipa::PartialSchema for ProductJson {
-    fn schema() -> RefOr<Schema> {
+    fn schema() -> utoipa::openapi::RefOr<utoipa::openapi::Schema> {
+        use utoipa::openapi::schema::{ArrayBuilder, ArrayItems, ObjectBuilder, Schema, Type};
         let item = |kind| Schema::Object(ObjectBuilder::new().schema_type(kind).build());
         ArrayBuilder::new()
             .description(Some("`[a, b, c]` stands for c·a·b."))
@@ -128,7 +127,8 @@ impl utoipa::PartialSchema for ProductJson {
     }
 }
 
-impl ToSchema for ProductJson {
+#[cfg(test)]
+impl utoipa::ToSchema for ProductJson {
     fn name() -> std::borrow::Cow<'static, str> {
         "QuadraticTerm".into()
     }

@@ -1,7 +1,6 @@
 //! Constraints beyond rows. They are only ever read: a model that is shown or stored has their rows instead.
 
 use serde::{Deserialize, Serialize};
-use utoipa::ToSchema;
 
 use super::model::ConstraintJson;
 use super::object::objects;
@@ -11,10 +10,10 @@ use crate::formats::reformulate::{Construct, Function, Order, Points};
 use crate::model::{Expression, Sense};
 
 /// A constraint that is restated exactly by added variables and rows.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, ToSchema)]
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(remote = "Self", deny_unknown_fields)]
 #[serde(expecting = "a general constraint: an object with type and variables")]
-#[schema(as = GeneralConstraint)]
+#[cfg_attr(test, derive(utoipa::ToSchema), schema(as = GeneralConstraint))]
 pub struct GeneralJson {
     pub name: Option<String>,
     #[serde(rename = "type")]
@@ -26,16 +25,16 @@ pub struct GeneralJson {
     /// Of `min` and `max`: one more operand.
     pub constant: Option<f64>,
     /// Of `piecewise` and `piecewise_cost`: the corners as `[x, y]`, in order of x.
-    #[schema(value_type = Option<Vec<Vec<f64>>>)]
+    #[cfg_attr(test, schema(value_type = Option<Vec<Vec<f64>>>))]
     pub points: Option<Vec<(f64, f64)>>,
     /// Of `indicator`: the value of the variable at which `constraint` must hold.
     pub when: Option<bool>,
     pub constraint: Option<ConstraintJson>,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
-#[schema(as = GeneralConstraintType)]
+#[cfg_attr(test, derive(utoipa::ToSchema), schema(as = GeneralConstraintType))]
 pub enum GeneralTypeJson {
     Sos1,
     Sos2,

@@ -3,7 +3,6 @@
 use std::collections::HashSet;
 
 use serde::{Deserialize, Serialize};
-use utoipa::ToSchema;
 
 use super::model::ModelJson;
 use super::object::objects;
@@ -14,10 +13,10 @@ use crate::formats::{FirstStage, Format, Missing, read_model};
 use crate::model::{Block, Instance, Model};
 
 /// A two-stage problem: master objective + Σ weight·φ(x).
-#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, ToSchema)]
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[serde(remote = "Self", deny_unknown_fields)]
 #[serde(expecting = "an instance: an object with blocks")]
-#[schema(as = Instance)]
+#[cfg_attr(test, derive(utoipa::ToSchema), schema(as = Instance))]
 pub struct InstanceJson {
     pub blocks: Vec<BlockJson>,
     /// The first stage's own variables, objective and rows. It never changes a cut.
@@ -26,10 +25,10 @@ pub struct InstanceJson {
 }
 
 /// A subproblem, stated by either `model` or `file`. φ(x) is its optimum with `first_stage` fixed to x.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, ToSchema)]
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(remote = "Self", deny_unknown_fields)]
 #[serde(expecting = "a block: an object with name, first_stage, and model or file")]
-#[schema(as = Block)]
+#[cfg_attr(test, derive(utoipa::ToSchema), schema(as = Block))]
 pub struct BlockJson {
     pub name: String,
     /// Names of variables, or patterns in which `*` stands for any run of characters.
@@ -49,10 +48,10 @@ pub struct BlockJson {
 }
 
 /// The text of a model file.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, ToSchema)]
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(remote = "Self", deny_unknown_fields)]
 #[serde(expecting = "a file: an object with format and text")]
-#[schema(as = ModelFile)]
+#[cfg_attr(test, derive(utoipa::ToSchema), schema(as = ModelFile))]
 pub struct FileJson {
     /// Detected from the text if absent.
     #[serde(skip_serializing_if = "Option::is_none")]

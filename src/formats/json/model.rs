@@ -1,7 +1,6 @@
 //! A model with its variables by name.
 
 use serde::{Deserialize, Serialize};
-use utoipa::ToSchema;
 
 use super::expression::{ExpressionJson, LinearJson, ProductJson, resolve};
 use super::general::GeneralJson;
@@ -14,32 +13,32 @@ use crate::formats::lines::{look_up, sense};
 use crate::model::{Constraint, Model, Sense, Variable, VariableKind};
 
 /// A mixed-integer quadratically constrained program.
-#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, ToSchema)]
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[serde(remote = "Self", deny_unknown_fields)]
 #[serde(expecting = "a model: an object with variables, objective and constraints")]
-#[schema(as = Model)]
+#[cfg_attr(test, derive(utoipa::ToSchema), schema(as = Model))]
 pub struct ModelJson {
     #[serde(default, deserialize_with = "null_as_default")]
-    #[schema(value_type = Option<SenseJson>)]
+    #[cfg_attr(test, schema(value_type = Option<SenseJson>))]
     pub sense: SenseJson,
     #[serde(default, deserialize_with = "null_as_default")]
-    #[schema(value_type = Option<Vec<VariableJson>>)]
+    #[cfg_attr(test, schema(value_type = Option<Vec<VariableJson>>))]
     pub variables: Vec<VariableJson>,
     #[serde(default, deserialize_with = "null_as_default")]
-    #[schema(value_type = Option<ExpressionJson>)]
+    #[cfg_attr(test, schema(value_type = Option<ExpressionJson>))]
     pub objective: ExpressionJson,
     #[serde(default, deserialize_with = "null_as_default")]
-    #[schema(value_type = Option<Vec<ConstraintJson>>)]
+    #[cfg_attr(test, schema(value_type = Option<Vec<ConstraintJson>>))]
     pub constraints: Vec<ConstraintJson>,
     /// A model that is shown has the variables and rows that restate these instead.
     #[serde(default, deserialize_with = "null_as_default", skip_serializing_if = "Vec::is_empty")]
-    #[schema(value_type = Option<Vec<GeneralJson>>)]
+    #[cfg_attr(test, schema(value_type = Option<Vec<GeneralJson>>))]
     pub general: Vec<GeneralJson>,
 }
 
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase", try_from = "String")]
-#[schema(as = Sense)]
+#[cfg_attr(test, derive(utoipa::ToSchema), schema(as = Sense))]
 pub enum SenseJson {
     #[default]
     Min,
@@ -47,23 +46,23 @@ pub enum SenseJson {
 }
 
 /// A bound that is absent, null, or 1e20 or more in size is no bound.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, ToSchema)]
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(remote = "Self", deny_unknown_fields)]
 #[serde(expecting = "a variable: an object with a name")]
-#[schema(as = Variable)]
+#[cfg_attr(test, derive(utoipa::ToSchema), schema(as = Variable))]
 pub struct VariableJson {
     pub name: String,
     pub lower: Option<f64>,
     pub upper: Option<f64>,
     #[serde(rename = "type", default, deserialize_with = "null_as_default")]
-    #[schema(value_type = Option<VariableTypeJson>)]
+    #[cfg_attr(test, schema(value_type = Option<VariableTypeJson>))]
     pub kind: VariableTypeJson,
 }
 
 /// A binary is an integer that lies in [0, 1] as well as within its stated bounds.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase", try_from = "String")]
-#[schema(as = VariableType)]
+#[cfg_attr(test, derive(utoipa::ToSchema), schema(as = VariableType))]
 pub enum VariableTypeJson {
     #[default]
     Continuous,
@@ -72,22 +71,22 @@ pub enum VariableTypeJson {
 }
 
 /// `lower ≤ constant + Σ linear[v]·v + Σ c·a·b ≤ upper`. An absent or null side is no bound.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, ToSchema)]
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(remote = "Self", deny_unknown_fields)]
 #[serde(expecting = "a constraint: an expression with lower or upper")]
-#[schema(as = Constraint)]
+#[cfg_attr(test, derive(utoipa::ToSchema), schema(as = Constraint))]
 pub struct ConstraintJson {
     #[serde(skip_serializing_if = "Option::is_none")]
     pub name: Option<String>,
     // An expression's fields are repeated here, since `flatten` would let unknown fields pass.
     #[serde(default, deserialize_with = "null_as_default")]
-    #[schema(value_type = Option<f64>)]
+    #[cfg_attr(test, schema(value_type = Option<f64>))]
     pub constant: f64,
     #[serde(default, deserialize_with = "null_as_default")]
-    #[schema(value_type = Option<LinearJson>)]
+    #[cfg_attr(test, schema(value_type = Option<LinearJson>))]
     pub linear: LinearJson,
     #[serde(default, deserialize_with = "null_as_default")]
-    #[schema(value_type = Option<Vec<ProductJson>>)]
+    #[cfg_attr(test, schema(value_type = Option<Vec<ProductJson>>))]
     pub quadratic: Vec<ProductJson>,
     pub lower: Option<f64>,
     pub upper: Option<f64>,

@@ -5,6 +5,7 @@ mod generate;
 mod health;
 mod instance;
 mod log;
+mod progress;
 mod serve;
 mod size;
 mod smps_files;

@@ -1,6 +1,6 @@
 //! `copocut solve`: progress goes to standard error, and the result to standard output.
 
-use std::io::{self, Read, Write};
+use std::io::{self, Write};
 use std::num::NonZero;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
@@ -9,21 +9,23 @@ use std::time::Duration;
 use std::{fs, thread};
 
 use super::Outcome;
-use crate::formats::json::InstanceJson;
-use crate::formats::{Limits, parse_json};
-use crate::master::{self, Client, Ending, Endpoint, Event, Method, Progress, Report};
-use crate::model::Instance;
+use super::instance::Source;
+use super::progress::{Display, number, percent};
+use crate::master::{self, Client, Ending, Endpoint, Method, Report};
 
 /// A longer x is left to `--json`.
 const SHOWN_VARIABLES: usize = 20;
 
 #[derive(clap::Args)]
 pub(super) struct Options {
-    /// An instance in the JSON form, perhaps gzipped, or - for standard input
-    instance: PathBuf,
+    #[command(flatten)]
+    source: Source,
     /// Print the result as one JSON object
     #[arg(long)]
     json: bool,
+    /// Go on past the envelope bound, until the gap is within the tolerance
+    #[arg(long)]
+    prove: bool,
     /// Stop after this long, with the best bounds so far
     #[arg(long, value_name = "SECONDS", default_value_t = master::Options::DEFAULT_SECONDS, value_parser = not_negative)]
     time_limit: f64,
@@ -31,7 +33,7 @@ pub(super) struct Options {
     #[arg(long, default_value_t = master::Options::DEFAULT_TOLERANCE, value_parser = tolerance)]
     tolerance: f64,
     /// How the bound is found
-    #[arg(long, value_enum, default_value_t = MethodName::Columns)]
+    #[arg(long, value_enum, default_value_t = MethodName::Auto)]
     method: MethodName,
     /// The regularisation of --method cuts; the paper uses 0.05 [default: 0]
     #[arg(long, value_parser = not_negative)]
@@ -55,6 +57,10 @@ pub(super) struct Options {
 
 #[derive(Clone, Copy, clap::ValueEnum)]
 enum MethodName {
+    /// `level` if every block is convex or a first-stage variable has no bound, and `columns` otherwise
+    Auto,
+    /// The L-shaped method over /cuts, with aggregated cuts and level steps
+    Level,
     /// Stabilised Dantzig-Wolfe, priced through /certify
     Columns,
     /// The paper's Benders loop over /cuts, which needs many more rounds
@@ -63,12 +69,13 @@ enum MethodName {
 
 pub(super) fn run(options: Options) -> Outcome {
     let method = match (options.method, options.epsilon) {
-        (MethodName::Columns, None) => Method::Columns,
-        (MethodName::Columns, Some(_)) => return Err("--epsilon belongs to --method cuts".into()),
         (MethodName::Cuts, epsilon) => Method::Cuts { epsilon: epsilon.unwrap_or_default() },
+        (_, Some(_)) => return Err("--epsilon belongs to --method cuts".into()),
+        (MethodName::Auto, None) => Method::Auto,
+        (MethodName::Level, None) => Method::Level,
+        (MethodName::Columns, None) => Method::Columns,
     };
-    let instance =
-        read(&options.instance).map_err(|error| format!("{}: {error}", options.instance.display()))?;
+    let instance = options.source.read()?;
     let unwritable = |path: &Path, error: io::Error| format!("cannot write {}: {error}", path.display());
     if let Some(path) = &options.plot {
         // Better to learn of a wrong path before the solve than after it.
@@ -79,14 +86,16 @@ pub(super) fn run(options: Options) -> Outcome {
         None => Client::in_process(options.workers.map_or_else(thread::available_parallelism, Ok)?)?,
     };
     let time_limit = Duration::try_from_secs_f64(options.time_limit).unwrap_or(Duration::MAX);
-    let settings =
-        master::Options { method, tolerance: options.tolerance, time_limit, interrupt: on_ctrl_c()? };
+    let settings = master::Options {
+        method,
+        prove: options.prove,
+        tolerance: options.tolerance,
+        time_limit,
+        interrupt: on_ctrl_c()?,
+    };
 
-    let mut has_header = false;
-    let report = master::solve(instance, &client, &settings, |event| {
-        // Nobody may be reading, which is no reason to stop.
-        let _ = show(event, &mut has_header);
-    })?;
+    let mut display = Display::new();
+    let report = master::solve(instance, &client, &settings, move |event| display.show(event))?;
     let text = if options.json { serde_json::to_string(&report)? } else { summary(&report) };
     writeln!(io::stdout(), "{text}")?;
     if let Some(path) = &options.plot {
@@ -97,17 +106,6 @@ pub(super) fn run(options: Options) -> Outcome {
         return Err("the solve ended early; its bounds hold, but are not the best".into());
     }
     Ok(())
-}
-
-fn read(path: &Path) -> Result<Instance, Box<dyn std::error::Error>> {
-    let mut bytes = vec![];
-    if path == Path::new("-") {
-        io::stdin().read_to_end(&mut bytes)?;
-    } else {
-        bytes = fs::read(path)?;
-    }
-    let limits = Limits::default();
-    Ok(parse_json::<InstanceJson>(&bytes, &limits)?.to_instance(&limits)?)
 }
 
 /// A flag that the first Ctrl-C sets. The second ends the process.
@@ -125,28 +123,12 @@ fn on_ctrl_c() -> io::Result<Arc<AtomicBool>> {
     Ok(interrupt)
 }
 
-fn show(event: Event, has_header: &mut bool) -> io::Result<()> {
-    let row = |[round, seconds, lower, upper, gap]: [&str; 5]| {
-        writeln!(io::stderr(), "{round:>6} {seconds:>8} {lower:>16} {upper:>16} {gap:>10}")
-    };
-    match event {
-        Event::Note(note) => writeln!(io::stderr(), "note: {note}"),
-        Event::Progress(Progress { round, seconds, lower_bound, upper_bound, gap }) => {
-            if !std::mem::replace(has_header, true) {
-                row(["round", "seconds", "lower bound", "upper bound", "gap"])?;
-            }
-            let round = round.map_or_else(|| "point".into(), |round| round.to_string());
-            row([&round, &format!("{seconds:.2}"), &number(lower_bound), &number(upper_bound), &percent(gap)])
-        }
-    }
-}
-
 fn summary(report: &Report) -> String {
     let status = match report.status {
         Ending::Optimal => "optimal",
-        Ending::Converged => "converged: convex envelopes prove no better bound",
+        Ending::Converged => "converged: convex envelopes prove no better bound, and --prove goes on",
         Ending::Infeasible => "infeasible",
-        Ending::Stalled => "stalled: rounding stopped the bound short of the tolerance",
+        Ending::Stalled => "stalled: the bound cannot be brought within the tolerance",
         Ending::TimeLimit => "time limit",
         Ending::Interrupted => "interrupted",
         Ending::Error => "error",
@@ -164,22 +146,11 @@ fn summary(report: &Report) -> String {
         ("upper bound", number(report.upper_bound)),
         ("gap", percent(report.gap)),
         ("rounds", report.rounds.to_string()),
+        ("nodes", report.nodes.to_string()),
         ("seconds", format!("{:.2}", report.seconds)),
         ("x", x),
     ];
     lines.map(|(label, value)| format!("{label:<12} {value}")).join("\n")
-}
-
-fn number(value: Option<f64>) -> String {
-    match value {
-        None => "-".into(),
-        Some(value) if value.abs() < 1e8 => format!("{value:.6}"),
-        Some(value) => format!("{value:.8e}"),
-    }
-}
-
-fn percent(share: Option<f64>) -> String {
-    share.map_or_else(|| "-".into(), |share| format!("{:.3}%", 100.0 * share))
 }
 
 fn not_negative(text: &str) -> Result<f64, &'static str> {

@@ -5,18 +5,13 @@ use crate::wire::Problem;
 #[derive(Clone, Debug, PartialEq, thiserror::Error)]
 pub enum SolveError {
     #[error(
-        "the master's {part} is not convex, and `copocut solve` needs a convex master. Move that part into \
-         a block of its own, which may be nonconvex"
-    )]
-    NonconvexMaster { part: String },
-    #[error(
         "block `{block}` is optimised against the sense of the whole problem, which would make that a \
          min-max problem. Give the master and every block the same `sense`"
     )]
     OpposedSense { block: String },
     #[error("the instance has no blocks")]
     NoBlocks,
-    #[error("the master's objective improves without limit along variable `{variable}`; bound it")]
+    #[error("the objective improves without limit along variable `{variable}`; bound it")]
     UnboundedMaster { variable: String },
     #[error("block `{block}`: {detail}")]
     Block { block: String, detail: String },

@@ -1,26 +1,30 @@
 //! The feasible points known for each block: columns for the bound, and material for the search.
 
+use super::feasible::{FEASIBLE, satisfies, snap};
 use crate::model::Block;
 use crate::numerics::Interval;
 
-/// The largest relative violation of a model at which a point counts as feasible.
-pub(super) const FEASIBLE: f64 = 1e-6;
 /// Points this close in every coordinate are one column.
-const SAME: f64 = 1e-9;
+const SAME: f64 = 1e-11;
 
-/// A point (x, y) of a block, of which x and the cost are kept. So φ(x) ≤ cost.
+/// A point (x, y) of a block, so φ(x) ≤ cost.
 #[derive(Clone)]
 pub(super) struct Column {
     pub x: Vec<f64>,
     pub cost: f64,
+    /// Every variable, rounded: enough for a local search to start from.
+    pub point: Box<[f32]>,
 }
 
 impl Column {
     /// `None` unless the point satisfies the block's model. The service's word is not taken for it.
-    pub fn checked(block: &Block, point: &[f64]) -> Option<Self> {
-        let x = block.first_stage.iter().map(|&i| point[i]).collect();
-        (block.model.violation(point) <= FEASIBLE)
-            .then(|| Self { x, cost: block.model.objective.value(point) })
+    pub fn checked(block: &Block, mut point: Vec<f64>) -> Option<Self> {
+        snap(&block.model, &mut point);
+        satisfies(&block.model, &point).then(|| Self {
+            x: block.first_stage.iter().map(|&i| point[i]).collect(),
+            cost: block.model.objective.value(&point),
+            point: point.iter().map(|&value| value as f32).collect(),
+        })
     }
 
     /// cost − pricesᵀx
@@ -32,7 +36,7 @@ impl Column {
         links
             .iter()
             .zip(&self.x)
-            .all(|(&j, &x)| (bounds[j].clamp(x) - x).abs() <= FEASIBLE * x.abs().max(1.0))
+            .all(|(&j, &x)| (bounds[j].clamp(x) - x).abs() <= 0.01 * FEASIBLE * x.abs().max(1.0))
     }
 }
 

@@ -2,20 +2,24 @@
 //!
 //! What the master or any block says about a first-stage variable holds in the whole problem, so every
 //! block is told it too: bounds, integrality, and the master's rows on its variables. That makes its
-//! cuts stronger, and lets a variable be bounded in one place only.
+//! cuts stronger, and lets a variable be bounded in one place only. What is not convex in the master
+//! becomes one more block.
 
 use std::collections::HashMap;
 
+use super::convex::{ConvexMaster, is_convex, is_convex_row};
 use super::error::SolveError;
 use super::propagate::{close, close_bounds, stated_bounds};
 use crate::model::{Block, Constraint, Expression, Instance, Model, Sense, Variable, VariableKind};
 
-#[derive(Clone)]
 pub(super) struct Problem {
     /// The sense in which the instance was stated.
     pub sense: Sense,
     /// Has a variable for every first-stage name.
     pub master: Model,
+    pub convex: ConvexMaster,
+    /// Whether every φ is convex, so that a cut is exact and no box makes it stronger.
+    pub has_convex_blocks: bool,
     pub blocks: Vec<Block>,
     /// For each block, the master's index of each of its first-stage variables.
     pub links: Vec<Vec<usize>>,
@@ -24,29 +28,30 @@ pub(super) struct Problem {
 }
 
 impl Problem {
-    pub fn new(Instance { blocks, master }: Instance) -> Result<Self, SolveError> {
+    /// A master that `branches` keeps x whole by itself, so blocks that are otherwise convex are left so.
+    pub fn new(Instance { blocks, master }: Instance, branches: bool) -> Result<Self, SolveError> {
         let sense = master.as_ref().unwrap_or(&blocks.first().ok_or(SolveError::NoBlocks)?.model).sense;
         let mut master = minimising(master.unwrap_or_default());
-        let blocks: Vec<_> =
+        let mut blocks: Vec<_> =
             blocks.into_iter().map(|block| weighted(block, sense)).collect::<Result<_, _>>()?;
+        let (convex, rest) = split_master(&mut master, &blocks);
+        blocks.extend(rest);
         let links = link(&mut master, &blocks);
         let mut sharing = vec![0; master.variables.len()];
         links.iter().flatten().for_each(|&j| sharing[j] += 1);
 
-        let mut problem = Self { sense, master, blocks, links, sharing };
+        let mut problem = Self { sense, master, convex, has_convex_blocks: false, blocks, links, sharing };
         problem.share_bounds();
-        problem.share_rows();
-        Ok(problem)
-    }
-
-    /// The same feasible set with no objective. A positive lower bound on it proves that set empty.
-    pub fn without_objective(&self) -> Self {
-        let mut problem = self.clone();
-        problem.master.objective = Expression::default();
-        for block in &mut problem.blocks {
-            (block.model.objective, block.weight) = (Expression::default(), 1.0);
+        if branches && problem.blocks.iter().all(has_convex_recourse) {
+            let variables = problem.blocks.iter_mut().flat_map(|block| &mut block.model.variables);
+            variables.for_each(|variable| variable.kind = VariableKind::Continuous);
         }
-        problem
+        let is_continuous = |block: &Block| !block.model.variables.iter().any(Variable::is_integer);
+        problem.has_convex_blocks = problem.blocks.iter().all(|b| is_continuous(b) && has_convex_recourse(b));
+        if !problem.has_convex_blocks {
+            problem.share_rows();
+        }
+        Ok(problem)
     }
 
     pub fn name(&self, variable: usize) -> &str {
@@ -104,12 +109,7 @@ impl Problem {
                 .iter()
                 .filter(|row| row.body.variables().all(|j| own.contains_key(&j)))
             {
-                let body = Expression {
-                    constant: row.body.constant,
-                    linear: row.body.linear.iter().map(|&(j, a)| (own[&j], a)).collect(),
-                    quadratic: row.body.quadratic.iter().map(|&(i, j, c)| (own[&i], own[&j], c)).collect(),
-                };
-                let row = Constraint { name: None, body: body.normalised(), ..*row };
+                let row = Constraint { name: None, body: renumbered(&row.body, |j| own[&j]), ..*row };
                 let implies = |known: &Constraint| {
                     known.body == row.body && known.lower >= row.lower && known.upper <= row.upper
                 };
@@ -133,6 +133,56 @@ fn weighted(mut block: Block, sense: Sense) -> Result<Block, SolveError> {
         return Err(SolveError::OpposedSense { block: block.name });
     }
     Ok(Block { model: minimising(block.model), ..block })
+}
+
+/// Whether the block is convex once its first stage is taken as continuous.
+fn has_convex_recourse(block: &Block) -> bool {
+    let (model, bounds) = (&block.model, stated_bounds(&block.model));
+    let integers = |indices: &mut dyn Iterator<Item = usize>| {
+        indices.filter(|&i| model.variables[i].is_integer()).count()
+    };
+    integers(&mut (0..bounds.len())) == integers(&mut block.first_stage.iter().copied())
+        && is_convex(&model.objective)
+        && model.constraints.iter().all(|row| is_convex_row(row, &bounds))
+}
+
+/// Leaves the convex part in the master, and returns the rest as a block with no second stage.
+fn split_master(master: &mut Model, blocks: &[Block]) -> (ConvexMaster, Option<Block>) {
+    if let Some(convex) = ConvexMaster::new(master) {
+        return (convex, None);
+    }
+    let bounds = stated_bounds(master);
+    let rows: Vec<_> = master.constraints.extract_if(.., |row| !is_convex_row(row, &bounds)).collect();
+    let mut objective = Expression::default();
+    if !is_convex(&master.objective) {
+        objective.quadratic = std::mem::take(&mut master.objective.quadratic);
+    }
+    let mut used: Vec<usize> =
+        rows.iter().flat_map(|row| row.body.variables()).chain(objective.variables()).collect();
+    used.sort_unstable();
+    used.dedup();
+    let own = |j: usize| used.partition_point(|&other| other < j);
+    let model = Model {
+        sense: Sense::Min,
+        variables: used.iter().map(|&j| master.variables[j].clone()).collect(),
+        objective: renumbered(&objective, own),
+        constraints: rows
+            .into_iter()
+            .map(|row| Constraint { body: renumbered(&row.body, own), ..row })
+            .collect(),
+    };
+    let mut name = "master".to_owned();
+    while blocks.iter().any(|block| block.name == name) {
+        name.push('_');
+    }
+    let block = Block { name, first_stage: (0..used.len()).collect(), weight: 1.0, model };
+    (split_master(master, blocks).0, Some(block))
+}
+
+fn renumbered(expression: &Expression, index: impl Fn(usize) -> usize) -> Expression {
+    let linear = expression.linear.iter().map(|&(j, a)| (index(j), a)).collect();
+    let quadratic = expression.quadratic.iter().map(|&(i, j, c)| (index(i), index(j), c)).collect();
+    Expression { constant: expression.constant, linear, quadratic }.normalised()
 }
 
 /// Finds or adds each first-stage variable in the master, with the strictest of its declarations.

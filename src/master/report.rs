@@ -3,6 +3,8 @@
 use indexmap::IndexMap;
 use serde::Serialize;
 
+use crate::wire::BoundsJson;
+
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
 #[serde(rename_all = "snake_case")]
 pub enum Ending {
@@ -11,7 +13,7 @@ pub enum Ending {
     /// The proven bound is as good as the method can make it, and a gap remains.
     Converged,
     Infeasible,
-    /// Rounding stopped the proven bound short of the tolerance.
+    /// The proven bound cannot be brought within the tolerance. The notes have the blocks' reasons.
     Stalled,
     TimeLimit,
     Interrupted,
@@ -29,11 +31,16 @@ pub struct Report {
     pub gap: Option<f64>,
     /// Rounds spent on the proven bound.
     pub rounds: usize,
+    /// Boxes that the tree has bounded.
+    pub nodes: usize,
     pub seconds: f64,
     /// The part of `seconds` that those rounds waited for the service.
     pub service_seconds: f64,
     pub notes: Vec<String>,
     pub x: Option<IndexMap<String, f64>>,
+    /// Where present, the proven bound is for the x within these limits alone.
+    #[serde(skip_serializing_if = "IndexMap::is_empty")]
+    pub holds_within: BoundsJson,
     #[serde(skip)]
     pub history: Vec<Progress>,
 }
@@ -43,6 +50,7 @@ pub struct Report {
 pub struct Progress {
     /// `None` for a point found by the search.
     pub round: Option<usize>,
+    pub nodes: usize,
     pub seconds: f64,
     pub lower_bound: Option<f64>,
     pub upper_bound: Option<f64>,

@@ -1,7 +1,8 @@
 //! The state that the bounding methods and the search share.
 
-use super::convex::{ConvexMaster, CutSum, Multiplier};
+use super::convex::Multiplier;
 use super::error::{Halt, SolveError};
+use super::feasible::{satisfies, snap};
 use super::problem::Problem;
 use super::record::Record;
 use super::session::Session;
@@ -10,7 +11,6 @@ use crate::numerics::conic::{ConicProgram, Failure, Solution};
 
 pub(super) struct Run<'a, 'r> {
     pub problem: &'a Problem,
-    pub master: &'a ConvexMaster,
     pub session: Session<'a>,
     pub record: &'a mut Record<'r>,
     /// Relative to max(1, |objective|).
@@ -51,6 +51,28 @@ impl Run<'_, '_> {
         self.session.waited.as_secs_f64()
     }
 
+    /// Counts a round of the proven bound, which began when the solve had `waited` so long.
+    pub fn count_round(&mut self, waited: f64) {
+        self.record.service_seconds += self.waited() - waited;
+        self.record.rounds += 1;
+    }
+
+    /// Offers x as the incumbent, if it suits the master and every block has a checked point of some cost there.
+    pub fn offer_costs(&mut self, x: &[f64], costs: impl Iterator<Item = Option<f64>>) {
+        let (master, mut snapped) = (&self.problem.master, x.to_vec());
+        snap(master, &mut snapped);
+        let weighted = self.problem.blocks.iter().zip(costs).map(|(block, cost)| Some(block.weight * cost?));
+        if let Some(costs) = weighted.sum::<Option<f64>>().filter(|_| snapped == x && satisfies(master, x)) {
+            self.record.offer(snapped, master.objective.value(x) + costs, self.tolerance);
+        }
+    }
+
+    /// The squared distance of a block's first stage from its part of x, in the variables' units.
+    pub fn distance(&self, block: usize, part: &[f64], x: &[f64]) -> f64 {
+        let offset = |(&j, value): (&usize, &f64)| ((value - x[j]) / self.session.unit(j)).powi(2);
+        self.problem.links[block].iter().zip(part).map(offset).sum()
+    }
+
     /// Solves a program that began as the master's. The inner error is `Infeasible` or `Numerical`.
     pub fn solve(
         &self,
@@ -78,14 +100,13 @@ impl Run<'_, '_> {
         costs: impl Iterator<Item = (usize, f64)>,
         bounds: &[Interval],
     ) -> Result<Alone, Halt> {
-        let (mut program, placement) = self.master.program(bounds);
+        let (mut program, placement) = self.problem.convex.program(bounds);
         costs.for_each(|(j, cost)| program.add_cost(j, cost));
         Ok(match self.solve(&program, None)? {
             Ok(Solution { x, duals, .. }) => Alone::Solved { x, multipliers: placement.multipliers(&duals) },
-            Err(Failure::Infeasible(ray)) => {
-                let no_cuts = CutSum::new(bounds.len());
-                Alone::Empty { proven: self.master.is_empty(&no_cuts, &placement.multipliers(&ray), bounds) }
-            }
+            Err(Failure::Infeasible(ray)) => Alone::Empty {
+                proven: self.problem.convex.is_empty(&[], &placement.multipliers(&ray), bounds),
+            },
             Err(_) => Alone::Empty { proven: false },
         })
     }

@@ -6,29 +6,40 @@ use std::time::{Duration, Instant};
 
 use super::client::Client;
 use super::error::{Halt, SolveError};
-use super::pool::{Column, FEASIBLE, Pool};
+use super::feasible::FEASIBLE;
+use super::pool::{Column, Pool};
 use super::problem::Problem;
 use super::propagate::stated_bounds;
+use super::proviso::Proviso;
 use crate::formats::json::ExpressionJson;
 use crate::model::{Expression, Instance};
 use crate::numerics::conic::Affine;
 use crate::numerics::{Deadline, Interval};
 use crate::wire::{
-    self, CertifyRequest, Coordinates, CutTypeJson, CutsRequest, EvaluateRequest, StatusJson, Values,
+    self, CertifyRequest, Coordinates, CutJson, CutTypeJson, CutsRequest, EvaluateRequest, StatusJson,
+    SupportPoint, Values,
 };
 
 /// A block keeps what it learned when a call runs out of time, so calls start short.
 const FIRST_PATIENCE: Duration = Duration::from_secs(2);
+const PATIENCE_PER_BLOCK: Duration = Duration::from_millis(20);
+const MOST_PATIENCE: Duration = Duration::from_secs(600);
+/// So many blocks' reasons for a stall are kept.
+const REASONS: usize = 3;
 
 pub(super) struct Session<'a> {
     problem: &'a Problem,
-    pub client: &'a Client,
+    client: &'a Client,
     id: String,
     /// Hold at every feasible point.
     pub bounds: Vec<Interval>,
     /// For each variable, the widest range that any block allows it.
     widest: Vec<Interval>,
     pub pools: Vec<Pool>,
+    /// For each block, how often it had no point at an x.
+    pub refusals: Vec<u32>,
+    /// Why blocks have stalled, in the service's words.
+    pub reasons: Vec<String>,
     pub deadline: Deadline,
     /// The time spent in calls.
     pub waited: Duration,
@@ -46,14 +57,34 @@ pub(super) struct Priced {
     pub timed_out: bool,
 }
 
+/// What `/cuts` is asked of every block.
+pub(super) struct Question<'a> {
+    pub x: &'a [f64],
+    /// A box in which alone the cuts need hold.
+    pub within: Option<&'a [Interval]>,
+    pub theta: Option<&'a [Option<f64>]>,
+    pub epsilon: f64,
+    pub tolerance: f64,
+}
+
+pub(super) struct Offered {
+    pub affine: Affine,
+    pub proviso: Proviso,
+}
+
 /// What `/cuts` says about one block.
 #[derive(Default)]
 pub(super) struct Separated {
-    pub optimality: Vec<Affine>,
-    pub feasibility: Vec<Affine>,
-    /// Columns and their weights.
+    pub optimality: Option<Offered>,
+    pub feasibility: Option<Offered>,
+    /// No cut is higher at x.
+    pub envelope: Option<f64>,
+    /// The cost of a checked point at x itself, which only a convex block is sure to have.
+    pub cost: Option<f64>,
+    /// Columns and their weights. A convex block needs none.
     pub support: Vec<(usize, f64)>,
     pub timed_out: bool,
+    pub stalled: bool,
 }
 
 impl<'a> Session<'a> {
@@ -71,7 +102,9 @@ impl<'a> Session<'a> {
             pools: vec![Pool::default(); problem.blocks.len()],
             deadline,
             waited: Duration::ZERO,
-            patience: FIRST_PATIENCE,
+            refusals: vec![0; problem.blocks.len()],
+            reasons: vec![],
+            patience: FIRST_PATIENCE + PATIENCE_PER_BLOCK * problem.blocks.len().min(1000) as u32,
             block_index: problem.blocks.iter().map(|block| block.name.as_str()).zip(0..).collect(),
             variable_index: problem.master.variables.iter().map(|v| v.name.as_str()).zip(0..).collect(),
         };
@@ -92,7 +125,7 @@ impl<'a> Session<'a> {
     }
 
     pub fn be_more_patient(&mut self) {
-        self.patience = (2 * self.patience).min(Duration::from_secs(600));
+        self.patience = (2 * self.patience).min(MOST_PATIENCE);
     }
 
     /// Minimises φ − candidate for some blocks, perhaps within a box. The answer has a place for every block.
@@ -107,18 +140,20 @@ impl<'a> Session<'a> {
             let candidate = ExpressionJson::from_expression(&candidate, |j| problem.name(j));
             (problem.blocks[block].name.clone(), candidate.into())
         };
-        let bounds = self.news(within.unwrap_or(&self.bounds));
         let request = CertifyRequest {
             session: Some(self.id.clone()),
             cuts: candidates.map(named).collect(),
-            bounds: Some(bounds).filter(|bounds| !bounds.is_empty()),
+            bounds: self.news(within),
             tolerance: Some(tolerance),
             time_limit: Some(self.patience.as_secs_f64()),
             ..CertifyRequest::default()
         };
         let mut answers = vec![Priced { margin: f64::NEG_INFINITY, timed_out: true }; problem.blocks.len()];
+        if request.cuts.is_empty() {
+            return Ok(answers);
+        }
         for result in self.timed(|client, deadline| client.certify(request, deadline))? {
-            let block = self.answering(&result.block, result.error)?;
+            let block = self.answering(&result.block, result.error, result.reason)?;
             let is_empty = matches!(result.status, StatusJson::Empty | StatusJson::Infeasible);
             if is_empty && within.is_none() {
                 return Err(Halt::Infeasible(format!(
@@ -135,42 +170,44 @@ impl<'a> Session<'a> {
         Ok(answers)
     }
 
-    /// The best affine cuts at x that beat `theta`, for every block.
-    pub fn separate(
-        &mut self,
-        x: &[f64],
-        theta: &[f64],
-        epsilon: f64,
-        tolerance: f64,
-    ) -> Result<Vec<Separated>, Halt> {
-        let names = self.problem.blocks.iter().map(|block| block.name.clone());
+    /// The best affine cuts at x, for every block.
+    pub fn separate(&mut self, question: &Question) -> Result<Vec<Separated>, Halt> {
+        let (problem, x) = (self.problem, question.x);
+        let names = problem.blocks.iter().map(|block| block.name.clone());
         let request = CutsRequest {
             session: Some(self.id.clone()),
             x: self.named(x),
             blocks: Some(names.clone().collect()),
-            theta: Some(names.zip(theta.iter().copied().map(Some)).collect()),
+            theta: question.theta.map(|theta| names.zip(theta.iter().copied()).collect()),
+            bounds: if problem.has_convex_blocks { None } else { self.news(question.within) },
             depth: Some(1.0),
-            epsilon: Some(epsilon),
-            tolerance: Some(tolerance),
+            epsilon: Some(question.epsilon),
+            tolerance: Some(question.tolerance),
             time_limit: Some(self.patience.as_secs_f64()),
             ..CutsRequest::default()
         };
-        let mut answers: Vec<_> = theta.iter().map(|_| Separated::default()).collect();
+        let mut answers: Vec<_> = problem.blocks.iter().map(|_| Separated::default()).collect();
         for result in self.timed(|client, deadline| client.cuts(request, deadline))? {
-            let block = self.answering(&result.block, result.error)?;
+            let block = self.answering(&result.block, result.error, result.reason)?;
             let answer = &mut answers[block];
             answer.timed_out = result.status == StatusJson::TimeLimit;
-            let support = result.support.iter();
-            answer.support =
-                support.filter_map(|atom| Some((self.adopt(block, &atom.point)?, atom.weight))).collect();
-            for cut in result.cuts {
-                let terms =
-                    cut.linear.0.iter().map(|(name, a)| Ok((look_up(&self.variable_index, name)?, *a)));
-                let affine =
-                    Affine { constant: cut.constant, terms: terms.collect::<Result<_, SolveError>>()? };
-                match cut.cut_type {
-                    CutTypeJson::Optimality => answer.optimality.push(affine),
-                    CutTypeJson::Feasibility => answer.feasibility.push(affine),
+            answer.stalled = result.status == StatusJson::Stalled;
+            answer.envelope = result.best_possible;
+            if problem.has_convex_blocks {
+                let mean = self.mean(block, &result.support);
+                answer.cost =
+                    mean.and_then(|point| self.column_at(block, x, point)).map(|column| column.cost);
+            } else {
+                let adopt = |atom: &SupportPoint| Some((self.adopt(block, &atom.point)?, atom.weight));
+                answer.support = result.support.iter().filter_map(adopt).collect();
+            }
+            for cut in &result.cuts {
+                let slot = match cut.cut_type {
+                    CutTypeJson::Optimality => &mut answer.optimality,
+                    CutTypeJson::Feasibility => &mut answer.feasibility,
+                };
+                if slot.as_ref().is_none_or(|known| known.affine.value(x) < cut.value) {
+                    *slot = Some(self.offered(cut)?);
                 }
             }
         }
@@ -189,28 +226,29 @@ impl<'a> Session<'a> {
             ..EvaluateRequest::default()
         };
         for result in self.timed(|client, deadline| client.evaluate(request, deadline))? {
-            let index = self.answering(&result.block, result.error)?;
-            if let Some(mut point) = result.point.and_then(|point| self.ordered(index, &point)) {
-                let block = &problem.blocks[index];
-                block.first_stage.iter().zip(&problem.links[index]).for_each(|(&i, &j)| point[i] = x[j]);
-                if let Some(column) = Column::checked(block, &point) {
-                    self.pools[index].insert(column);
-                }
+            let block = self.answering(&result.block, result.error, result.reason)?;
+            let point = result.point.and_then(|point| self.ordered(block, &point));
+            match point.and_then(|point| self.column_at(block, x, point)) {
+                Some(column) => _ = self.pools[block].insert(column),
+                None => self.refusals[block] += 1,
             }
         }
         Ok(())
     }
 
-    /// The part of a box that some block does not know already.
-    fn news(&self, bounds: &[Interval]) -> wire::BoundsJson {
+    /// The part of a box, by default the whole problem's, that some block does not know already.
+    fn news(&self, within: Option<&[Interval]>) -> Option<wire::BoundsJson> {
+        let bounds = within.unwrap_or(&self.bounds);
         let is_news = |j: usize| {
             let (asked, known) = (bounds[j], self.widest[j]);
-            (asked.lower - known.lower).max(known.upper - asked.upper) > 0.5 * FEASIBLE
+            asked != self.bounds[j]
+                || (asked.lower - known.lower).max(known.upper - asked.upper) > 0.5 * FEASIBLE
         };
         let named = |j: usize| {
             (self.problem.name(j).to_owned(), wire::Interval::new(bounds[j].lower, bounds[j].upper))
         };
-        (0..bounds.len()).filter(|&j| self.problem.sharing[j] > 0 && is_news(j)).map(named).collect()
+        let news = (0..bounds.len()).filter(|&j| self.problem.sharing[j] > 0 && is_news(j));
+        Some(news.map(named).collect::<wire::BoundsJson>()).filter(|news| !news.is_empty())
     }
 
     fn timed<T>(&mut self, call: impl FnOnce(&Client, &Deadline) -> T) -> T {
@@ -221,7 +259,18 @@ impl<'a> Session<'a> {
     }
 
     /// The index of the block that a result names, unless the result is an error.
-    fn answering(&self, block: &str, error: Option<String>) -> Result<usize, SolveError> {
+    fn answering(
+        &mut self,
+        block: &str,
+        error: Option<String>,
+        reason: Option<String>,
+    ) -> Result<usize, SolveError> {
+        if let Some(reason) = reason.filter(|_| self.reasons.len() < REASONS) {
+            let start = format!("block `{block}` stalled: ");
+            if !self.reasons.iter().any(|known| known.starts_with(&start)) {
+                self.reasons.push(start + &reason);
+            }
+        }
         match error {
             Some(detail) => Err(SolveError::Block { block: block.to_owned(), detail }),
             None => look_up(&self.block_index, block),
@@ -233,18 +282,47 @@ impl<'a> Session<'a> {
         Coordinates::Named(linked.map(|j| (self.problem.name(j).to_owned(), x[j])).collect())
     }
 
+    fn offered(&self, cut: &CutJson) -> Result<Offered, SolveError> {
+        let index = |name: &String| look_up(&self.variable_index, name);
+        let terms = cut.linear.0.iter().map(|(name, a)| Ok((index(name)?, *a)));
+        let limits = cut.holds_within.iter().flatten().map(|(name, range)| {
+            let (lower, upper) = range.sides();
+            Ok((index(name)?, Interval::new(lower, upper)))
+        });
+        Ok(Offered {
+            affine: Affine { constant: cut.constant, terms: terms.collect::<Result<_, SolveError>>()? },
+            proviso: limits.collect::<Result<Proviso, SolveError>>()?.beyond(&self.bounds),
+        })
+    }
+
     fn ordered(&self, block: usize, point: &Values) -> Option<Vec<f64>> {
+        let names = self.problem.blocks[block].model.variables.iter().map(|variable| variable.name.as_str());
+        if names.clone().eq(point.iter().map(|(name, _)| name)) {
+            return Some(point.iter().map(|(_, value)| value).collect());
+        }
         let by_name: HashMap<_, _> = point.iter().collect();
-        self.problem.blocks[block]
-            .model
-            .variables
-            .iter()
-            .map(|v| by_name.get(v.name.as_str()).copied())
-            .collect()
+        names.map(|name| by_name.get(name).copied()).collect()
+    }
+
+    fn mean(&self, block: usize, support: &[SupportPoint]) -> Option<Vec<f64>> {
+        let mut mean = vec![0.0; self.problem.blocks[block].model.variables.len()];
+        for atom in support {
+            mean.iter_mut()
+                .zip(self.ordered(block, &atom.point)?)
+                .for_each(|(mean, z)| *mean += atom.weight * z);
+        }
+        (!support.is_empty()).then_some(mean)
+    }
+
+    /// The point with its first stage set to x, if that is feasible.
+    fn column_at(&self, index: usize, x: &[f64], mut point: Vec<f64>) -> Option<Column> {
+        let block = &self.problem.blocks[index];
+        block.first_stage.iter().zip(&self.problem.links[index]).for_each(|(&i, &j)| point[i] = x[j]);
+        Column::checked(block, point)
     }
 
     fn adopt(&mut self, block: usize, point: &Values) -> Option<usize> {
-        let column = Column::checked(&self.problem.blocks[block], &self.ordered(block, point)?)?;
+        let column = Column::checked(&self.problem.blocks[block], self.ordered(block, point)?)?;
         Some(self.pools[block].insert(column))
     }
 }

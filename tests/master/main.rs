@@ -3,8 +3,11 @@
 mod command;
 mod conic;
 mod generate;
+mod linear;
+mod prove;
 mod remote;
 mod solve;
+mod support;
 
 #[track_caller]
 fn assert_near(found: f64, wanted: f64, tolerance: f64) {

@@ -1,27 +1,19 @@
-//! Whole solves, by both methods, against closed forms and enumeration.
+//! Whole solves, by every method, against closed forms and enumeration.
 
-use std::num::NonZero;
-
-use copocut::formats::Limits;
-use copocut::formats::json::InstanceJson;
 use copocut::master::generate::PaperRecipe;
-use copocut::master::{self, Client, Ending, Method, Options, Report, SolveError};
+use copocut::master::{Ending, Method, Options, Report, SolveError};
 use copocut::model::{Instance, Model};
 use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 use serde_json::{Value, json};
 
 use crate::assert_near;
+use crate::support::{block, read, watch};
 
-const METHODS: [Method; 2] = [Method::Columns, Method::Cuts { epsilon: 0.0 }];
-
-fn read(json: &Value) -> Instance {
-    serde_json::from_value::<InstanceJson>(json.clone()).unwrap().to_instance(&Limits::default()).unwrap()
-}
+const METHODS: [Method; 3] = [Method::Columns, Method::Level, Method::Cuts { epsilon: 0.0 }];
 
 fn solve(instance: Instance, method: Method) -> Result<Report, SolveError> {
-    let client = Client::in_process(NonZero::new(2).unwrap()).unwrap();
-    master::solve(instance, &client, &Options { method, ..Options::default() }, |_| {})
+    watch(instance, &Options { method, ..Options::default() }, |_| {})
 }
 
 /// The proven bound must come close to its closed form, and never pass it.
@@ -40,10 +32,6 @@ fn assert_bounds(json: &Value, envelope: f64, optimum: f64) {
         assert_near(found, optimum, 2e-4);
         assert!(matches!(report.status, Ending::Optimal | Ending::Converged), "{report:?}");
     }
-}
-
-fn block(name: &str, first_stage: &[&str], model: Value) -> Value {
-    json!({"name": name, "first_stage": first_stage, "model": model})
 }
 
 /// A variable that is −1 or 1, at no cost.
@@ -162,12 +150,7 @@ fn what_cannot_be_solved_is_refused_by_name() {
         let instance = json!({"master": master, "blocks": [parabola("a", 0.0, 1.0, 1.0)]});
         solve(read(&instance), Method::Columns).unwrap_err().to_string()
     };
-    let ring = json!({"name": "ring", "quadratic": [["x", "x", 1]], "lower": 0.5});
-    let barely = json!([["x", "x", 1], ["x", "t", 2.0001], ["t", "t", 1]]);
     for (master, words) in [
-        (json!({"objective": {"quadratic": [["x", "t", 1]]}}), "objective is not convex"),
-        (json!({"objective": {"quadratic": barely}}), "objective is not convex"),
-        (json!({"constraints": [ring]}), "row `ring` is not convex"),
         (json!({"objective": {"linear": {"t": 1}}}), "without limit along variable `t`"),
         (json!({"sense": "max"}), "block `a` is optimised against"),
     ] {
@@ -199,9 +182,10 @@ fn random_binary_problems_agree_with_enumeration() {
             |x: Vec<f64>| instance.blocks.iter().map(|b| b.weight * b.model.objective.value(&x)).sum::<f64>();
         let optimum = feasible.map(value).fold(f64::INFINITY, f64::min);
 
-        let [columns, cuts] = METHODS.map(|method| solve(instance.clone(), method).unwrap());
-        assert_near(columns.lower_bound.unwrap(), cuts.lower_bound.unwrap(), 1e-4);
-        for report in [columns, cuts] {
+        let [columns, level, cuts] = METHODS.map(|method| solve(instance.clone(), method).unwrap());
+        let bound = columns.lower_bound.unwrap();
+        for report in [columns, level, cuts] {
+            assert_near(report.lower_bound.unwrap(), bound, 1e-4);
             assert!(
                 report
                     .history
@@ -215,10 +199,11 @@ fn random_binary_problems_agree_with_enumeration() {
 }
 
 #[test]
-fn both_methods_reach_one_bound_on_the_papers_model_and_x_has_its_stated_value() {
+fn all_methods_reach_one_bound_on_the_papers_model_and_x_has_its_stated_value() {
     let instance = PaperRecipe { blocks: 4, n: 4, m: 2, ..PaperRecipe::default() }.draw().unwrap();
-    let [columns, cuts] = METHODS.map(|method| solve(instance.clone(), method).unwrap());
+    let [columns, level, cuts] = METHODS.map(|method| solve(instance.clone(), method).unwrap());
     assert_near(columns.lower_bound.unwrap(), cuts.lower_bound.unwrap(), 1e-4);
+    assert_near(columns.lower_bound.unwrap(), level.lower_bound.unwrap(), 1e-4);
     let regularised = solve(instance.clone(), Method::Cuts { epsilon: 0.05 }).unwrap();
     assert!(regularised.lower_bound < cuts.lower_bound && regularised.rounds < cuts.rounds);
 

@@ -8,15 +8,15 @@
 use std::ops::ControlFlow::{self, Break, Continue};
 use std::ops::RangeInclusive;
 
-use super::restricted::{Proposal, promising, propose};
-use super::{Outcome, Prices};
-use crate::master::convex::{CutSum, Multiplier};
+use super::restricted::{Proposal, least_reduced_costs, propose};
+use super::{Outcome, Prices, Region};
+use crate::master::convex::{Cut, Multiplier, Weighted};
 use crate::master::error::Halt;
 use crate::master::pool::dot;
+use crate::master::proviso::Proviso;
 use crate::master::run::{Alone, Mixture, Run};
 use crate::master::session::Priced;
 use crate::model::Expression;
-use crate::numerics::Interval;
 use crate::numerics::conic::Affine;
 
 /// How far the step may move from its first value, either way.
@@ -28,47 +28,46 @@ const IDLE_ROUNDS: u32 = 4;
 
 #[derive(Clone)]
 pub struct Ascent {
-    pub bounds: Vec<Interval>,
-    /// Proven, within `bounds`.
-    pub bound: f64,
-    /// The restricted master's latest solution.
-    pub mixture: Option<Mixture>,
-    is_local: bool,
     centre: Prices,
+    /// For each block, a proven margin at the centre, in this box or a larger one.
+    margins: Vec<f64>,
     /// D(centre). `None` until every block has a column.
     centre_value: Option<f64>,
     latest: Prices,
     step: f64,
     first_step: Option<f64>,
     accuracy: f64,
+    /// The relative error in a block that costs D a relative error of one.
+    scale: f64,
     idle_rounds: u32,
 }
 
 impl Ascent {
     pub fn new(run: &Run) -> Self {
-        let zero: Prices = run.problem.links.iter().map(|links| vec![0.0; links.len()]).collect();
+        // Prices that share out the master's linear cost give the wait-and-see bound.
+        let problem = run.problem;
+        let mut weights = vec![0.0; problem.sharing.len()];
+        for (block, links) in problem.blocks.iter().zip(&problem.links) {
+            links.iter().for_each(|&j| weights[j] += block.weight);
+        }
+        let share = |&j: &usize| -problem.master.objective.coefficient(j) / weights[j];
+        let shares: Prices = problem.links.iter().map(|links| links.iter().map(share).collect()).collect();
         Self {
-            bounds: run.session.bounds.clone(),
-            bound: f64::NEG_INFINITY,
-            mixture: None,
-            is_local: false,
-            centre: zero.clone(),
+            margins: vec![f64::NEG_INFINITY; shares.len()],
+            centre: shares.clone(),
             centre_value: None,
-            latest: zero,
+            latest: shares,
             step: 1.0,
             first_step: None,
             accuracy: *ACCURACY.end(),
+            scale: 1.0,
             idle_rounds: 0,
         }
     }
 
-    /// An ascent that starts from these prices, with one variable narrowed.
-    pub fn narrowed(&self, variable: usize, range: Interval) -> Self {
-        let mut child =
-            Self { is_local: true, centre_value: None, mixture: None, idle_rounds: 0, ..self.clone() };
-        child.bounds[variable] = range;
-        child.step = self.first_step.map_or(self.step, |first| self.step.min(first));
-        child
+    /// An ascent that starts from these prices and their cuts, in a part of the box.
+    pub fn narrowed(&self) -> Self {
+        Self { centre_value: None, idle_rounds: 0, accuracy: *ACCURACY.end(), ..self.clone() }
     }
 
     /// Long steps that keep paying are the sign of an unbounded dual, and so of an infeasible problem.
@@ -76,27 +75,40 @@ impl Ascent {
         self.first_step.is_some_and(|first| self.step > 1e3 * first)
     }
 
-    /// One round. It has converged when the bound can rise by at most `tolerance`, relatively.
-    pub fn round(&mut self, run: &mut Run, tolerance: f64) -> Result<Outcome, Halt> {
-        let Some(centre_value) = self.centre_value else { return self.start(run) };
+    pub fn round(&mut self, run: &mut Run, region: &mut Region, tolerance: f64) -> Result<Outcome, Halt> {
+        let Some(centre_value) = self.centre_value else { return self.start(run, region, tolerance) };
         let enough = tolerance * centre_value.abs().max(1.0);
-        let (proposal, promised) = match self.next_prices(run, centre_value, tolerance)? {
+        let (proposal, promised) = match self.next_prices(run, region, centre_value, tolerance)? {
             Continue(next) => next,
             Break(outcome) => return Ok(outcome),
         };
 
         let Proposal { mixture: Mixture { x, .. }, prices, multipliers, .. } = &proposal;
-        let precision = (0.02 * promised).max(0.2 * enough) / self.size(run, prices);
-        let priced = self.price(run, prices, precision)?;
+        self.scale = centre_value.abs().max(1.0) / size(run, region, prices);
+        let precision =
+            (super::tune("PR", 0.05) * promised).max(0.2 * enough) / centre_value.abs().max(1.0) * self.scale;
+        let priced = price(run, region, prices, 0..prices.len(), precision)?;
         if priced.iter().any(|block| block.margin == f64::INFINITY) {
             return Ok(Outcome::Empty);
         }
-        let value = self.prove(run, prices, &priced, x, multipliers);
-        let (gained, hoped) = (value - centre_value, self.model_value(run, &proposal) - centre_value);
+        let margins: Vec<f64> = priced.iter().map(|block| block.margin).collect();
+        let value = prove(run, region, prices, &margins, x, multipliers);
+        let (gained, hoped) = (value - centre_value, model_value(run, region, &proposal) - centre_value);
         self.latest = proposal.prices;
+        if super::tune("V", 0.0) > 1.0 {
+            eprintln!(
+                "  asc D {centre_value:.6} promised {promised:.3e} gained {:.2} hoped {:.2} step {:.2e} res {:.1e} prec {precision:.1e} t={:.2} w={:.2}",
+                gained / promised,
+                hoped / promised,
+                self.step,
+                proposal.residual,
+                run.record.seconds(),
+                run.waited()
+            );
+        }
         self.adapt_step(gained / promised, hoped / promised);
         if gained > 0.01 * promised {
-            (self.centre, self.centre_value) = (self.latest.clone(), Some(value));
+            (self.centre, self.margins, self.centre_value) = (self.latest.clone(), margins, Some(value));
         }
         if priced.iter().any(|block| block.timed_out) && hoped - gained.max(0.0) > 0.5 * promised {
             run.session.be_more_patient();
@@ -108,55 +120,71 @@ impl Ascent {
     }
 
     /// A proposal with the gain that it promises. A small promise counts only once it comes from an accurate
-    /// solve in which the mixtures agree with x, for until then a short step may be the cause.
+    /// solve in which the mixtures agree with x, for until then a short step may be the cause. At a node it
+    /// is enough that a much longer step promises little more.
     fn next_prices(
         &mut self,
         run: &Run,
+        region: &mut Region,
         value: f64,
         tolerance: f64,
     ) -> Result<ControlFlow<Outcome, (Proposal, f64)>, Halt> {
+        let (first_step, mut enough) = (self.step, tolerance);
         loop {
             let accuracy = self.accuracy;
-            let Some(proposal) = propose(run, &self.bounds, &self.centre, &self.latest, self.step, accuracy)?
+            let Some(proposal) =
+                propose(run, &region.bounds, &self.centre, &self.latest, self.step, accuracy)?
             else {
                 self.scale_step(0.1);
                 return Ok(Break(self.idle()));
             };
-            self.mixture = Some(proposal.mixture.clone());
-            let promised = self.model_value(run, &proposal) - value;
+            region.mixture = Some(proposal.mixture.clone());
+            let promised = model_value(run, region, &proposal) - value;
             let relative = promised / value.abs().max(1.0);
             self.accuracy = (1e-4 * relative).max(*ACCURACY.start()).min(accuracy);
-            if relative > tolerance {
+            let is_longer = self.step > first_step;
+            if relative > enough {
                 return Ok(Continue((proposal, promised)));
             } else if accuracy > ACCURACY.start().max(0.01 * tolerance) {
                 continue;
-            } else if proposal.residual <= (0.2 * tolerance).max(1e-7) {
+            } else if proposal.residual <= (0.2 * tolerance).max(1e-7) || (region.is_node && is_longer) {
+                self.step = first_step;
                 return Ok(Break(Outcome::Converged));
-            } else if !self.scale_step(10.0) {
+            } else if !self.scale_step(if region.is_node { super::tune("LS", 5.0) } else { 10.0 }) {
                 return Ok(Break(Outcome::Stalled));
+            } else if region.is_node {
+                enough = super::tune("LE", 2.0) * tolerance;
             }
         }
     }
 
     /// Prices the centre, which gives a first bound and a first column for each block.
-    fn start(&mut self, run: &mut Run) -> Result<Outcome, Halt> {
+    fn start(&mut self, run: &mut Run, region: &mut Region, tolerance: f64) -> Result<Outcome, Halt> {
         let blocks = run.problem.blocks.iter().zip(&run.problem.links).zip(&self.centre);
         let costs = blocks.flat_map(|((block, links), prices)| {
             links.iter().zip(prices).map(|(&j, price)| (j, block.weight * price))
         });
-        let (x, multipliers) = match run.solve_alone(costs, &self.bounds)? {
+        let (x, multipliers) = match run.solve_alone(costs, &region.bounds)? {
             Alone::Solved { x, multipliers } => (x, multipliers),
             Alone::Empty { proven } => return Ok(if proven { Outcome::Empty } else { Outcome::Stalled }),
         };
         self.latest = self.centre.clone();
-        let priced = self.price(run, &self.centre, run.tolerance)?;
-        if priced.iter().any(|block| block.margin == f64::INFINITY) {
+        let precision = 0.2 * tolerance * self.scale;
+        // A block whose best point is still in the box has the margin that it had.
+        let least = least_reduced_costs(run, &region.bounds, &self.centre);
+        let has_moved = |&b: &usize| {
+            least[b].is_infinite() || least[b] - self.margins[b] > 2.0 * precision * least[b].abs().max(1.0)
+        };
+        let moved: Vec<usize> = (0..least.len()).filter(has_moved).collect();
+        let priced = price(run, region, &self.centre, moved.iter().copied(), precision)?;
+        moved.iter().for_each(|&b| self.margins[b] = self.margins[b].max(priced[b].margin));
+        if self.margins.contains(&f64::INFINITY) {
             return Ok(Outcome::Empty);
         }
-        let value = self.prove(run, &self.latest.clone(), &priced, &x, &multipliers);
-        let mut least = self.least_reduced_costs(run, &self.centre).into_iter();
+        let value = prove(run, region, &self.centre, &self.margins, &x, &multipliers);
+        let mut least = least_reduced_costs(run, &region.bounds, &self.centre).into_iter();
         if !(value.is_finite() && least.all(f64::is_finite)) {
-            if !priced.iter().any(|block| block.timed_out) {
+            if !moved.iter().any(|&b| priced[b].timed_out) {
                 return Ok(self.idle());
             }
             run.session.be_more_patient();
@@ -164,82 +192,38 @@ impl Ascent {
         }
         self.centre_value = Some(value);
         if self.first_step.is_none() {
-            self.step = self.natural_step(run);
+            self.step = self.natural_step(run, region);
+            self.first_step = Some(self.step);
+        } else if region.is_local {
+            // What is to be gained shrinks with the box, and the step with it.
+            let weights: f64 = run.problem.blocks.iter().map(|block| block.weight).sum();
+            let gain = tolerance * value.abs().max(1.0) / weights;
+            self.step = self.step.clamp(super::tune("FL", 30.0) * gain, super::tune("FH", 3000.0) * gain);
             self.first_step = Some(self.step);
         }
         Ok(Outcome::Rising)
     }
 
     /// The step at which missing a variable by its whole range costs a fair part of the objective's size.
-    fn natural_step(&self, run: &Run) -> f64 {
+    fn natural_step(&self, run: &Run, region: &Region) -> f64 {
         let (objective, unit) = (&run.problem.master.objective, |j: usize| run.session.unit(j));
         let linear = objective.linear.iter().map(|&(j, a)| a.abs() * unit(j));
         let squares =
             objective.quadratic.iter().filter(|(i, j, _)| i == j).map(|&(j, _, c)| c * unit(j).powi(2));
         let weights: f64 = run.problem.blocks.iter().map(|block| block.weight).sum();
-        0.3 * (linear.chain(squares).sum::<f64>() + self.size(run, &self.centre)) / weights
-    }
-
-    fn price(&self, run: &mut Run, prices: &Prices, precision: f64) -> Result<Vec<Priced>, Halt> {
-        let candidates = run.problem.links.iter().zip(prices).map(|(links, prices)| Expression {
-            linear: links.iter().copied().zip(prices.iter().copied()).collect(),
-            ..Expression::default()
-        });
-        let within = self.is_local.then_some(&self.bounds[..]);
-        run.session.price(candidates.enumerate(), within, precision.clamp(1e-9, 1e-2))
-    }
-
-    /// Raises `bound` by the cuts φ(x) ≥ margin + πᵀx, and returns D(π): proven if it can be, else estimated.
-    fn prove(
-        &mut self,
-        run: &Run,
-        prices: &Prices,
-        priced: &[Priced],
-        x: &[f64],
-        multipliers: &[Multiplier],
-    ) -> f64 {
-        let margins: Vec<f64> = priced.iter().map(|block| block.margin).collect();
-        if margins.iter().all(|margin| margin.is_finite()) {
-            let mut cuts = CutSum::new(x.len());
-            for (b, block) in run.problem.blocks.iter().enumerate() {
-                let slope = run.problem.links[b].iter().copied().zip(prices[b].iter().copied());
-                cuts.add(Interval::point(block.weight), &Affine::new(margins[b], slope));
-            }
-            let proven = run.master.lower_bound(&cuts, multipliers, x, &self.bounds);
-            self.bound = self.bound.max(proven);
-            if proven.is_finite() {
-                return proven;
-            }
-        }
-        lagrangian(run, x, prices, &margins)
-    }
-
-    /// What D would be at the proposal if the blocks had no other points than the known ones.
-    fn model_value(&self, run: &Run, proposal: &Proposal) -> f64 {
-        let least = self.least_reduced_costs(run, &proposal.prices);
-        lagrangian(run, &proposal.mixture.x, &proposal.prices, &least)
-    }
-
-    fn least_reduced_costs(&self, run: &Run, prices: &Prices) -> Vec<f64> {
-        let least = |(b, prices): (usize, &Vec<f64>)| {
-            let best = promising(run, b, &self.bounds, prices).first().copied();
-            best.map_or(f64::INFINITY, |k| run.session.pools[b].columns()[k].reduced_cost(prices))
-        };
-        prices.iter().enumerate().map(least).collect()
-    }
-
-    /// The error in D for each unit of the blocks' relative tolerance.
-    fn size(&self, run: &Run, prices: &Prices) -> f64 {
-        let blocks = run.problem.blocks.iter().zip(self.least_reduced_costs(run, prices));
-        blocks.map(|(block, least)| block.weight * least.abs().max(1.0)).sum()
+        super::tune("S0", 0.3)
+            * (super::tune("SL", 1.0) * linear.sum::<f64>()
+                + squares.sum::<f64>()
+                + size(run, region, &self.centre))
+            / weights
     }
 
     /// Each argument is a share of the promised gain: the part proven, and the part still possible.
     fn adapt_step(&mut self, gained: f64, hoped: f64) {
         if gained > 0.5 {
-            self.scale_step(3.0);
-        } else if hoped < -1.0 {
-            self.scale_step(0.5);
+            self.scale_step(super::tune("UP", 3.0));
+        } else if hoped < -super::tune("H", 1.0) {
+            self.scale_step(super::tune("DN", 0.5));
         }
     }
 
@@ -255,6 +239,62 @@ impl Ascent {
         self.idle_rounds += 1;
         if self.idle_rounds < IDLE_ROUNDS { Outcome::Rising } else { Outcome::Stalled }
     }
+}
+
+fn price(
+    run: &mut Run,
+    region: &Region,
+    prices: &Prices,
+    blocks: impl Iterator<Item = usize>,
+    precision: f64,
+) -> Result<Vec<Priced>, Halt> {
+    let links = &run.problem.links;
+    let candidate = |b: usize| {
+        let linear = links[b].iter().copied().zip(prices[b].iter().copied()).collect();
+        (b, Expression { linear, ..Expression::default() })
+    };
+    run.session.price(blocks.map(candidate), region.within(), precision.clamp(1e-9, 1e-2))
+}
+
+/// Raises the bound by the cuts φ(x) ≥ margin + πᵀx, and returns D(π): proven if it can be, else estimated.
+fn prove(
+    run: &Run,
+    region: &mut Region,
+    prices: &Prices,
+    margins: &[f64],
+    x: &[f64],
+    multipliers: &[Multiplier],
+) -> f64 {
+    if margins.iter().all(|margin| margin.is_finite()) {
+        let cut = |b: usize| {
+            Affine::new(margins[b], run.problem.links[b].iter().copied().zip(prices[b].iter().copied()))
+        };
+        let cuts: Vec<Affine> = (0..margins.len()).map(cut).collect();
+        let sum = Cut::sum(run.problem.blocks.iter().map(|block| block.weight).zip(&cuts));
+        let sum = [Weighted { cut: &sum, group: Some(0), weight: 1.0 }];
+        let far = Proviso::around(x, &region.bounds);
+        for proviso in [Proviso::default(), far] {
+            let proven =
+                run.problem.convex.lower_bound(1, &sum, multipliers, x, &proviso.confine(&region.bounds));
+            if proven.is_finite() {
+                region.raise(proven, proviso);
+                return proven;
+            }
+        }
+    }
+    lagrangian(run, x, prices, margins)
+}
+
+/// What D would be at the proposal if the blocks had no other points than the known ones.
+fn model_value(run: &Run, region: &Region, proposal: &Proposal) -> f64 {
+    let least = least_reduced_costs(run, &region.bounds, &proposal.prices);
+    lagrangian(run, &proposal.mixture.x, &proposal.prices, &least)
+}
+
+/// The error in D for each unit of the blocks' relative tolerance.
+fn size(run: &Run, region: &Region, prices: &Prices) -> f64 {
+    let blocks = run.problem.blocks.iter().zip(least_reduced_costs(run, &region.bounds, prices));
+    blocks.map(|(block, least)| block.weight * least.abs().max(1.0)).sum()
 }
 
 /// f(x) + Σ weight·(πᵀx + minimum)

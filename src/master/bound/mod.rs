@@ -1,21 +1,38 @@
-//! The proven bound: the optimum with each φ replaced by its closed convex envelope.
+//! The proven bound within a box: the optimum with each φ replaced by its closed convex envelope there.
 
 mod ascent;
 mod benders;
+mod level;
+mod lifted;
+mod mixing;
+mod outer;
 mod restricted;
 
-pub(super) use ascent::Ascent;
-pub(super) use benders::Benders;
-
-use super::convex::ConvexMaster;
+use self::ascent::Ascent;
+use self::benders::Benders;
+use self::level::Level;
+pub use self::level::tune;
+use self::lifted::Lifted;
 use super::error::Halt;
-use super::pool::FEASIBLE;
-use super::record::Record;
-use super::run::Run;
-use super::session::Session;
+use super::proviso::Proviso;
+use super::run::{Mixture, Run};
+use crate::numerics::Interval;
 
 /// For each block, a slope on each of its first-stage variables.
 type Prices = Vec<Vec<f64>>;
+
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub enum Method {
+    /// `Level` if every block is convex or has a first stage without bounds, and `Columns` otherwise.
+    #[default]
+    Auto,
+    /// Stabilised Dantzig-Wolfe, priced through `/certify`.
+    Columns,
+    /// The L-shaped method over `/cuts`, with aggregated cuts and level steps.
+    Level,
+    /// The paper's loop over `/cuts`, with its regularisation.
+    Cuts { epsilon: f64 },
+}
 
 /// How the bound stands after a round.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -27,19 +44,121 @@ pub(super) enum Outcome {
     Empty,
 }
 
-/// Whether the same problem with no objective has a positive bound, which only an empty one can.
-pub(super) fn proves_infeasible(run: &Run) -> Result<bool, Halt> {
-    let problem = &run.problem.without_objective();
-    let master = &ConvexMaster::new(&problem.master)?;
-    let session = Session::open(problem, run.session.client, run.session.deadline.clone())?;
-    let record = &mut Record::new(problem.sense, std::time::Instant::now(), |_| {});
-    let run = &mut Run { problem, master, session, record, tolerance: FEASIBLE };
-    let mut ascent = Ascent::new(run);
-    loop {
-        match ascent.round(run, FEASIBLE)? {
-            _ if ascent.bound > 0.0 => return Ok(true),
-            Outcome::Rising => {}
-            outcome => return Ok(outcome == Outcome::Empty),
+/// A box, and what is known of it.
+#[derive(Clone)]
+pub(super) struct Region {
+    pub bounds: Vec<Interval>,
+    /// Whether the box is smaller than the whole problem's.
+    pub is_local: bool,
+    /// Whether a tree will split the box, so that the bound need not be shown to have converged.
+    pub is_node: bool,
+    /// Proven, for the points that the proviso allows.
+    pub bound: f64,
+    pub proviso: Proviso,
+    /// The latest solution of the convexified problem.
+    pub mixture: Option<Mixture>,
+}
+
+impl Region {
+    /// A bound with a proviso replaces another only if it is higher by more than rounding.
+    fn raise(&mut self, bound: f64, proviso: Proviso) {
+        let is_plain = proviso.limits().next().is_none();
+        let handicap = if is_plain { 0.0 } else { 1e-9 * bound.abs().max(1.0) };
+        if bound - handicap > self.bound {
+            (self.bound, self.proviso) = (bound, proviso);
         }
+    }
+
+    /// The `bounds` of a call.
+    fn within(&self) -> Option<&[Interval]> {
+        self.is_local.then_some(&self.bounds)
+    }
+}
+
+#[derive(Clone)]
+pub(super) struct Relaxation {
+    pub region: Region,
+    engine: Engine,
+    /// Takes the engine's place for as long as it proves more.
+    lifted: Option<Lifted>,
+    /// Whether the box is known to hold a point of every block's hull, or cannot be shown not to.
+    is_inhabited: bool,
+}
+
+#[derive(Clone)]
+enum Engine {
+    Columns(Ascent),
+    Level(Level),
+    Cuts(Benders),
+}
+
+impl Relaxation {
+    pub fn new(run: &Run, method: Method, is_node: bool) -> Self {
+        let bounds = run.session.bounds.clone();
+        // A price must keep every block's minimum finite, and only `/cuts` knows the rays that limit it.
+        let has_rays = run.problem.links.iter().flatten().any(|&j| !bounds[j].is_bounded());
+        let engine = match method {
+            Method::Auto if run.problem.has_convex_blocks || has_rays => Engine::Level(Level::new(run)),
+            Method::Auto | Method::Columns => Engine::Columns(Ascent::new(run)),
+            Method::Level => Engine::Level(Level::new(run)),
+            Method::Cuts { epsilon } => Engine::Cuts(Benders::new(run, epsilon)),
+        };
+        let (bound, proviso) = (f64::NEG_INFINITY, Proviso::default());
+        Self {
+            region: Region { bounds, is_local: false, is_node, bound, proviso, mixture: None },
+            engine,
+            lifted: None,
+            is_inhabited: false,
+        }
+    }
+
+    /// Goes on with quadratic cuts, and returns whether the problem allows that.
+    pub fn lift(&mut self, run: &Run) -> bool {
+        self.lifted = self.region.mixture.as_ref().and_then(|mixture| Lifted::new(run, mixture));
+        self.lifted.is_some()
+    }
+
+    /// Goes back to affine cuts, which converge further in a small box. Returns whether they had been left.
+    pub fn lower(&mut self) -> bool {
+        self.lifted.take().is_some()
+    }
+
+    /// The relaxation of a part of the box, which starts from this one's cuts, prices and bound.
+    pub fn narrowed(&self, run: &Run, variable: usize, range: Interval) -> Self {
+        let mut region = Region { is_local: true, is_node: true, mixture: None, ..self.region.clone() };
+        region.bounds[variable] = range;
+        let engine = match &self.engine {
+            Engine::Columns(ascent) => Engine::Columns(ascent.narrowed()),
+            Engine::Level(level) => Engine::Level(level.narrowed(run)),
+            Engine::Cuts(benders) => Engine::Cuts(benders.narrowed(run)),
+        };
+        Self { region, engine, lifted: self.lifted.as_ref().map(Lifted::narrowed), is_inhabited: false }
+    }
+
+    /// One round. It has converged when the bound can rise by at most `tolerance`, relatively.
+    pub fn round(&mut self, run: &mut Run, tolerance: f64) -> Result<Outcome, Halt> {
+        let region = &mut self.region;
+        if let Some(lifted) = &mut self.lifted {
+            match lifted.round(run, region, tolerance)? {
+                Outcome::Stalled => self.lifted = None,
+                outcome => return Ok(outcome),
+            }
+        }
+        let ascent = match &mut self.engine {
+            Engine::Level(level) => return level.round(run, region, tolerance),
+            Engine::Cuts(benders) => return benders.round(run, region, tolerance),
+            Engine::Columns(ascent) => ascent,
+        };
+        let outcome = ascent.round(run, region, tolerance)?;
+        // Prices raise the bound of an empty box past any incumbent, but only cuts can show that it is empty.
+        let is_suspect =
+            outcome == Outcome::Stalled || (outcome == Outcome::Rising && ascent.is_running_away());
+        if is_suspect && !self.is_inhabited && run.record.incumbent.is_none() {
+            self.is_inhabited = true;
+            if Level::proves_empty(run, region)? {
+                return Ok(Outcome::Empty);
+            }
+        }
+        Ok(outcome)
     }
 }

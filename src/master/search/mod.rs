@@ -1,32 +1,62 @@
 //! Feasible points. Each is checked against the master and every block before its value counts.
 
-mod dive;
 mod exchange;
+mod polish;
 mod rounding;
 mod selection;
 
+use std::time::{Duration, Instant};
+
+pub(super) use exchange::improve;
 pub(super) use rounding::round_mixture;
 
-use super::bound::Ascent;
+use super::bound::Region;
 use super::error::Halt;
 use super::run::{Mixture, Run};
 
 /// How many points of the bound's support are tried as a whole first stage.
 const CANDIDATES: usize = 12;
+/// The share of the time that a tree gives to each kind of search that its bound does not need.
+const SHARE: f64 = 0.1;
 
 /// Looks for the best point near the solution of the convexified problem.
-pub(super) fn search(run: &mut Run, mixture: &Mixture, ascent: Ascent) -> Result<(), Halt> {
-    round_mixture(run, mixture, CANDIDATES)?;
-    exchange::improve(run, mixture)?;
-    // Blocks that meet only in the objective can move one at a time, so the exchange is all they need.
-    let meet_in_rows =
-        run.problem.sharing.iter().any(|&blocks| blocks != 1) || run.master.is_binding_at(&mixture.x);
-    if meet_in_rows || run.record.incumbent.is_none() {
-        let before = run.record.best_value();
-        dive::explore(run, ascent)?;
-        if run.record.best_value() < before {
-            exchange::improve(run, mixture)?;
-        }
+pub(super) fn search(run: &mut Run, mixture: &Mixture) -> Result<(), Halt> {
+    round_mixture(run, mixture, 1)?;
+    polish::from_mixture(run, mixture)?;
+    if run.record.incumbent.is_none() {
+        round_mixture(run, mixture, CANDIDATES)?;
     }
-    Ok(())
+    improve(run, mixture)
+}
+
+/// The searches at the nodes of a tree, and the time that they have taken.
+#[derive(Default)]
+pub(super) struct Heuristics {
+    rounding: Duration,
+    polishing: Duration,
+}
+
+impl Heuristics {
+    /// A node whose blocks agree is `due` a point, since nothing else can close it.
+    pub fn visit(&mut self, run: &mut Run, region: &Region, due: bool) -> Result<(), Halt> {
+        let Some(mixture) = &region.mixture else { return Ok(()) };
+        let share = if run.record.incumbent.is_some() { SHARE } else { 3.0 * SHARE };
+        let allowed = Duration::from_secs_f64(share * run.record.seconds());
+        let (start, before) = (Instant::now(), run.record.best_value());
+        if due || self.rounding < allowed {
+            round_mixture(run, mixture, if due { 3 } else { 1 })?;
+            self.rounding += start.elapsed();
+        }
+        let is_better = run.record.best_value() < before;
+        if (is_better || self.polishing < allowed) && !run.record.is_closed_by(region.bound, run.tolerance) {
+            let start = Instant::now();
+            if is_better {
+                polish::from_incumbent(run)?
+            } else {
+                polish::from_mixture(run, mixture)?
+            }
+            self.polishing += start.elapsed();
+        }
+        Ok(())
+    }
 }

@@ -1,9 +1,12 @@
 //! From a mixture to feasible points: its mean, and the points of its support, each tried in every block.
 
+use std::cmp::Reverse;
+
 use crate::master::error::Halt;
-use crate::master::pool::FEASIBLE;
-use crate::master::run::{Alone, Mixture, Run};
+use crate::master::feasible::{FEASIBLE, satisfies, snap};
+use crate::master::run::{Mixture, Run};
 use crate::numerics::Interval;
+use crate::numerics::conic::Affine;
 
 /// Tries the mixture's mean, and up to `candidates` distinct points of its support, the nearest first.
 pub fn round_mixture(run: &mut Run, mixture: &Mixture, candidates: usize) -> Result<(), Halt> {
@@ -15,18 +18,13 @@ pub fn round_mixture(run: &mut Run, mixture: &Mixture, candidates: usize) -> Res
         mixture.support.iter().enumerate().filter(|&(block, _)| !problem.is_private(block))
     {
         for &(k, _) in support {
-            let part = point(run, block, k);
-            let offsets = problem.links[block]
-                .iter()
-                .zip(&part)
-                .map(|(&j, x)| (x - mixture.x[j]) / run.session.unit(j));
-            trials.push((offsets.map(|offset| offset * offset).sum::<f64>(), block, k));
+            trials.push((run.distance(block, &point(run, block, k), &mixture.x), block, k));
         }
     }
     trials.sort_by(|a, b| a.0.total_cmp(&b.0));
 
     try_point(run, mixture.x.clone())?;
-    if trials.is_empty() {
+    if trials.is_empty() && heaviest != mixture.x {
         return try_point(run, heaviest);
     }
     let mut tried = vec![];
@@ -57,19 +55,22 @@ pub fn heaviest_point(run: &Run, mixture: &Mixture) -> Vec<f64> {
 /// Rounds x, completes it, and offers it as the incumbent if the master and every block accept it.
 pub fn try_point(run: &mut Run, mut x: Vec<f64>) -> Result<(), Halt> {
     let problem = run.problem;
-    snap(run, &mut x);
-    if problem.sharing.contains(&0) {
-        complete(run, &mut x)?;
+    let is_known = |run: &Run, x: &[f64]| run.record.incumbent.as_ref().is_some_and(|best| best.x == x);
+    if is_known(run, &x) {
+        return Ok(());
     }
-    if problem.master.violation(&x) > FEASIBLE {
+    complete(run, &mut x)?;
+    if is_known(run, &x) || !satisfies(&problem.master, &x) {
         return Ok(());
     }
     let cost = |run: &Run, block: usize| {
         let pool = &run.session.pools[block];
-        pool.find(&problem.part(block, &x)).map(|k| problem.blocks[block].weight * pool.columns()[k].cost)
+        pool.find(&problem.part(block, &x)).map(|k| pool.columns()[k].cost)
     };
-    let unknown: Vec<usize> = (0..problem.blocks.len()).filter(|&block| cost(run, block).is_none()).collect();
-    // A point that most blocks refuse is found out by the first few.
+    // A point that is refused is found out by the few blocks that have refused most often.
+    let mut unknown: Vec<usize> =
+        (0..problem.blocks.len()).filter(|&block| cost(run, block).is_none()).collect();
+    unknown.sort_by_key(|&block| Reverse(run.session.refusals[block]));
     let (first, rest) = unknown.split_at(unknown.len().min(4));
     for blocks in [first, rest].into_iter().filter(|blocks| !blocks.is_empty()) {
         run.session.evaluate(&x, blocks, 0.1 * run.tolerance)?;
@@ -77,43 +78,68 @@ pub fn try_point(run: &mut Run, mut x: Vec<f64>) -> Result<(), Halt> {
             return Ok(());
         }
     }
-    if let Some(costs) = (0..problem.blocks.len()).map(|block| cost(run, block)).sum::<Option<f64>>() {
-        let value = problem.master.objective.value(&x) + costs;
-        run.record.offer(x, value);
+    let costs: Vec<_> = (0..problem.blocks.len()).map(|block| cost(run, block)).collect();
+    run.offer_costs(&x, costs.into_iter());
+    Ok(())
+}
+
+/// Makes x a point of the master if it can: rounds it, moves it onto the rows if it has left them, and
+/// optimises the variables that no block has.
+pub fn complete(run: &Run, x: &mut [f64]) -> Result<(), Halt> {
+    let (problem, target) = (run.problem, x.to_vec());
+    snap(&problem.master, x);
+    if !satisfies(&problem.master, x) {
+        dive(run, x, run.session.bounds.clone(), Some(&target))?;
+    }
+    if problem.sharing.contains(&0) {
+        let range =
+            |j: usize| if problem.sharing[j] == 0 { run.session.bounds[j] } else { Interval::point(x[j]) };
+        let bounds = (0..x.len()).map(range).collect();
+        dive(run, x, bounds, None)?;
     }
     Ok(())
 }
 
-fn snap(run: &Run, x: &mut [f64]) {
-    for (value, variable) in x.iter_mut().zip(&run.problem.master.variables) {
-        let within = Interval::new(variable.lower, variable.upper).clamp(*value);
-        *value = if variable.is_integer() { within.round() + 0.0 } else { within };
-    }
-}
-
-/// Optimises the variables that no block has, fixing the integers among them one by one.
-fn complete(run: &Run, x: &mut [f64]) -> Result<(), Halt> {
+/// Minimises the master's objective, or the distance to a target, fixing the integers one by one. x stays
+/// as it is if that fails.
+fn dive(run: &Run, x: &mut [f64], mut bounds: Vec<Interval>, target: Option<&[f64]>) -> Result<(), Halt> {
     let problem = run.problem;
-    let own = || (0..problem.sharing.len()).filter(|&j| problem.sharing[j] == 0);
-    let mut bounds: Vec<_> = x.iter().map(|&value| Interval::point(value)).collect();
-    own().for_each(|j| bounds[j] = run.session.bounds[j]);
+    let integers = || (0..problem.sharing.len()).filter(|&j| problem.master.variables[j].is_integer());
     let mut other_way: Option<(usize, f64)> = None;
     loop {
-        let Alone::Solved { x: found, .. } = run.solve_alone(std::iter::empty(), &bounds)? else {
+        let (mut program, _) = if target.is_some() {
+            problem.convex.feasible_set(&bounds)
+        } else {
+            problem.convex.program(&bounds)
+        };
+        // In the 1-norm most variables stay exactly where they were.
+        for (j, &at) in target.into_iter().flatten().enumerate().filter(|&(j, _)| problem.sharing[j] > 0) {
+            let distance = Affine::variable(program.variable(run.session.unit(j).recip()));
+            program.nonnegative(distance.clone() - Affine::variable(j) + at);
+            program.nonnegative(distance + Affine::variable(j) - at);
+        }
+        let Ok(solution) = run.solve(&program, None)? else {
             let Some((j, value)) = other_way.take() else { return Ok(()) };
             bounds[j] = Interval::point(value);
             continue;
         };
+        let found = solution.x;
         let offset = |j: usize| found[j] - found[j].round();
-        let fractional =
-            own().filter(|&j| problem.master.variables[j].is_integer() && offset(j).abs() > 0.1 * FEASIBLE);
-        let open = fractional.filter(|&j| !bounds[j].is_point());
-        let Some(j) = open.min_by(|&i, &j| offset(i).abs().total_cmp(&offset(j).abs())) else {
-            own().for_each(|j| x[j] = found[j]);
-            snap(run, x);
+        let open: Vec<usize> = integers().filter(|&j| !bounds[j].is_point()).collect();
+        let (whole, fractional): (Vec<usize>, Vec<usize>) =
+            open.iter().partition(|&&j| offset(j).abs() <= 0.1 * FEASIBLE);
+        if open.is_empty() {
+            x.iter_mut().zip(&found).zip(&bounds).for_each(|((x, &found), range)| *x = range.clamp(found));
             return Ok(());
-        };
-        bounds[j] = Interval::point(found[j].round());
-        other_way = Some((j, run.session.bounds[j].clamp(found[j].round() + offset(j).signum())));
+        }
+        other_way = None;
+        // Whole ones are fixed last, since a big M can hide a large error behind a small offset.
+        match fractional.into_iter().min_by(|&i, &j| offset(i).abs().total_cmp(&offset(j).abs())) {
+            None => whole.into_iter().for_each(|j| bounds[j] = Interval::point(found[j].round() + 0.0)),
+            Some(j) => {
+                other_way = Some((j, bounds[j].clamp(found[j].round() + offset(j).signum())));
+                bounds[j] = Interval::point(found[j].round() + 0.0);
+            }
+        }
     }
 }

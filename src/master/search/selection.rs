@@ -5,7 +5,8 @@
 
 use std::rc::Rc;
 
-use crate::master::pool::{FEASIBLE, dot};
+use crate::master::feasible;
+use crate::master::pool::dot;
 use crate::master::run::Run;
 use crate::model::Expression;
 
@@ -203,9 +204,7 @@ impl Selection {
 }
 
 fn excess(run: &Run, row: usize, x: &[f64]) -> f64 {
-    let row = &run.problem.master.constraints[row];
-    let value = row.body.value(x);
-    ((row.lower - value).max(value - row.upper) - 0.5 * FEASIBLE * value.abs().max(1.0)).max(0.0)
+    feasible::excess(&run.problem.master, &run.problem.master.constraints[row], x)
 }
 
 fn couplings(run: &Run) -> Vec<Coupling> {

@@ -6,14 +6,14 @@ import time
 import pytest
 from pytest import approx
 
-from copocut import ModelError
+from copocut import Expression, ModelError
 from copocut.cli import main
 from copocut.master import solve
 from copocut.master.pricing import Pricing
 from copocut.master.problem import read
 from copocut.master.relaxation import Relaxation
 from copocut.master.search import Search
-from support import POOLING, POOLING_OPTIMUM, extensive_optimum, pooling, run, segment, value
+from support import POOLING, POOLING_OPTIMUM, ROOT, binary, extensive_optimum, pooling, run, segment, value
 
 
 def solved(client, instance, **options):
@@ -111,11 +111,49 @@ def test_pricing_alone_reaches_the_bound_of_the_affine_cuts(client):
     with client.load_instance(with_master([segment(), mirrored], objective={"linear": {"x": 3}})) as session:
         problem = read(session)
         search = Search(problem, session, 1e-4, time.monotonic(), math.inf)
-        master = Relaxation(problem, {"a": -9, "b": -9})
+        master = Relaxation(problem)
         pricing = Pricing(search, master)
         assert master.solve(0, 10)[0] == approx(-1.5, abs=0.03)
         pricing.run(60)
         assert master.solve(0, 10)[0] == approx(-1, abs=0.03)
+
+
+def test_the_command_reads_smps_through_the_binary(url, monkeypatch, capsys):
+    problem = str(ROOT / "tests/formats/fixtures/smps/bakery.cor")
+    monkeypatch.setenv("COPOCUT_BINARY", str(binary()))
+    assert main([problem, "--url", url, "--json", "--gap", "1e-6"]) == 0
+    result = json.loads(capsys.readouterr().out)
+    assert (result["upper_bound"], result["x"]["BAKE"]) == approx((-138.75, 60), abs=1e-3)
+    monkeypatch.delenv("COPOCUT_BINARY")
+    monkeypatch.setenv("PATH", "")
+    assert main([problem, "--url", url]) == 1 and "COPOCUT_BINARY" in capsys.readouterr().err
+
+
+def newsvendor(lower):
+    """An order costs 1 and a shortage 4, so it pays to cover both demands."""
+    variables = [{"name": "x", "lower": lower}, {"name": "short", "lower": 0}]
+    rows = {f"d{d}": {"linear": {"x": 1, "short": 1}, "lower": d} for d in (300, 5000)}
+    model = {"variables": variables, "objective": {"linear": {"short": 4}}}
+    blocks = [
+        {"name": name, "weight": 0.5, "first_stage": ["x"], "model": model | {"constraints": [row]}}
+        for name, row in rows.items()
+    ]
+    return {"blocks": blocks, "master": {"variables": variables[:1], "objective": {"linear": {"x": 1}}}}
+
+
+@pytest.mark.parametrize("lower", [0])
+def test_a_first_stage_needs_no_bounds(client, lower):
+    assert_proves(solved(client, newsvendor(lower)), newsvendor(lower), 5000)
+
+
+def test_a_cut_counts_only_within_its_box(client):
+    with client.load_instance(newsvendor(0)) as session:
+        master = Relaxation(read(session))
+    master.add_cut("d300", Expression())
+    master.add_cut("d5000", Expression(10, holds_within={"x": (None, 1e6)}))
+    assert master.solve(0, 10)[0] == approx(5) and master.holds_within() == {"x": (None, 1e6)}
+    master.add_cut(None, Expression(2e6, {"x": -1}))
+    assert master.solve(0, 10) == (-math.inf, {"x": approx(2e6)}) and not master.holds_within()
 
 
 def test_an_instance_needs_no_master(client):

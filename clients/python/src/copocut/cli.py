@@ -3,18 +3,24 @@
 import argparse
 import json
 import math
+import os
+import shutil
+import subprocess
 import sys
 from collections.abc import Sequence
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 from .client import DEFAULT_URL, Client
 from .errors import CopocutError
+from .expression import Json
 
 if TYPE_CHECKING:
     from .master import Progress, Solution
 
 # Exit codes. 2 is that of a wrong command line.
 PROVEN, FAILED, NOT_PROVEN, INTERRUPTED = 0, 1, 3, 130
+SMPS_SUFFIXES = {".smps", ".cor", ".core", ".mps", ".qps", ".tim", ".time", ".sto", ".stoc", ".stoch"}
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -24,7 +30,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
 
         with (
             Client(options.url, shards=options.shards) as client,
-            client.load_instance(options.instance) as session,
+            client.load_instance(_instance(options)) as session,
         ):
             solution = solve(session, gap=options.gap, time_limit=options.time_limit, report=_report)
     except (CopocutError, ImportError, OSError, ValueError) as error:
@@ -32,8 +38,27 @@ def main(arguments: Sequence[str] | None = None) -> int:
         return FAILED
     except KeyboardInterrupt:
         return INTERRUPTED
+    for name, reason in solution.reasons.items():
+        print(f"note: block `{name}` stalled: {reason}", file=sys.stderr)
     print(_as_json(solution) if options.json else _as_text(solution))
     return {"optimal": PROVEN, "interrupted": INTERRUPTED}.get(solution.status, NOT_PROVEN)
+
+
+def _instance(options: argparse.Namespace) -> Json | Path:
+    """SMPS is read by `copocut convert`."""
+    path = Path(options.instance)
+    suffix = Path(path.name.lower().removesuffix(".gz")).suffix
+    if not path.is_dir() and suffix not in SMPS_SUFFIXES and options.sample is None:
+        return path
+    binary = os.environ.get("COPOCUT_BINARY") or shutil.which("copocut")
+    if binary is None:
+        raise CopocutError("SMPS needs the `copocut` command: put it on PATH, or name it in COPOCUT_BINARY")
+    sample = [] if options.sample is None else [f"--sample={options.sample}", f"--seed={options.seed}"]
+    done = subprocess.run([binary, "convert", *sample, "--", path], stdout=subprocess.PIPE, check=False)
+    if done.returncode:
+        raise CopocutError(f"`copocut convert` could not read {path}")
+    instance: Json = json.loads(done.stdout)
+    return instance
 
 
 def _parser() -> argparse.ArgumentParser:
@@ -42,7 +67,11 @@ def _parser() -> argparse.ArgumentParser:
         description="Solves a two-stage nonconvex mixed-integer problem with a copocut service and SCIP.",
         epilog="A token is taken from COPOCUT_TOKEN. The exit code is 0 only if the gap is reached.",
     )
-    parser.add_argument("instance", help="a JSON file with `blocks` and `master`")
+    parser.add_argument("instance", help="a JSON file with `blocks` and `master`, or an SMPS problem")
+    parser.add_argument("--sample", type=int, metavar="N", help="draw N scenarios of an SMPS problem")
+    parser.add_argument(
+        "--seed", type=int, default=1, help="the same seed gives the same sample (default: 1)"
+    )
     parser.add_argument("--url", help=f"the service (default: COPOCUT_URL, or {DEFAULT_URL})")
     parser.add_argument("--gap", type=float, default=1e-3, help="the relative gap to prove (default: 0.001)")
     parser.add_argument("--time-limit", type=float, default=math.inf, metavar="S", help="in seconds")
@@ -66,6 +95,7 @@ def _as_text(solution: "Solution") -> str:
     lines = [f"status: {solution.status}"]
     if solution.status != "infeasible":
         lines += [f"lower bound: {solution.lower_bound:.7g}", f"upper bound: {solution.upper_bound:.7g}"]
+    lines += [f"proven for {name} within {list(sides)}" for name, sides in solution.holds_within.items()]
     if solution.x is not None:
         lines += [
             f"gap: {solution.gap:.3%}",

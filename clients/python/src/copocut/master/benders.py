@@ -7,12 +7,14 @@ then close the gap that convexification leaves.
 
 import math
 import time
+import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 from ..client import Session
-from ..errors import CopocutError
-from ..expression import Expression
+from ..errors import ModelWarning
+from ..expression import Bounds, Expression
 from .pricing import Pricing
 from .problem import read
 from .recombine import Recombination
@@ -25,6 +27,8 @@ MASTER_SHARE = 0.2
 LEAST_GAIN = {"affine": 0.1, "quadratic": 0.001}
 # A feasibility cut that is no deeper than this does not move the master.
 SHALLOWEST_CUT = 1e-7
+# A confined master gets more room once the cuts lift it by less than this share of its value.
+REACH_SHARE = 0.01
 FINEST_TOLERANCE = 1e-8
 LONGEST_CALL_SECONDS = 3600.0
 # The master may pass the time limit by this much, so that the last cuts count.
@@ -35,11 +39,17 @@ HARD_SECONDS, PRICING_CALLS = 2.0, 3.0
 
 @dataclass(frozen=True)
 class Solution(Progress):
-    """`x` is the best first-stage point, and `points` has each block's variables there."""
+    """`x` is the best first-stage point, and `points` has each block's variables there.
+
+    The proven bound is for the x in `holds_within`, a wide box that only variables without bounds can need.
+    `reasons` has what blocks said when they stalled.
+    """
 
     status: Status
     x: Values | None
     points: dict[str, Values]
+    holds_within: Bounds
+    reasons: dict[str, str]
 
 
 def solve(
@@ -58,27 +68,38 @@ def solve(
         raise ValueError("`gap` must lie between 0 and 1, and `time_limit` must not be negative")
     start = time.monotonic()
     problem = read(session)
-    with session.client.load_instance({"blocks": problem.blocks}) as copy:
+    with warnings.catch_warnings():
+        # The master may fix a variable, which is no slip in the blocks that are told so.
+        warnings.simplefilter("ignore", ModelWarning)
+        copy = session.client.load_instance({"blocks": problem.blocks})
+    with copy:
         search = Search(problem, copy, gap, start, start + time_limit)
         try:
             status = _benders(search, report)
         except KeyboardInterrupt:
             status = "interrupted"
-    return Solution(**vars(search.progress()), status=status, x=search.x, points=search.points)
+    found: dict[str, Any] = vars(search.progress()) | {"x": search.x, "points": search.points}
+    reasons = {} if status == "optimal" else search.reasons
+    return Solution(**found, status=status, holds_within=search.holds_within, reasons=reasons)
 
 
 def _benders(search: Search, report: Callable[[Progress], None]) -> Status:
-    floors = _floors(search)
+    master = Relaxation(search.problem)
+    # A floor under each φ that has one, however rough, keeps the first points sensible.
+    for name, result in search.certify(dict.fromkeys(search.weights, Expression()), tolerance=0.1).items():
+        if result.status == "empty":
+            search.lower = math.inf
+        elif result.cut is not None:
+            master.add_cut(name, result.cut)
     if status := search.status():
         return status
-    master = Relaxation(search.problem, floors)
     pricing, recombination = Pricing(search, master), Recombination(search)
     kind: Kind = "affine"
     while True:
         left = search.upper - search.lower
         slack = MASTER_SHARE * (left if math.isfinite(left) and search.remaining() else search.wanted())
         bound, x = master.solve(slack, max(search.remaining(), OVERTIME_SECONDS))
-        search.lower = max(search.lower, bound)
+        search.prove(bound, master.holds_within())
         value = math.inf if x is None or search.status() else search.evaluate(x)
         recombination.run()
         search.rounds += 1
@@ -93,6 +114,13 @@ def _benders(search: Search, report: Callable[[Progress], None]) -> Status:
         hard = max(unfinished, default=0) >= HARD_SECONDS
         if hard and kind == "affine":
             pricing.run(PRICING_CALLS * search.call_seconds)
+        if (
+            master.confined
+            and not unfinished
+            and gain <= search.wanted() + REACH_SHARE * abs(value if math.isfinite(value) else 0)
+        ):
+            master.reach_further(x)
+            continue
         if gained and (hard or not unfinished):
             continue
         if unfinished:
@@ -105,21 +133,6 @@ def _benders(search: Search, report: Callable[[Progress], None]) -> Status:
             return "stalled"
 
 
-def _floors(search: Search) -> Values:
-    """A lower bound on each φ, however rough, without which the first master could be unbounded."""
-    floors: Values = {}
-    while len(floors) < len(search.weights) and search.status() is None:
-        missing = {name: Expression() for name in search.weights if name not in floors}
-        for name, result in search.certify(missing, tolerance=0.1).items():
-            if result.status == "empty":
-                search.lower = math.inf
-            elif result.margin is not None:
-                floors[name] = result.margin
-            elif result.status != "time_limit":
-                raise CopocutError(f"no bound on the objective of block `{name}` can be proven")
-    return floors
-
-
 def _add_cuts(
     search: Search, master: Relaxation, x: Values, theta: Values, kind: Kind
 ) -> tuple[float, list[float]]:
@@ -128,9 +141,9 @@ def _add_cuts(
     for name, result in results.items():
         for cut in result.cuts:
             if cut.type == "feasibility":
-                master.add_feasibility_cut(cut)
+                master.add_cut(None, cut)
                 gain += math.inf if cut.value > SHALLOWEST_CUT else 0
             elif cut.value > theta[name]:
-                master.add_optimality_cut(name, cut)
+                master.add_cut(name, cut)
                 gain += search.weights[name] * (cut.value - theta[name])
     return gain, [result.stats.seconds for result in results.values() if result.status == "time_limit"]

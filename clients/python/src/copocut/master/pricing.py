@@ -55,7 +55,7 @@ class Pricing:
             if result.cut is None:
                 bound = -math.inf
             else:
-                self._master.add_optimality_cut(name, result.cut)
+                self._master.add_cut(name, result.cut)
                 bound += search.weights[name] * result.cut.constant
         return bound
 

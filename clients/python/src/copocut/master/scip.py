@@ -45,13 +45,15 @@ class Program:
         body = pyscipopt.Expr() + body
         return self.model.addCons(pyscipopt.ExprCons(body, lhs=lower, rhs=upper))
 
-    def minimise(self, objective: Any) -> None:
+    def minimise(self, objective: Any) -> Any:
+        """Returns the objective as SCIP has it."""
         objective = pyscipopt.Expr() + objective
         if objective.degree() > 1:  # SCIP takes linear objectives only.
             cost = self.model.addVar("cost", lb=None)
             self.restrict(objective - cost, None, 0)
             objective = cost
         self.model.setObjective(objective)
+        return objective
 
     def run(self, seconds: float) -> str:
         """Returns SCIP's status. Ctrl-C, which SCIP catches, is raised again."""
@@ -61,6 +63,14 @@ class Program:
         if status == "userinterrupt":
             raise KeyboardInterrupt
         return status
+
+    def solve(self, seconds: float) -> tuple[str, float, dict[str, float] | None]:
+        """The status, the bound and the best point. The model can be changed again afterwards."""
+        try:
+            status = self.run(seconds)
+            return status, math.inf if status == "infeasible" else self.bound(), self.point()
+        finally:
+            self.model.freeTransform()
 
     def bound(self) -> float:
         bound: float = self.model.getDualbound()

@@ -9,7 +9,7 @@ from typing import Literal, TypeVar
 
 from ..client import Session
 from ..errors import CopocutError
-from ..expression import Expression
+from ..expression import Bounds, Expression
 from ..results import Certificate, CutResult, Result
 from .problem import TwoStage
 
@@ -42,6 +42,8 @@ class Search:
         self.problem, self.gap = problem, gap
         self._session, self._start, self._end = session, start, end
         self.lower, self.upper, self.rounds = -math.inf, math.inf, 0
+        self.holds_within: Bounds = {}
+        self.reasons: dict[str, str] = {}
         self.x: Values | None = None
         self.points: dict[str, Values] = {}
         self.weights = session.weights
@@ -50,22 +52,23 @@ class Search:
         self.tolerance = BLOCK_SHARE * gap
 
     def cuts(self, x: Values, theta: Values, kind: Kind) -> Mapping[str, CutResult]:
+        known = {name: value for name, value in theta.items() if math.isfinite(value)}
         found = self._session.cuts(
-            x, kind=kind, theta=theta, tolerance=self.tolerance, time_limit=self.seconds()
+            x, kind=kind, theta=known, tolerance=self.tolerance, time_limit=self.seconds()
         )
-        for name, result in _checked(found).items():
+        for name, result in self._checked(found).items():
             self.seen[name] += [point.values for point in result.support]
         return found
 
     def certify(self, slopes: Mapping[str, Expression], tolerance: float) -> Mapping[str, Certificate]:
         found = self._session.certify(slopes, tolerance=tolerance, time_limit=self.seconds())
-        for name, result in _checked(found).items():
+        for name, result in self._checked(found).items():
             self.seen[name] += [result.witness.values] if result.witness else []
         return found
 
     def evaluate(self, x: Values) -> float:
         """The objective at x, which becomes the incumbent if it is the best so far."""
-        found = _checked(self._session.evaluate(x, tolerance=self.tolerance, time_limit=self.seconds()))
+        found = self._checked(self._session.evaluate(x, tolerance=self.tolerance, time_limit=self.seconds()))
         points = {name: result.point for name, result in found.items() if result.point is not None}
         values = {name: result.value for name, result in found.items() if result.value is not None}
         for name, point in points.items():
@@ -74,6 +77,10 @@ class Search:
         if value < self.upper:
             self.upper, self.x, self.points = value, x, points
         return value
+
+    def prove(self, bound: float, holds_within: Bounds) -> None:
+        if bound > self.lower:
+            self.lower, self.holds_within = bound, holds_within
 
     def total(self, x: Values, values: Values) -> float:
         """f(x) + Σ weight·value."""
@@ -99,7 +106,7 @@ class Search:
     def status(self) -> Status | None:
         """None while there is work to do and time for it."""
         if self.x is None and self.lower == math.inf:
-            return "infeasible"
+            return "stalled" if self.holds_within else "infeasible"
         if self.x is not None and self.upper - self.lower <= self.wanted():
             return "optimal"
         return None if self.remaining() else "time_limit"
@@ -111,9 +118,10 @@ class Search:
         bounds = (lower, upper) if self.problem.sign > 0 else (-upper, -lower)
         return Progress(*bounds, gap, self.rounds, self.elapsed())
 
-
-def _checked(results: Mapping[str, R]) -> Mapping[str, R]:
-    for name, result in results.items():
-        if result.status == "error":
-            raise CopocutError(f"the service failed on block `{name}`: {result.error}")
-    return results
+    def _checked(self, results: Mapping[str, R]) -> Mapping[str, R]:
+        for name, result in results.items():
+            if result.status == "error":
+                raise CopocutError(f"the service failed on block `{name}`: {result.error}")
+            if result.reason:
+                self.reasons[name] = result.reason
+        return results

@@ -3,45 +3,16 @@
 //! A low-discrepancy sample of the box is moved onto the domain by local search. A cut then gains
 //! nothing by being high where φ is infinite. The sample also gives the pool points all over φ's graph.
 
-use nalgebra::{DMatrix, DVector};
-
 use super::CutType;
-use super::region::{Axis, Region};
+use super::axis::Axis;
+use super::moments::Moments;
+use super::region::Region;
 use crate::model::Expression;
 use crate::numerics::Deadline;
 
 /// Sample points: this many, and some more for each of the first few variables.
 const SAMPLES: usize = 12;
 const SAMPLES_PER_VARIABLE: usize = 6;
-
-#[derive(Clone)]
-pub struct Moments {
-    pub mean: DVector<f64>,
-    pub covariance: DMatrix<f64>,
-}
-
-impl Moments {
-    /// Of the points, with equal weights.
-    pub fn of(points: &[Vec<f64>]) -> Self {
-        let data = DMatrix::from_fn(points[0].len(), points.len(), |k, i| points[i][k]);
-        let mean = data.column_mean();
-        let centred = DMatrix::from_fn(data.nrows(), data.ncols(), |k, i| data[(k, i)] - mean[k]);
-        Self { covariance: &centred * centred.transpose() / points.len() as f64, mean }
-    }
-
-    fn of_box(axes: &[Axis]) -> Self {
-        let variance = |axis: &Axis| {
-            axis.reach.width() * (axis.reach.width() + if axis.integer { 2.0 } else { 0.0 }) / 12.0
-        };
-        Self {
-            mean: DVector::from_iterator(axes.len(), axes.iter().map(|axis| axis.reach.middle())),
-            covariance: DMatrix::from_diagonal(&DVector::from_iterator(
-                axes.len(),
-                axes.iter().map(variance),
-            )),
-        }
-    }
-}
 
 impl Region {
     /// The pool must have a point.
@@ -78,19 +49,15 @@ impl Region {
     /// Local search on the distance from `x`, which is −shape for shape = −Σ ((x' − x)/width)².
     fn project(&mut self, start: &[f64], x: &[f64], deadline: &Deadline) -> Option<Vec<f64>> {
         let mut shape = Expression::default();
-        for (axis, &x) in self.axes.iter().zip(x).filter(|(axis, _)| self.can_curve(axis)) {
+        for (axis, &x) in self.axes.iter().zip(x).filter(|(axis, _)| axis.can_curve()) {
             let weight = axis.reach.width().powi(-2);
             shape.constant -= weight * x * x;
             shape.linear.push((axis.variable, 2.0 * weight * x));
             shape.quadratic.push((axis.variable, axis.variable, -weight));
         }
-        let objective = self.oracle.objective(false, &shape.normalised()).filter(|_| !deadline.passed())?;
+        let objective = (!deadline.passed()).then(|| self.oracle.objective(false, &shape.normalised()))?;
         let point = self.oracle.descend(&objective, start, &[], 1e-9, deadline)?;
         Some(self.complete(&point, deadline).unwrap_or(point))
-    }
-
-    pub fn can_curve(&self, axis: &Axis) -> bool {
-        !axis.pinned && self.oracle.implied_bounds()[axis.variable].is_bounded()
     }
 }
 

@@ -8,6 +8,7 @@ use super::region::Region;
 use super::search::LocalSearch;
 use super::{CutType, Status};
 use crate::model::Expression;
+use crate::numerics::lp::{Forms, Lp, Outcome, Row, Workspace};
 use crate::numerics::projection::{Constraints, Matrix, Projection};
 use crate::numerics::{Deadline, Interval};
 use crate::oracle::Goal;
@@ -39,7 +40,8 @@ impl Region {
         let mut best: Option<(f64, Proof)> = None;
         let mut qp = Projection::default();
         let status = loop {
-            let offset = self.offset_from_known_hull(x, &mut qp);
+            let (offset, nearest) = self.offset_from_known_hull(x, &mut qp, deadline);
+            let done = if nearest { Status::Optimal } else { Status::Stalled };
             let distance = offset.iter().map(|d| d * d).sum::<f64>().sqrt();
             let proven = best.as_ref().map_or(f64::NEG_INFINITY, |best| best.0);
             if distance <= inside {
@@ -47,7 +49,7 @@ impl Region {
             }
             let allowed = (tolerance * distance.max(self.unit_length())).min(0.5 * (distance - epsilon));
             if distance - proven <= allowed {
-                break Status::Optimal;
+                break done;
             }
             let out_of_time = deadline.passed();
             if out_of_time && best.is_some() {
@@ -60,7 +62,7 @@ impl Region {
             let shape = Expression { constant, linear: normal.collect(), quadratic: Vec::new() }.normalised();
             let (cut_type, below) = (CutType::Feasibility, distance - 0.2 * allowed);
             let search = LocalSearch::new(cut_type, self.axes.len() + 1, below, 0.02 * allowed);
-            let known = self.pool.len();
+            let (known, known_rays) = (self.pool.len(), self.rays.len());
             let lowest = |region: &Self| {
                 region.pool[known..].iter().map(|p| -shape.value(&p.values)).fold(distance, f64::min)
             };
@@ -72,25 +74,31 @@ impl Region {
                 stop_below: distance - 0.6 * allowed,
                 ..Goal::gap(0.3 * allowed)
             };
-            let verdict = self.test(cut_type, &shape, goal, deadline);
+            let verdict = self.test_about(x, cut_type, &shape, goal, deadline);
             if verdict.margin > proven {
                 best = verdict.proof.map(|proof| (verdict.margin, proof));
             }
             if distance - verdict.margin <= allowed {
-                break Status::Optimal;
+                break done;
             }
             if deadline.passed() {
                 break Status::TimeLimit;
             }
-            if lowest(self) >= below {
+            if lowest(self) >= below && (self.rays.len() == known_rays || known_rays > 100 + 20 * x.len()) {
                 break Status::Stalled;
             }
         };
         Location::Outside { proof: best.filter(|best| best.0 > epsilon).map(|best| best.1), status }
     }
 
-    /// x̄ less the nearest point in the hull of the pool, and of the rays of unbounded variables.
-    fn offset_from_known_hull(&mut self, x: &[f64], qp: &mut Projection) -> Vec<f64> {
+    /// x̄ less the nearest point in the hull of the pool, and of the rays. Returns also whether it is the
+    /// nearest, and not just the normal of some plane that parts them, times its distance.
+    fn offset_from_known_hull(
+        &mut self,
+        x: &[f64],
+        qp: &mut Projection,
+        deadline: &Deadline,
+    ) -> (Vec<f64>, bool) {
         let n = x.len();
         let mut rows = Matrix::default();
         rows.reset(0, n);
@@ -102,23 +110,53 @@ impl Region {
                 .for_each(|(d, (axis, x))| *d = x - known.values[axis.variable]);
             let length = row.iter().map(|d| d * d).sum::<f64>().sqrt();
             if length <= 0.01 * self.nearness() {
-                return row.to_vec();
+                return (row.to_vec(), true);
             }
             row.iter_mut().for_each(|d| *d /= length);
             lengths.push(length);
         }
         let nearest = lengths.iter().copied().fold(f64::INFINITY, f64::min);
         sides.extend(lengths.iter().map(|length| Interval::new(nearest / length, f64::INFINITY)));
-        sides.extend(self.axes.iter().map(|axis| self.oracle.slopes(axis.variable, false)));
+        for ray in &self.rays {
+            let length = ray.direction.iter().map(|d| d * d).sum::<f64>().sqrt();
+            rows.push_row().iter_mut().zip(&ray.direction).for_each(|(entry, d)| *entry = -d / length);
+            sides.push(Interval::new(0.0, f64::INFINITY));
+        }
+        sides.extend(self.axes.iter().map(|axis| axis.slopes(false)));
         qp.start(&vec![0.0; n]);
+        // The projection fails if x̄ is inside, but also for rounding, so a linear program has the last word.
         if !qp.solve(&Constraints { rows: &rows, supports: &[], sides: &sides, tolerance: 1e-13 }, 0) {
-            return vec![0.0; n];
+            return (parting_plane(&rows, &sides, n, deadline).iter().map(|d| d * nearest).collect(), false);
         }
         qp.multipliers()
             .filter(|&(index, _)| index < lengths.len())
             .for_each(|(index, _)| self.pool.touch(index));
         let squared: f64 = qp.x().iter().map(|w| w * w).sum();
-        let slopes = sides[lengths.len()..].iter();
-        qp.x().iter().zip(slopes).map(|(&w, slopes)| slopes.clamp(w) * nearest / squared).collect()
+        let slopes = sides[sides.len() - n..].iter();
+        (qp.x().iter().zip(slopes).map(|(&w, slopes)| slopes.clamp(w) * nearest / squared).collect(), true)
     }
+}
+
+/// t·w/‖w‖² for the largest t with rows·w ≥ t·sides and ‖w‖∞ ≤ 1. The last `n` sides are those of w.
+fn parting_plane(rows: &Matrix, sides: &[Interval], n: usize, deadline: &Deadline) -> Vec<f64> {
+    let (sides, slopes) = sides.split_at(sides.len() - n);
+    let (mut forms, mut work) = (Forms::default(), Workspace::default());
+    let row = |(i, sides): (usize, &Interval)| {
+        let form = forms.add(rows.row(i)[..n].iter().copied().enumerate().chain([(n, -sides.lower)]));
+        Row::of(form, Interval::new(0.0, f64::INFINITY))
+    };
+    let rows: Vec<Row> = sides.iter().enumerate().map(row).collect();
+    let bounds = slopes.iter().map(|slopes| slopes.intersect(Interval::new(-1.0, 1.0)));
+    let mut lp = Lp::dense(bounds.chain([Interval::new(0.0, n as f64)]).collect());
+    lp.set_cost(&[vec![0.0; n], vec![-1.0]].concat(), 0.0, 1e-10, &forms, &mut work);
+    for _ in (0..200 + 20 * n).take_while(|&round| round < 10 || !deadline.passed()) {
+        let mut violated = Vec::new();
+        lp.vertex(&forms, &mut work).gather(&rows, &mut violated);
+        if violated.is_empty() || lp.solve(&mut violated, -1e-12, &forms, &mut work) == Outcome::Cutoff {
+            break;
+        }
+    }
+    let (w, t) = (&lp.x()[..n], if lp.x()[n] > 1e-9 { lp.x()[n] } else { 0.0 });
+    let squared = w.iter().map(|w| w * w).sum::<f64>() + f64::MIN_POSITIVE;
+    w.iter().map(|w| w * t / squared).collect()
 }

@@ -2,19 +2,25 @@
 //!
 //! Everything below `subproblem` minimises; a block that maximises is mirrored there.
 
+mod axis;
+mod caps;
 mod domain;
 mod dual;
 mod evaluation;
 mod hull;
+mod moments;
 mod outcome;
 mod part;
 mod pool;
 mod proof;
+mod reason;
 mod region;
+mod relaxed;
 mod request;
 mod search;
 mod separation;
 mod subproblem;
+mod tilt;
 
 pub use outcome::{Atom, Certificate, CutOutcome, Evaluation, Point, Status, Work};
 pub use proof::{Cut, CutType};

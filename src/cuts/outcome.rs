@@ -1,6 +1,6 @@
 //! What a block answers. Values are in the block's own sense, and variables index its model.
 
-use super::Cut;
+use super::proof::Cut;
 use crate::model::Expression;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -37,6 +37,14 @@ pub struct Work {
     pub nodes: u64,
 }
 
+impl std::ops::Add for Work {
+    type Output = Self;
+
+    fn add(self, other: Self) -> Self {
+        Self { oracle_calls: self.oracle_calls + other.oracle_calls, nodes: self.nodes + other.nodes }
+    }
+}
+
 #[derive(Clone, Debug, PartialEq)]
 pub struct CutOutcome {
     pub status: Status,
@@ -46,6 +54,8 @@ pub struct CutOutcome {
     /// A cap binds, so a steeper cut would be better.
     pub capped: bool,
     pub support: Vec<Atom>,
+    /// Why it stalled, if it did.
+    pub reason: Option<String>,
     pub work: Work,
 }
 
@@ -59,6 +69,8 @@ pub struct Certificate {
     pub cut: Option<Expression>,
     /// The best point found. Its `objective` is the block's own.
     pub witness: Option<Point>,
+    /// Why it stalled, if it did.
+    pub reason: Option<String>,
     pub work: Work,
 }
 
@@ -69,5 +81,7 @@ pub struct Evaluation {
     pub best: Option<Point>,
     /// A proven bound on φ(x).
     pub bound: Option<f64>,
+    /// Why it stalled, if it did.
+    pub reason: Option<String>,
     pub work: Work,
 }

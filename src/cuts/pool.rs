@@ -4,6 +4,24 @@
 const KEPT: usize = 60;
 const KEPT_PER_VARIABLE: usize = 20;
 
+/// But no more than fit in this many bytes, unless that is fewer than the last.
+const KEPT_BYTES: usize = 16 << 20;
+const FEWEST_KEPT: usize = 8;
+
+/// The lowest cost, and the size of φ's variation, as far as the points show them.
+#[derive(Clone, Copy)]
+pub struct Spread {
+    pub lowest: f64,
+    pub size: f64,
+}
+
+impl Spread {
+    /// How far φ may plausibly lie below `value`.
+    pub fn plausible_drop(self, value: f64) -> f64 {
+        (value - self.lowest).max(0.1 * self.size)
+    }
+}
+
 pub struct Known {
     /// Of every variable of the model.
     pub values: Vec<f64>,
@@ -46,7 +64,8 @@ impl Pool {
 
     pub fn end_call(&mut self, dimension: usize) {
         self.call += 1;
-        self.keep(KEPT + KEPT_PER_VARIABLE * dimension);
+        let fitting = KEPT_BYTES / self.first().map_or(1, |known| size_of_val(&known.values[..]).max(1));
+        self.keep((KEPT + KEPT_PER_VARIABLE * dimension).min(fitting.max(FEWEST_KEPT)));
     }
 
     /// Forgets all but the `count` points most recently of use.
@@ -58,21 +77,23 @@ impl Pool {
         }
     }
 
-    pub fn lowest_cost(&self) -> f64 {
-        self.iter().map(|known| known.cost).fold(f64::INFINITY, f64::min)
-    }
-
-    /// The size of φ's variation, as far as the points show it.
+    /// Of the points that are `near`, or of all if none is.
     ///
     /// The dearest points may be far from optimal, and the others crowd around x̄, so the whole range
     /// counts only as far as the size of the costs makes it plausible.
-    pub fn spread(&self) -> f64 {
-        let mut costs: Vec<f64> = self.iter().map(|known| known.cost).collect();
+    pub fn spread(&self, near: impl Fn(&[f64]) -> bool) -> Spread {
+        let mut costs: Vec<f64> =
+            self.iter().filter(|known| near(&known.values)).map(|known| known.cost).collect();
+        if costs.is_empty() {
+            costs.extend(self.iter().map(|known| known.cost));
+        }
         costs.sort_unstable_by(f64::total_cmp);
-        let Some((&lowest, &highest)) = costs.first().zip(costs.last()) else { return 1.0 };
+        let Some((&lowest, &highest)) = costs.first().zip(costs.last()) else {
+            return Spread { lowest: 0.0, size: 1.0 };
+        };
         let size = lowest.abs().max(1.0);
         let spread = (costs[costs.len() * 3 / 4] - lowest).max((highest - lowest).min(size));
-        if spread > 1e-6 * size { spread } else { 0.1 * size }
+        Spread { lowest, size: if spread > 1e-6 * size { spread } else { 0.1 * size } }
     }
 
     pub fn memory(&self) -> usize {

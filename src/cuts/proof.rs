@@ -3,11 +3,10 @@
 //! For any shape s and any ν ≤ min (q − s) over F, ν + s underestimates φ. So the shape is fixed first,
 //! exactly as it will be sent, and ν is the test's proven bound, never the value of a point.
 
-use super::pool::Known;
-use super::region::Region;
+use super::request::Bounds;
 use crate::model::{Expression, Sense};
 use crate::numerics::{Deadline, Interval};
-use crate::oracle::Goal;
+use crate::oracle::{Goal, Minimum, Oracle, Pinned};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum CutType {
@@ -34,38 +33,44 @@ pub(super) struct Verdict {
     pub complete: bool,
 }
 
-impl Region {
-    /// The copositivity test. The points that it meets join the pool.
-    pub(super) fn test(
-        &mut self,
+impl Verdict {
+    /// The copositivity test.
+    pub fn of_test(
+        oracle: &mut Oracle,
         cut_type: CutType,
         shape: &Expression,
         goal: Goal,
         deadline: &Deadline,
-    ) -> Verdict {
-        let with_cost = cut_type == CutType::Optimality;
-        let Some(objective) = self.oracle.objective(with_cost, shape) else {
-            return Verdict { margin: f64::NEG_INFINITY, proof: None, complete: true };
-        };
-        let minimum = self.oracle.minimise(&objective, goal, deadline);
-        self.work.oracle_calls += 1;
-        self.work.nodes += minimum.nodes;
-        self.test_size = (0.7 * self.test_size).max(minimum.nodes as f64);
-        for point in minimum.points {
-            self.learn(point, cut_type, deadline);
+    ) -> (Self, Minimum) {
+        let objective = oracle.objective(cut_type == CutType::Optimality, shape);
+        let minimum = oracle.minimise(&objective, goal, deadline);
+        let proof = Proof::new(cut_type, shape, minimum.bound);
+        (Self { margin: minimum.bound, proof, complete: minimum.complete }, minimum)
+    }
+
+    /// The same for a lower margin. `shape` is the one that was tested.
+    #[must_use]
+    pub fn at_most(self, margin: f64, cut_type: CutType, shape: &Expression) -> Self {
+        if margin < self.margin {
+            Self { margin, proof: Proof::new(cut_type, shape, margin), ..self }
+        } else {
+            self
         }
-        // A region that is empty only by less than the points' tolerance is better served by a cut.
-        let height = |known: &Known| if with_cost { known.cost } else { 0.0 } - shape.value(&known.values);
-        let margin = self.pool.iter().map(height).fold(minimum.bound, f64::min);
-        let constant = (Interval::point(shape.constant) + margin).lower;
-        let proof = constant
-            .is_finite()
-            .then(|| Proof { cut_type, expression: Expression { constant, ..shape.clone() } });
-        Verdict { margin, proof, complete: minimum.complete }
     }
 }
 
 impl Proof {
+    fn new(cut_type: CutType, shape: &Expression, margin: f64) -> Option<Self> {
+        let constant = (Interval::point(shape.constant) + margin).lower;
+        constant.is_finite().then(|| Self { cut_type, expression: Expression { constant, ..shape.clone() } })
+    }
+
+    /// The cut that one solve of the relaxation has proven, if any.
+    pub fn of_pinned(pinned: &Pinned) -> Option<Self> {
+        let Pinned::Solved { shape, margin, .. } = pinned else { return None };
+        Self::new(CutType::Optimality, shape, *margin)
+    }
+
     /// 1 ≤ 0, for a region that was proven empty.
     pub fn of_emptiness() -> Self {
         Self { cut_type: CutType::Feasibility, expression: Expression::constant(1.0) }
@@ -76,10 +81,10 @@ impl Proof {
     }
 
     /// `at` has a value for every variable of the model.
-    pub fn into_cut(self, sense: Sense, at: &[f64], local: bool) -> Cut {
+    pub fn into_cut(self, sense: Sense, at: &[f64], local: bool, holds_within: Option<Bounds>) -> Cut {
         let sign = if self.cut_type == CutType::Optimality { sense.sign() } else { 1.0 };
         let expression = self.expression.scaled(sign);
-        Cut { cut_type: self.cut_type, value: expression.value(at), expression, local }
+        Cut { cut_type: self.cut_type, value: expression.value(at), expression, local, holds_within }
     }
 }
 
@@ -90,6 +95,7 @@ pub struct Cut {
     expression: Expression,
     value: f64,
     local: bool,
+    holds_within: Option<Bounds>,
 }
 
 impl Cut {
@@ -109,5 +115,10 @@ impl Cut {
     /// Whether the cut holds only within the request's bounds.
     pub fn is_local(&self) -> bool {
         self.local
+    }
+
+    /// The box in which alone it is proven, though none was asked for.
+    pub fn holds_within(&self) -> Option<&Bounds> {
+        self.holds_within.as_ref()
     }
 }

@@ -5,33 +5,43 @@
 use rand::SeedableRng;
 use rand_chacha::ChaCha8Rng;
 
-use super::domain::Moments;
-use super::pool::Pool;
-use super::proof::{Proof, Verdict};
-use super::{CutType, Work};
+use super::axis::Axis;
+use super::moments::Moments;
+use super::outcome::Work;
+use super::pool::{Known, Pool, Spread};
+use super::proof::{CutType, Proof, Verdict};
 use crate::model::{Expression, Model};
-use crate::numerics::{Deadline, Interval};
-use crate::oracle::{Goal, Oracle, Refusal};
+use crate::numerics::Deadline;
+use crate::oracle::{Goal, Oracle, Recession, Refusal};
 
 /// Affine cuts remembered, which answer a repeated question with no search.
 const KEPT_PROOFS: usize = 16;
 /// A point from elsewhere is looked at if the model as stated agrees with it this well.
 const ADOPTION_TOLERANCE: f64 = 1e-6;
 
-/// A first-stage variable.
-pub struct Axis {
-    pub variable: usize,
-    /// The finite range in which it matters.
-    pub reach: Interval,
-    pub integer: bool,
-    /// The rows leave it so little room that a cut scaled to that room would be wild.
-    pub pinned: bool,
+/// Rays remembered: this many, and some more for each first-stage variable.
+const KEPT_RAYS: usize = 40;
+/// A point more than this many scales from x̄ says nothing of the size of φ there.
+const NEAR: f64 = 16.0;
+
+/// Why the latest test that fell short did.
+#[derive(Clone, Copy)]
+pub enum Obstacle {
+    /// Its objective falls for ever along this variable.
+    Ray(usize),
+    /// No proof survived the range of this variable.
+    Range(usize),
 }
 
 pub struct Region {
     pub oracle: Oracle,
     pub axes: Vec<Axis>,
     pub pool: Pool,
+    /// Within a call they only grow.
+    pub rays: Vec<Recession>,
+    pub obstacle: Option<Obstacle>,
+    /// Calls to go before the relaxation's own cut is tried again, and the pause that was last taken.
+    pub relaxation_pause: (u32, u32),
     /// q, with the sign that makes it one to minimise.
     pub cost: Expression,
     pub proofs: Vec<Proof>,
@@ -51,22 +61,20 @@ pub struct Region {
 impl Region {
     pub fn new(model: &Model, first_stage: &[usize], deadline: &Deadline) -> Result<Self, Refusal> {
         let oracle = Oracle::new(model, first_stage, deadline)?;
-        let axis = |&variable: &usize| {
-            let (stated, reach) = (&model.variables[variable], oracle.reach(variable));
-            let room = (stated.upper - stated.lower).min(reach.magnitude().max(1.0));
-            let pinned = reach.width() <= (1e-4 * room).max(1e-9 * reach.magnitude());
-            Axis { variable, reach, integer: stated.is_integer(), pinned }
-        };
+        let cost = model.objective.clone().scaled(model.sense.sign());
         let inverse_width = |j: usize| {
             let reach = oracle.reach(j);
             if reach.width() > 1e-9 * reach.magnitude() { reach.width().recip() } else { 0.0 }
         };
         Ok(Self {
-            axes: first_stage.iter().map(axis).collect(),
+            axes: first_stage.iter().map(|&j| Axis::new(j, model, &cost, &oracle)).collect(),
             inverse_widths: (0..model.variables.len()).map(inverse_width).collect(),
             oracle,
             pool: Pool::default(),
-            cost: model.objective.clone().scaled(model.sense.sign()),
+            rays: Vec::new(),
+            obstacle: None,
+            relaxation_pause: (0, 0),
+            cost,
             proofs: Vec::new(),
             moments: None,
             unfinished: None,
@@ -88,8 +96,57 @@ impl Region {
 
     /// The middle of the box, which need not be feasible.
     pub fn middle(&self) -> Vec<f64> {
-        let middle = |range: Interval| if range.is_bounded() { range.middle() } else { range.clamp(0.0) };
-        (0..self.inverse_widths.len()).map(|j| middle(self.oracle.reach(j))).collect()
+        (0..self.inverse_widths.len()).map(|j| self.oracle.reach(j).middle()).collect()
+    }
+
+    /// The copositivity test. The points and the ray that it meets are kept.
+    pub fn test(
+        &mut self,
+        cut_type: CutType,
+        shape: &Expression,
+        goal: Goal,
+        deadline: &Deadline,
+    ) -> Verdict {
+        let (verdict, minimum) = Verdict::of_test(&mut self.oracle, cut_type, shape, goal, deadline);
+        self.work.oracle_calls += 1;
+        self.work.nodes += minimum.nodes;
+        self.test_size = (0.7 * self.test_size).max(minimum.nodes as f64);
+        for point in minimum.points {
+            self.learn(point, cut_type, deadline);
+        }
+        let ray = minimum.ray.as_ref().map(|ray| Obstacle::Ray(ray.variable));
+        self.obstacle = ray.or(minimum.culprit.map(Obstacle::Range)).or(self.obstacle);
+        if let Some(ray) =
+            minimum.ray.filter(|ray| ray.direction.iter().any(|&d| d != 0.0) && !self.rays.contains(ray))
+        {
+            self.rays.push(ray);
+        }
+        // A region that is empty only by less than the points' tolerance is better served by a cut.
+        let cost = |known: &Known| if cut_type == CutType::Optimality { known.cost } else { 0.0 };
+        let heights = self.pool.iter().map(|known| cost(known) - shape.value(&known.values));
+        verdict.at_most(heights.fold(f64::INFINITY, f64::min), cut_type, shape)
+    }
+
+    /// Of the costs of the points around `x`.
+    pub fn spread(&self, x: &[f64]) -> Spread {
+        let loose: Vec<_> = self.axes.iter().zip(x).filter(|(axis, _)| axis.loose).collect();
+        let limits: Vec<f64> = loose.iter().map(|&(axis, &x)| NEAR * axis.scale(x)).collect();
+        self.pool.spread(|point| {
+            loose.iter().zip(&limits).all(|((axis, x), limit)| (point[axis.variable] - **x).abs() <= *limit)
+        })
+    }
+
+    /// The cheapest known point whose first stage is `x`, as nearly as points can tell.
+    pub fn cheapest_at(&self, x: &[f64]) -> Option<usize> {
+        let there = |known: &Known| {
+            let near = |(axis, &x): (&Axis, &f64)| {
+                (known.values[axis.variable] - x).abs()
+                    <= 1e-9 * axis.reach.width().min(1.0) + 1e-13 * x.abs()
+            };
+            self.axes.iter().zip(x).all(near)
+        };
+        let points = self.pool.iter().enumerate().filter(|(_, known)| there(known));
+        points.min_by(|a, b| a.1.cost.total_cmp(&b.1.cost)).map(|(index, _)| index)
     }
 
     /// Adds a feasible point to the pool. One that was found without regard to cost is first made cheap.
@@ -109,7 +166,7 @@ impl Region {
 
     /// A locally cheapest feasible point with the first stage of `start`.
     pub fn complete(&mut self, start: &[f64], deadline: &Deadline) -> Option<Vec<f64>> {
-        let objective = self.oracle.objective(true, &Expression::default())?;
+        let objective = self.oracle.objective(true, &Expression::default());
         let precision = 1e-9 * self.cost.size(start);
         self.oracle.descend(&objective, start, &self.first_stage(), precision, deadline)
     }
@@ -117,7 +174,7 @@ impl Region {
     /// Makes sure of one point. Without one, returns the test's bound on q, which is +∞ if there is none.
     pub fn find_first_point(&mut self, deadline: &Deadline) -> Result<(), Verdict> {
         if self.pool.is_empty()
-            && let Some(objective) = self.oracle.objective(true, &Expression::default())
+            && let objective = self.oracle.objective(true, &Expression::default())
             && let Some(point) = self.oracle.descend(&objective, &self.middle(), &[], 1e-6, deadline)
         {
             self.learn(point, CutType::Optimality, deadline);
@@ -127,6 +184,12 @@ impl Region {
         }
         let goal = Goal { stop_below: f64::INFINITY, ..Goal::within(1e-6) };
         let verdict = self.test(CutType::Optimality, &Expression::default(), goal, deadline);
+        if self.pool.is_empty() && verdict.margin == f64::NEG_INFINITY && !deadline.passed() {
+            let without_cost = self.test(CutType::Feasibility, &Expression::default(), goal, deadline);
+            if without_cost.margin == f64::INFINITY {
+                return Err(without_cost);
+            }
+        }
         if self.pool.is_empty() { Err(verdict) } else { Ok(()) }
     }
 
@@ -160,6 +223,7 @@ impl Region {
     /// Returns the work that the call took.
     pub fn end_call(&mut self) -> Work {
         self.pool.end_call(self.axes.len());
+        self.rays.drain(..self.rays.len().saturating_sub(KEPT_RAYS + 2 * self.axes.len()));
         self.oracle.rest();
         std::mem::take(&mut self.work)
     }
@@ -171,6 +235,7 @@ impl Region {
             + self.pool.memory()
             + self.cost.memory()
             + proofs
+            + self.rays.len() * (size_of::<Recession>() + self.axes.len() * size_of::<f64>())
             + size_of_val(&self.inverse_widths[..])
     }
 }

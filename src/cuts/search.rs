@@ -38,7 +38,7 @@ impl Region {
         if !self.oracle.can_descend() {
             return false;
         }
-        let Some(objective) = self.oracle.objective(with_cost, shape) else { return false };
+        let objective = self.oracle.objective(with_cost, shape);
         let height = |values: &[f64], cost: f64| {
             if with_cost { cost - shape.value(values) } else { -shape.value(values) }
         };

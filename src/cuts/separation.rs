@@ -1,27 +1,16 @@
 //! One block's answer to one master point: which duals to solve, and under which caps.
 //!
-//! Default caps start mild and widen only while they hold the cut back. A cap that binds is also the
-//! only sign that x̄ may be outside the domain, so that is when the question is asked.
+//! A cap that binds is the only sign that x̄ may be outside the domain, so that is when the question is asked.
 
+use super::caps::DefaultCaps;
 use super::dual::{Aim, Cap, Caps, Ceiling, Dual, Family, Until, Widening};
 use super::hull::Location;
 use super::proof::Proof;
 use super::region::Region;
+use super::relaxed::Relaxed;
 use super::{CutKind, CutRequest, CutType, Outside, Status};
 use crate::numerics::Deadline;
 
-/// Default caps, in spreads of φ over a variable's range: the first, the factor to the next, and the widest.
-const MILDEST_CAP: f64 = 4.0;
-const CAP_GROWTH: f64 = 8.0;
-const WIDEST_CAP: f64 = 2e5;
-/// A spike is a difference of large terms, so its cap also answers to the size of the value.
-const WIDEST_CURVED_CAP: f64 = 3e4;
-/// An interior-point method cannot resolve the tolerance under wider ones.
-const WIDEST_CONIC_CAP: f64 = 500.0;
-/// The least for the choice of the widest cut, with theta and without.
-const WIDENING_CAPS: (f64, f64) = (16.0, 200.0);
-/// With theta, caps widen while what they hold back exceeds this share of what the cut gains on theta.
-const HELD_BACK: f64 = 0.5;
 /// A quadratic feasibility cut has slopes up to 1, and curvatures up to each of these in turn.
 const FEASIBILITY_CURVATURES: [f64; 3] = [1.0, 30.0, 1000.0];
 
@@ -38,9 +27,8 @@ impl Answer {
         Self { status, proofs: proof.into_iter().collect(), ceiling: None, capped: false }
     }
 
-    /// For a region that has no point, or could not be set up.
-    pub fn without_points(status: Status) -> Self {
-        Self::bare(status, (status == Status::Empty).then(Proof::of_emptiness))
+    pub fn of_emptiness() -> Self {
+        Self::bare(Status::Empty, Some(Proof::of_emptiness()))
     }
 }
 
@@ -48,32 +36,75 @@ struct Separation<'a> {
     request: &'a CutRequest,
     region: &'a mut Region,
     deadline: &'a Deadline,
+    caps: DefaultCaps<'a>,
     location: Option<Location>,
 }
 
 /// `request.theta` is in the sense of minimising, and `at` is x̄ among all the model's variables.
 pub fn separate(region: &mut Region, request: &CutRequest, at: &[f64], deadline: &Deadline) -> Answer {
+    let aim = Aim {
+        tolerance: request.tolerance,
+        theta: request.theta,
+        depth: request.depth,
+        epsilon: request.epsilon,
+    };
+    let relaxed = region.relaxed_cut(request, deadline);
+    let proof = relaxed.as_ref().and_then(|relaxed| relaxed.proof.clone());
+    if let Some(answer) =
+        proof.as_ref().and_then(|proof| answer_by(proof, region, request, aim, at, deadline))
+    {
+        return answer;
+    }
     if let Err(verdict) = region.find_first_point(deadline) {
+        let status = if verdict.complete { Status::Stalled } else { Status::TimeLimit };
         return match verdict.margin {
-            f64::INFINITY => Answer::without_points(Status::Empty),
-            _ => Answer::bare(
-                if verdict.complete { Status::Stalled } else { Status::TimeLimit },
-                verdict.proof,
-            ),
+            f64::INFINITY => Answer::of_emptiness(),
+            _ => Answer::bare(status, proof.or(verdict.proof)),
         };
     }
-    Separation { request, region, deadline, location: None }.answer(at)
+    let slopes = relaxed.iter().filter(|relaxed| relaxed.leads).flat_map(|relaxed| {
+        region
+            .axes
+            .iter()
+            .zip(&request.x)
+            .map(|(axis, &x)| relaxed.shape.coefficient(axis.variable).abs() * axis.scale(x))
+    });
+    let caps = DefaultCaps::new(request, region, 2.0 * slopes.fold(0.0, f64::max));
+    Separation { request, region, deadline, caps, location: None }.answer(aim, relaxed, at)
+}
+
+/// The answer, if this affine cut and a point at x̄ leave nothing to ask, or the time is up.
+fn answer_by(
+    proof: &Proof,
+    region: &mut Region,
+    request: &CutRequest,
+    aim: Aim,
+    at: &[f64],
+    deadline: &Deadline,
+) -> Option<Answer> {
+    let late = deadline.passed().then_some(Status::TimeLimit);
+    let Some(index) = region.cheapest_at(&request.x) else {
+        return late.map(|status| Answer::bare(status, Some(proof.clone())));
+    };
+    let (cost, value) = (region.pool[index].cost, proof.expression().value(at));
+    let allowed = aim.allowed_gap(cost, region.spread(&request.x).plausible_drop(cost));
+    let is_final =
+        |status: &Status| request.kind == CutKind::Affine || *status == Status::Satisfied || late.is_some();
+    let status = aim.status(cost, allowed, value).filter(is_final).or(late)?;
+    region.pool.touch(index);
+    region.relaxation_pause = (0, 0);
+    let ceiling = Ceiling { value: cost.max(value), support: vec![(index, 1.0)], ..Ceiling::default() };
+    Some(Answer { ceiling: Some(ceiling), ..Answer::bare(status, Some(proof.clone())) })
 }
 
 impl Separation<'_> {
-    fn answer(mut self, at: &[f64]) -> Answer {
+    fn answer(mut self, aim: Aim, relaxed: Option<Relaxed>, at: &[f64]) -> Answer {
         let request = self.request;
-        let mut width = MILDEST_CAP * self.region.pool.spread();
-        let mut dual = self.optimality_dual(width, at);
+        let mut dual = self.optimality_dual(aim, relaxed, at);
         let mut until = Until::Plausible;
         let status = loop {
             // With nothing to decide, there is no reason to pause before the proof.
-            if request.outside == Outside::Optimality && !self.has_default_caps() {
+            if request.outside == Outside::Optimality && !self.caps.apply() {
                 until = Until::Proven;
             }
             let status = dual.run(until, self.region, self.deadline);
@@ -83,9 +114,10 @@ impl Separation<'_> {
             {
                 return Answer::bare(status, Some(proof));
             }
-            if status != Some(Status::TimeLimit) && self.should_widen_caps(&dual, width) {
-                width = (width * CAP_GROWTH).max(MILDEST_CAP * self.region.pool.spread());
-                dual.set_caps(self.caps(width));
+            if status != Some(Status::TimeLimit)
+                && self.caps.widen(&dual, self.location.as_ref(), self.region)
+            {
+                dual.set_caps(self.caps.caps());
                 until = Until::Plausible;
                 continue;
             }
@@ -97,80 +129,29 @@ impl Separation<'_> {
 
         if request.kind != CutKind::Affine && matches!(status, Status::Optimal | Status::Violated) {
             let moments = self.region.domain_moments(self.deadline);
-            let least = if request.theta.is_some() { WIDENING_CAPS.0 } else { WIDENING_CAPS.1 };
-            let width = width.max(least * self.region.pool.spread());
             let (convex, toward) = (request.kind == CutKind::Convex, request.toward.as_deref());
-            dual.widen(
-                &Widening { convex, toward, moments, caps: self.caps(width) },
-                self.region,
-                self.deadline,
-            );
+            let caps = self.caps.for_widening(self.region);
+            dual.widen(&Widening { convex, toward, moments, caps }, self.region, self.deadline);
         }
         self.conclude(dual, status)
     }
 
-    fn optimality_dual(&mut self, width: f64, at: &[f64]) -> Dual {
+    fn optimality_dual(&mut self, aim: Aim, relaxed: Option<Relaxed>, at: &[f64]) -> Dual {
         let request = self.request;
         let mut family = Family::affine(self.region, CutType::Optimality, &request.x);
         if request.kind == CutKind::Quadratic {
-            family = family.with_squares(self.region);
+            family = family.with_squares(self.region, false);
             let point = self.region.point_near(&request.x, self.deadline);
             self.region.learn(point, CutType::Optimality, self.deadline);
         }
-        let aim = Aim {
-            tolerance: request.tolerance,
-            theta: request.theta,
-            depth: request.depth,
-            epsilon: request.epsilon,
-        };
-        let mut dual = Dual::new(family, self.caps(width), aim, self.region, self.deadline);
+        let mut dual = Dual::new(family, self.caps.caps(), aim, self.region, self.deadline);
         let within_cap = |proof: &&Proof| {
             proof.expression().linear.iter().all(|&(_, a)| request.max_slope.is_none_or(|cap| a.abs() <= cap))
         };
-        self.region.proofs.iter().filter(within_cap).for_each(|proof| dual.recall(proof, at));
+        let proofs = self.region.proofs.iter().chain(relaxed.iter().flat_map(|relaxed| &relaxed.proof));
+        proofs.filter(within_cap).for_each(|proof| dual.recall(proof, at));
+        relaxed.iter().filter(|relaxed| relaxed.leads).for_each(|relaxed| dual.start_from(&relaxed.shape));
         dual
-    }
-
-    fn caps(&self, width: f64) -> Caps {
-        let cap = |stated: Option<f64>| stated.map_or(Cap::Scaled(width), Cap::Stated);
-        Caps { slope: cap(self.request.max_slope), curvature: cap(self.request.max_curvature) }
-    }
-
-    fn has_default_caps(&self) -> bool {
-        self.request.max_slope.is_none()
-            || (self.request.kind == CutKind::Quadratic && self.request.max_curvature.is_none())
-    }
-
-    fn should_widen_caps(&self, dual: &Dual, width: f64) -> bool {
-        let spread = self.region.pool.spread();
-        // Caps chosen before the points showed the spread were too mild by mistake.
-        let premature = 2.0 * width < MILDEST_CAP * spread;
-        let offset = match &self.location {
-            Some(Location::Inside { offset }) => offset,
-            // Out there every cap binds, however wide.
-            Some(Location::Outside { .. }) => return premature && self.has_default_caps(),
-            None => return false,
-        };
-        let family = dual.family();
-        // What a steeper cut gains from x̄ lying a hair outside is not worth having.
-        let held_back = |(k, &(mean, cap)): (usize, &(f64, f64))| match offset.get(k) {
-            Some(_) if self.request.max_slope.is_some() => 0.0,
-            Some(_) if self.request.epsilon > 0.0 => mean * cap,
-            Some(offset) => (mean - 2.0 * offset.abs() / family.scales[k]).max(0.0) * cap,
-            None if self.request.max_curvature.is_some() => 0.0,
-            None => mean * cap,
-        };
-        let held_back: f64 = dual.ceiling.strain.iter().enumerate().map(held_back).sum();
-        let theta = self.request.theta.filter(|_| !premature);
-        let gain_on_theta = theta.map_or(0.0, |theta| dual.ceiling.value - theta);
-        let matters = (0.2 * dual.aim.exact_gap(dual.ceiling.value)).max(HELD_BACK * gain_on_theta);
-        let widest = match self.request.kind {
-            _ if self.request.epsilon > 0.0 => WIDEST_CONIC_CAP * spread,
-            CutKind::Quadratic => (WIDEST_CURVED_CAP * dual.ceiling.value.abs().max(1.0))
-                .clamp(1e3 * spread, WIDEST_CAP * spread),
-            _ => WIDEST_CAP * spread,
-        };
-        held_back > matters && width * CAP_GROWTH <= widest
     }
 
     /// A support whose mean is x̄ shows that x̄ is inside. Any other leaves the question open.
@@ -180,7 +161,7 @@ impl Separation<'_> {
         let off = |(k, &(mean, _)): (usize, &(f64, f64))| {
             family.scales.get(k).map_or(mean > 1e-12, |scale| mean * scale > 0.01 * near)
         };
-        let matters = self.request.outside != Outside::Optimality || self.has_default_caps();
+        let matters = self.request.outside != Outside::Optimality || self.caps.apply();
         if self.location.is_some() || !matters || !dual.ceiling.strain.iter().enumerate().any(off) {
             return;
         }
@@ -196,8 +177,8 @@ impl Separation<'_> {
     /// The same dual with q = 0: a curved cut that is positive at x̄, if x̄ is outside the domain itself.
     fn cut_off_hole(&mut self) -> Option<Location> {
         let deadline = &self.deadline.share(0.6);
-        let family =
-            Family::affine(self.region, CutType::Feasibility, &self.request.x).with_squares(self.region);
+        let family = Family::affine(self.region, CutType::Feasibility, &self.request.x)
+            .with_squares(self.region, false);
         let caps = |curvature: f64| Caps { slope: Cap::Scaled(1.0), curvature: Cap::Scaled(curvature) };
         let aim = Aim { tolerance: 1e-6, theta: Some(2e-6), depth: CutRequest::DEFAULT_DEPTH, epsilon: 0.0 };
         let mut dual = Dual::new(family, caps(1.0), aim, self.region, deadline);
@@ -226,12 +207,17 @@ impl Separation<'_> {
     }
 
     fn conclude(self, dual: Dual, mut status: Status) -> Answer {
+        let capped = self.caps.bind(&dual, self.location.as_ref(), self.region);
         let Dual { mut ceiling, best, aim, .. } = dual;
-        let held_back: f64 = ceiling.strain.iter().map(|(mean, cap)| mean * cap).sum();
         ceiling.support.iter().for_each(|&(index, _)| self.region.pool.touch(index));
         let mut proofs = Vec::new();
         if let Some(best) = best {
-            if status == Status::Optimal && ceiling.value - best.value > aim.exact_gap(ceiling.value) {
+            // Under theta the default caps stay mild, so a cut that they hold is deep enough, but not the best.
+            let gap = aim.exact_gap(ceiling.value);
+            let inside = matches!(self.location, Some(Location::Inside { .. }));
+            let mild =
+                capped && inside && self.caps.apply() && aim.theta.is_some_and(|theta| best.value > theta);
+            if status == Status::Optimal && (ceiling.value - best.value > gap || mild) {
                 status = Status::Violated;
             }
             // Points are feasible to a tolerance only, so the ceiling can be a hair too low.
@@ -250,11 +236,6 @@ impl Separation<'_> {
             };
             proofs.splice(0..0, proof);
         }
-        Answer {
-            status,
-            proofs,
-            capped: held_back > 0.2 * aim.exact_gap(ceiling.value),
-            ceiling: Some(ceiling),
-        }
+        Answer { status, proofs, capped, ceiling: Some(ceiling) }
     }
 }

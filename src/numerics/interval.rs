@@ -1,7 +1,9 @@
 //! Interval arithmetic, rounded outward. A result that is exact stays a single point.
 
 use std::iter::Sum;
-use std::ops::{Add, AddAssign, Mul, Neg, Sub};
+use std::ops::{Add, AddAssign, Div, Mul, Neg, Sub};
+
+use crate::model::written::NOISE;
 
 /// The reals from `lower` to `upper`. Either end may be infinite.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
@@ -196,6 +198,15 @@ impl Mul for Interval {
     }
 }
 
+/// By an interval that does not hold zero.
+impl Div for Interval {
+    type Output = Self;
+
+    fn div(self, divisor: Self) -> Self {
+        self.over(divisor.lower).hull(self.over(divisor.upper))
+    }
+}
+
 impl Sum for Interval {
     fn sum<I: Iterator<Item = Self>>(terms: I) -> Self {
         terms.fold(Self::ZERO, Add::add)
@@ -214,10 +225,11 @@ pub fn above(value: f64) -> f64 {
     -below(-value)
 }
 
-/// A bound on the rounding error of a sum of `count` products whose absolute values add up to `size`.
+/// A bound on the error of a sum of `count` products whose absolute values add up to `size`: its
+/// rounding, and the noise in the data that it came from.
 #[inline(always)]
 pub fn sum_error(count: usize, size: f64) -> f64 {
-    (count + 4) as f64 * f64::EPSILON * size
+    ((count + 4) as f64 * f64::EPSILON + NOISE) * size
 }
 
 /// The power of two nearest to a positive number. Scaling by it rounds nothing.

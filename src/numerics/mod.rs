@@ -5,9 +5,9 @@ mod blas;
 pub mod conic;
 mod deadline;
 pub mod interval;
+pub mod lp;
 pub mod projection;
 pub mod simd;
-pub mod simplex;
 pub mod squares;
 
 pub use deadline::Deadline;

@@ -1,8 +1,11 @@
 //! Expressions with interval coefficients: how a model is rewritten without trusting a rounded number.
 
-use super::problem::Objective;
 use crate::model::Expression;
+use crate::model::written::NOISE;
 use crate::numerics::Interval;
+
+/// Where variables are about 1, a range beyond this is as good as none.
+pub const FAR: f64 = 1e4;
 
 /// Terms may repeat, and add up.
 #[derive(Clone, Default)]
@@ -19,15 +22,20 @@ impl Enclosure {
         self.quadratic.extend(expression.quadratic.iter().map(|&(i, j, c)| (i, j, factor * c)));
     }
 
-    /// Rounds the coefficients, and bounds what that changes over the box.
-    pub fn round(mut self, bounds: &[Interval]) -> Objective {
+    /// Rounds the coefficients. Returns also what that takes away, over the box.
+    ///
+    /// Every proof allows for noise in a coefficient, so on a far range a rounding within it is not charged.
+    pub fn round(mut self, bounds: &[Interval]) -> (Expression, Interval) {
         let mut error = Interval::ZERO;
         let mut rounded = |coefficient: Interval, range: &dyn Fn() -> Interval| {
             if coefficient.is_point() {
                 return coefficient.lower;
             }
-            let middle = if coefficient.contains(0.0) { 0.0 } else { coefficient.middle() };
-            error += (coefficient + -middle) * range();
+            let (range, middle) =
+                (range(), if coefficient.contains(0.0) { 0.0 } else { coefficient.middle() });
+            if range.magnitude() <= FAR || coefficient.width() > 0.25 * NOISE * middle.abs() {
+                error += (coefficient + -middle) * range;
+            }
             middle
         };
         let mut expression = Expression::constant(rounded(self.constant, &|| Interval::point(1.0)));
@@ -47,7 +55,7 @@ impl Enclosure {
         }
         expression.linear.retain(|&(_, a)| a != 0.0);
         expression.quadratic.retain(|&(_, _, c)| c != 0.0);
-        Objective { expression, error: error.magnitude() }
+        (expression, error)
     }
 }
 

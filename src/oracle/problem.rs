@@ -1,10 +1,14 @@
 //! The feasible set F as the search sees it.
 
+use crate::model::written::noise_in;
 use crate::model::{Expression, Model};
 use crate::numerics::Interval;
+use crate::numerics::lp::Strict;
 
 /// A point counts as feasible when each row holds to this share of the size of its terms.
 pub const POINT_TOLERANCE: f64 = 1e-8;
+/// However large its terms, a row cannot be met more closely than this share of that tolerance.
+const ROUNDING: f64 = 1e-5;
 /// A value this near an integer may be that integer, for all that the model's decimals say.
 pub const INTEGER_TOLERANCE: f64 = 1e-6;
 /// A row that misses by less than this share of its size is the decimals' fault, as in 0.1 + 0.2 ≤ 0.3.
@@ -26,6 +30,8 @@ pub struct Constraint {
     pub equality: bool,
     /// The size of the row where all its terms vanish.
     pub unit: f64,
+    /// The most that its size counts for, so that a big M or a far point loosens nothing.
+    pub largest_size: f64,
 }
 
 /// The function to minimise, which is within `error` of the one that was asked for, all over F.
@@ -33,27 +39,41 @@ pub struct Constraint {
 pub struct Objective {
     pub expression: Expression,
     pub error: f64,
+    /// The first stage, along which a cut must hold however far.
+    pub strict: Vec<Strict>,
 }
 
 impl Constraint {
+    /// A row in the model's own units.
+    pub fn new(body: Expression, sides: Interval, equality: bool) -> Self {
+        Self { body, sides, equality, unit: 1.0, largest_size: f64::INFINITY }
+    }
+
     /// As a share of the row's size.
     pub fn violation(&self, z: &[f64]) -> f64 {
         let (value, size) = self.body.value_and_size(z);
-        (self.sides.clamp(value) - value).abs() / (size + self.unit)
+        self.violation_at(value, size)
+    }
+
+    /// Where the body has this value, and its terms this size.
+    #[inline(always)]
+    pub fn violation_at(&self, value: f64, size: f64) -> f64 {
+        (self.sides.clamp(value) - value).abs()
+            / ((size + self.unit).min(self.largest_size) + ROUNDING * size)
     }
 }
 
 impl Problem {
+    /// Sides and bounds get the room that the noise in their digits needs, before anything is derived from them.
     pub fn of(model: &Model) -> Self {
-        let row = |row: &crate::model::Constraint| Constraint {
-            body: Expression { constant: 0.0, ..row.body.clone() },
-            sides: Interval::new(row.lower, row.upper) + -row.body.constant,
-            equality: row.lower == row.upper,
-            unit: 1.0,
+        let row = |row: &crate::model::Constraint| {
+            let sides =
+                as_meant(Interval::new(row.lower, row.upper)) - as_meant(Interval::point(row.body.constant));
+            Constraint::new(Expression { constant: 0.0, ..row.body.clone() }, sides, row.lower == row.upper)
         };
         let bounds = |v: &crate::model::Variable| {
             let stated = Interval::new(v.lower, v.upper);
-            if v.is_integer() { integers_within(stated) } else { stated }
+            if v.is_integer() { integers_within(stated) } else { as_meant(stated) }
         };
         Self {
             bounds: model.variables.iter().map(bounds).collect(),
@@ -109,4 +129,10 @@ impl Problem {
 #[inline]
 pub fn integers_within(range: Interval) -> Interval {
     Interval::new((range.lower - INTEGER_TOLERANCE).ceil() + 0.0, (range.upper + INTEGER_TOLERANCE).floor())
+}
+
+/// The range that an author may have meant.
+#[inline]
+pub fn as_meant(written: Interval) -> Interval {
+    Interval::new(written.lower - noise_in(written.lower), written.upper + noise_in(written.upper))
 }

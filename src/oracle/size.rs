@@ -1,46 +1,34 @@
-//! The refusal of a model too large for dense tableaus, made before anything is allocated for it.
-
-use std::collections::HashSet;
+//! The refusal of a model too large to solve, made before anything is allocated for it.
 
 use super::components::components;
 use super::relaxation::is_dense;
 use crate::model::{Model, ModelError};
 
-/// 256 MiB of floats.
-const TABLEAU_ENTRIES: usize = 1 << 25;
-/// The restricted dual, and the factorisation of a quadratic form, are square in these.
+/// Of a relaxation. Memory is linear in these, at about a kilobyte for each column or row.
+const COLUMNS: usize = 1_000_000;
+const ROWS: usize = 1_000_000;
+const ENTRIES: usize = 10_000_000;
+/// The restricted dual is square in these,
+const FIRST_STAGE: usize = 2_000;
+/// and the factorisation of a quadratic form in these.
 const DENSE_ORDER: usize = 1_000;
 
 pub fn check(model: &Model, first_stage: &[usize]) -> Result<(), ModelError> {
     let at_most = |what, size, limit| {
         if size <= limit { Ok(()) } else { Err(ModelError::TooLarge { what, size, limit }) }
     };
-    at_most("first-stage variables", first_stage.len(), DENSE_ORDER)?;
-
+    at_most("first-stage variables", first_stage.len(), FIRST_STAGE)?;
+    at_most("rows", model.constraints.len(), ROWS)?;
     let functions = model.constraints.iter().map(|row| &row.body).chain([&model.objective]);
-    let (mut products, mut squares) = (HashSet::new(), 0);
-    for component in functions
-        .filter(|function| !function.is_linear())
-        .flat_map(|function| components(&function.quadratic))
-    {
-        if is_dense(&component, model.constraints.len())
-            || component.has_diagonal(1.0)
-            || component.has_diagonal(-1.0)
-        {
+    at_most("terms", functions.clone().map(|f| f.linear.len() + f.quadratic.len()).sum(), ENTRIES)?;
+
+    let mut columns = model.variables.len();
+    for component in functions.filter(|f| !f.is_linear()).flat_map(|f| components(&f.quadratic)) {
+        let dense = is_dense(&component, model.constraints.len());
+        if dense || component.has_diagonal(1.0) || component.has_diagonal(-1.0) {
             at_most("variables in one quadratic form", component.variables.len(), DENSE_ORDER)?;
         }
-        if is_dense(&component, model.constraints.len()) {
-            squares += 2 * component.variables.len();
-        } else {
-            products.extend(component.terms.iter().map(|&(i, j, _)| (i, j)));
-        }
+        columns += if dense { 2 * component.variables.len() } else { component.terms.len() };
     }
-    let terms = products.len() + squares;
-    let columns = model.variables.len() + terms;
-    let active_rows = columns.min(model.constraints.len() + terms);
-    at_most(
-        "tableau entries (columns times active rows)",
-        columns.saturating_mul(active_rows),
-        TABLEAU_ENTRIES,
-    )
+    at_most("variables and products", columns, COLUMNS)
 }

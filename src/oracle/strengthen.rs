@@ -1,28 +1,29 @@
 //! Bound tightening by linear programming: the least and the greatest value of a variable on the relaxation.
 
 use super::Infeasible;
+use super::enclosure::FAR;
 use super::problem::{Constraint, Problem};
-use super::relaxation::{Propagator, Relaxation, Solver};
-use crate::numerics::simplex::{Outcome, Simplex};
+use super::relaxation::{Effort, Propagator, Relaxation, Solver};
+use crate::numerics::lp::Outcome;
 use crate::numerics::{Deadline, Interval};
 
 /// Up to this many columns, bounds take milliseconds to find, and are found whatever the deadline.
 const FEW_COLUMNS: usize = 100;
 
-/// Finds finite bounds where only several rows together imply them. Returns whether it had the time.
+/// Finds finite bounds where only several rows together imply them.
 pub fn close_open_sides(
     problem: &mut Problem,
     extra: &[Constraint],
     columns: &[usize],
     deadline: &Deadline,
-) -> Result<bool, Infeasible> {
+) -> Result<(), Infeasible> {
     let mut extended = problem.clone();
     extended.rows.extend_from_slice(extra);
     let relaxation = Relaxation::new(&extended, &[]);
     let deadline = if relaxation.bounds.len() > FEW_COLUMNS { deadline } else { &Deadline::default() };
     let bounds = tighten(&relaxation, columns, |side| side.is_infinite(), deadline)?;
     problem.bounds.copy_from_slice(&bounds[..extended.len()]);
-    Ok(!deadline.passed())
+    Ok(())
 }
 
 /// Tightens the variables whose range shapes the relaxation. Returns whether any shrank by much.
@@ -47,7 +48,8 @@ fn tighten(
     propagator.start(relaxation, &relaxation.bounds);
     propagator.wake_all();
     propagator.run(relaxation)?;
-    let mut lp = Simplex::new(propagator.bounds.clone());
+    let mut lp = relaxation.program();
+    lp.set_box(&propagator.bounds);
     let mut cost = vec![0.0; relaxation.bounds.len()];
     // sign·zⱼ is minimised. A side that some LP solution has touched cannot move.
     let end = |range: Interval, sign: f64| if sign > 0.0 { range.lower } else { range.upper };
@@ -64,15 +66,15 @@ fn tighten(
         lp.set_cost(&cost, 0.0, 1e-7, &relaxation.forms, &mut solver.work);
         cost[j] = 0.0;
         let width = lp.bounds()[j].width();
-        let negligible = |value: f64| 1e-3 * if width.is_finite() { width } else { -value.abs() };
-        let outcome = solver.solve(relaxation, &mut lp, f64::INFINITY, negligible, deadline);
+        let negligible = |value: f64| 1e-3 * if width <= FAR { width } else { value.abs() };
+        let outcome = solver.solve(relaxation, &mut lp, Effort::up_to(f64::INFINITY, negligible), deadline);
         if outcome == Outcome::Infeasible {
             return Err(Infeasible);
         }
-        let least = lp.proven_bound(&relaxation.forms, &mut solver.work);
+        let least = lp.proven_bound(&[], &relaxation.forms, &mut solver.work);
         if outcome == Outcome::Optimal {
             open.retain(|&(k, sign)| {
-                (lp.x()[k] - end(lp.bounds()[k], sign)).abs() >= 1e-3 * lp.bounds()[k].width()
+                (lp.x()[k] - end(lp.bounds()[k], sign)).abs() >= 1e-3 * lp.bounds()[k].width().min(FAR)
             });
         }
         // A bound that is the old one but for rounding would only blur it.

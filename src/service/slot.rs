@@ -127,23 +127,16 @@ impl Slot {
 
     fn set_up<'w>(&self, warm: &'w mut Warm, deadline: &Deadline) -> Result<&'w mut Subproblem, Problem> {
         let again = warm.hurried && warm.set_up_time < SET_UP_PATIENCE && !deadline.passed();
-        let block = match warm.solver.take() {
-            Some(solver) if solver.is_unfinished() => solver.block().clone(),
-            Some(solver) if again => {
-                warm.stored_points = solver.points();
-                solver.block().clone()
-            }
+        match warm.solver.take() {
+            Some(solver) if again => warm.stored_points = solver.points(),
             Some(solver) => return Ok(warm.solver.insert(solver)),
-            None => self.block.clone(),
-        };
+            None => {}
+        }
         let (start, pressure) = (Instant::now(), first_pressure(deadline));
-        let mut solver =
-            Subproblem::new(block, deadline).map_err(|error| refused_model(&self.block.name, &error))?;
+        let mut solver = Subproblem::new(self.block.clone(), deadline)
+            .map_err(|error| refused_model(&self.block.name, &error))?;
         warm.hurried = pressure.passed();
         warm.set_up_time += start.elapsed();
-        if solver.is_unfinished() {
-            return Ok(warm.solver.insert(Box::new(solver)));
-        }
 
         let adopted = solver.adopt_points(&mem::take(&mut warm.stored_points));
         let bounds = solver.derived_bounds();

@@ -3,7 +3,7 @@
 use copocut::cuts::CutType;
 use copocut::model::Expression;
 use copocut::numerics::Interval;
-use copocut::numerics::simplex::{Forms, Outcome, Row, Simplex, Workspace};
+use copocut::numerics::lp::{Forms, Lp, Outcome, Row, Workspace};
 use num_rational::BigRational as Rational;
 use num_traits::{Signed, Zero};
 
@@ -80,7 +80,9 @@ fn node_bounds_hold_on_ill_conditioned_programs() {
         let row =
             |&(a, b): &([f64; 2], f64)| Row::of(forms.add(a.into_iter().enumerate()), Interval::new(b, INF));
         let rows: Vec<Row> = half_planes.iter().map(row).collect();
-        let mut lp = Simplex::new(vec![if free { Interval::REALS } else { Interval::new(-reach, reach) }; 2]);
+        let bounds = vec![if free { Interval::REALS } else { Interval::new(-reach, reach) }; 2];
+        let mut lp = if seed % 2 == 0 { Lp::dense(bounds) } else { Lp::sparse(bounds, &rows[..4]) };
+        lp.set_horizon(1e7, &forms, &mut work);
         lp.set_cost(&cost, 0.0, 1e-9, &forms, &mut work);
         let solve = |_| {
             let mut violated = Vec::new();
@@ -94,13 +96,13 @@ fn node_bounds_hold_on_ill_conditioned_programs() {
 
         // As a node does that waited beyond the memory budget.
         if draw.chance(0.5) {
-            lp.release_tableau();
+            lp.release();
             lp.refresh(&forms, &mut work);
         }
         let value = |z: &[Rational; 2]| exact(cost[0]) * &z[0] + exact(cost[1]) * &z[1];
         let (cutoff, mut bounds) =
             (lp.value() + 0.01 * reach * cost[0].abs().min(cost[1].abs()), lp.bounds().to_vec());
-        let bound = lp.tighten_by_reduced_costs(cutoff, &mut bounds, &forms, &mut work);
+        let bound = lp.tighten_by_reduced_costs(cutoff, &mut bounds, &[], &forms, &mut work);
         lp.tighten_by_tableau(cutoff, &[0, 1], 0.0, &mut bounds, &forms, &mut work);
         if let Some(least) = corners(&half_planes).iter().map(value).min() {
             assert!(encloses(Interval::new(bound, INF), &least), "seed {seed}");

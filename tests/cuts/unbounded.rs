@@ -100,17 +100,22 @@ fn a_capacity_needs_no_upper_bound() {
 }
 
 #[test]
-fn what_cannot_be_bounded_is_refused_by_name() {
-    let refusal = |block: &Block| try_prepare(block).err().unwrap();
-    let product = block(1, &[(0.0, 1.0), POSITIVE], quadratic(&[], &[(0, 1, 1.0)]), &[]);
-    assert_eq!(refusal(&product), ModelError::UnboundedProduct { variable: "v1".into(), side: "upper" });
-
+fn only_what_falls_for_ever_is_refused() {
     let chase = [(0.0, linear(&[(0, -1.0), (1, 1.0)]), INF)];
     let falling = block(1, &[(0.0, 1.0), POSITIVE], linear(&[(1, -1.0)]), &chase);
-    assert_eq!(refusal(&falling), ModelError::UnboundedObjective { variable: "v1".into() });
+    let product = block(1, &[(0.0, 1.0), POSITIVE], quadratic(&[], &[(0, 1, -1.0)]), &[]);
+    for block in [falling, product] {
+        assert_eq!(try_prepare(&block).err(), Some(ModelError::UnboundedObjective { variable: "v1".into() }));
+    }
 
-    let endless = block(1, &[POSITIVE; 2], linear(&[(1, 1.0)]), &chase);
-    assert_eq!(refusal(&endless), ModelError::UnboundedFirstStage { variable: "v0".into(), side: "upper" });
+    assert_value(&block(1, &[(0.0, 1.0), POSITIVE], quadratic(&[], &[(0, 1, 1.0)]), &[]), 0.5, 0.0);
+    assert_value(&block(1, &[POSITIVE; 2], linear(&[(1, 0.7)]), &chase), 3.0, 2.1);
+    // a ≤ b + x and b ≤ 1 + 0.999999·a meet at a = (1 + x)·10⁶.
+    let rows = [
+        (-INF, linear(&[(0, -1.0), (1, 1.0), (2, -1.0)]), 0.0),
+        (-INF, linear(&[(1, -0.999999), (2, 1.0)]), 1.0),
+    ];
+    assert_value(&block(1, &[(0.0, 1.0), POSITIVE, POSITIVE], linear(&[(1, -1.0)]), &rows), 0.25, -1.25e6);
 }
 
 /// Sixty diamonds |u| + |v| ≤ 1, of which no single row bounds anything. φ = −(1 − |u₀|)² − 59.
@@ -121,14 +126,10 @@ fn diamonds() -> Block {
 }
 
 #[test]
-fn a_deadline_pauses_the_search_for_bounds_and_refuses_nothing() {
+fn a_deadline_in_the_search_for_bounds_refuses_nothing() {
     let (passed, request) = (Deadline::after(Duration::ZERO), CutRequest::at(vec![0.0]));
-    let mut paused = Subproblem::new(diamonds().into(), &passed).unwrap();
-    let outcome = paused.cut(&request, &passed);
-    assert!(paused.is_unfinished() && outcome.cuts.is_empty());
-    assert_eq!(outcome.status, Status::TimeLimit);
-
-    let mut resumed = prepare(paused.block());
-    let value = resumed.cut(&request, &never()).cuts[0].value();
+    let mut hurried = Subproblem::new(diamonds().into(), &passed).unwrap();
+    assert_eq!(hurried.cut(&request, &passed).status, Status::TimeLimit);
+    let value = optimality(&hurried.cut(&request, &never())).value();
     assert!((-60.001..=-60.0).contains(&value), "{value}");
 }

@@ -29,7 +29,12 @@ impl Restricted {
         let (mut coefficients, mut height) = (near.to_vec(), f64::INFINITY);
         let mut solved = None;
         loop {
-            let heights = self.heights(&coefficients).zip(0..);
+            let of_ray = |room: f64| {
+                if room < -1e-9 * self.unit || height.is_infinite() { f64::MIN } else { f64::INFINITY }
+            };
+            let rooms = self.rooms(&coefficients).zip(&self.sources);
+            let heights =
+                rooms.map(|(room, source)| if source.is_some() { room } else { of_ray(room) }).zip(0..);
             let mut violated: Vec<(f64, usize)> =
                 heights.filter(|&(h, p)| h < height - 1e-9 * self.unit && !chosen.contains(&p)).collect();
             if violated.is_empty() {
@@ -52,9 +57,10 @@ impl Restricted {
         }
         let height = program.variable(-1.0);
         let below = |&p: &usize| {
+            let point = f64::from(self.sources[p].is_some());
             let terms =
-                self.features.row(p)[..n].iter().enumerate().map(|(k, f)| (k, -f)).chain([(height, -1.0)]);
-            program.nonnegative(Affine::new((self.costs[p] - self.origin) / self.unit, terms))
+                self.features.row(p)[..n].iter().enumerate().map(|(k, f)| (k, -f)).chain([(height, -point)]);
+            program.nonnegative(Affine::new((self.costs[p] - point * self.origin) / self.unit, terms))
         };
         let rows: Vec<_> = points.iter().map(below).collect();
 

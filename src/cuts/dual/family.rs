@@ -4,24 +4,28 @@
 //! coefficient is a cap on the gradient there, or on the curvature.
 
 use crate::cuts::CutType;
-use crate::cuts::domain::Moments;
-use crate::cuts::region::{Axis, Region};
+use crate::cuts::axis::Axis;
+use crate::cuts::moments::Moments;
+use crate::cuts::region::Region;
 use crate::model::Expression;
 use crate::numerics::Interval;
-use crate::numerics::interval::power_of_two;
+use crate::oracle::Recession;
 
 /// Written out, a curved cut is a difference of terms W·x̄², which beyond this size round away the tolerance.
 const LARGEST_TERM: f64 = 1e9;
+/// A ray counts as much as a point this many scales out along it.
+const ALONG_RAY: f64 = 1024.0;
 
 #[derive(Clone)]
 pub struct Family {
     pub cut_type: CutType,
     pub x: Vec<f64>,
     variables: Vec<usize>,
-    /// Powers of two, so that a slope at its limit is there exactly.
     pub scales: Vec<f64>,
     /// The slopes that unbounded variables allow.
     slopes: Vec<Interval>,
+    /// For each variable, the most that its square can have. No bound stops a loose one from outgrowing q.
+    most_curvature: Vec<f64>,
     /// The axes (i, j), i ≤ j, of the curved features, which follow the slopes.
     pub pairs: Vec<(usize, usize)>,
 }
@@ -52,31 +56,40 @@ impl Cap {
 
 impl Family {
     pub fn affine(region: &Region, cut_type: CutType, x: &[f64]) -> Self {
-        let scale = |axis: &Axis| {
-            power_of_two(if axis.pinned { axis.reach.magnitude().max(1.0) } else { axis.reach.width() })
-        };
         let with_cost = cut_type == CutType::Optimality;
+        let most_curvature = |axis: &Axis| {
+            let own =
+                region.cost.quadratic.iter().filter(|&&(i, j, _)| i == axis.variable || j == axis.variable);
+            match own.take(if axis.loose { 2 } else { 0 }).collect::<Vec<_>>()[..] {
+                _ if !axis.loose => f64::INFINITY,
+                [&(i, j, c)] if i == j && with_cost => (0.99 * c).max(0.0),
+                _ => 0.0,
+            }
+        };
         Self {
             cut_type,
             x: x.to_vec(),
             variables: region.first_stage(),
-            scales: region.axes.iter().map(scale).collect(),
-            slopes: region.axes.iter().map(|axis| region.oracle.slopes(axis.variable, with_cost)).collect(),
+            scales: region.axes.iter().zip(x).map(|(axis, &x)| axis.scale(x)).collect(),
+            slopes: region.axes.iter().map(|axis| axis.slopes(with_cost)).collect(),
+            most_curvature: region.axes.iter().map(most_curvature).collect(),
             pairs: Vec::new(),
         }
     }
 
     /// Adds the squares, which suffice to reach φ(x̄). That of a binary is linear on the integers.
     #[must_use]
-    pub fn with_squares(mut self, region: &Region) -> Self {
+    pub fn with_squares(mut self, region: &Region, convex: bool) -> Self {
         let redundant = |i: usize| {
             let axis = &region.axes[i];
             axis.integer
                 && axis.reach.width() <= 1.0
                 && (self.x[i] - self.x[i].round()).abs() <= region.nearness()
         };
-        let squares = (0..self.x.len()).filter(|&i| region.can_curve(&region.axes[i]) && !redundant(i));
-        self.pairs = squares.map(|i| (i, i)).collect();
+        let squares = (0..self.x.len()).filter(|&i| region.axes[i].can_curve() && !redundant(i));
+        self.pairs = squares.filter(|&i| !convex || self.most_curvature[i] > 0.0).map(|i| (i, i)).collect();
+        // A cut that curves down stays below any ray, whatever its slope.
+        self.pairs.iter().filter(|_| !convex).for_each(|&(i, _)| self.slopes[i] = Interval::REALS);
         self
     }
 
@@ -98,6 +111,24 @@ impl Family {
         }
     }
 
+    /// Returns the ray's cost. No cut can rise faster than that.
+    pub fn write_ray_features(&self, ray: &Recession, features: &mut [f64]) -> f64 {
+        let longest = ray
+            .direction
+            .iter()
+            .zip(&self.scales)
+            .fold(0.0, |longest: f64, (d, scale)| longest.max(d.abs() / scale));
+        let t = ALONG_RAY / longest;
+        features
+            .iter_mut()
+            .zip(ray.direction.iter().zip(&self.scales))
+            .for_each(|(f, (d, scale))| *f = t * d / scale);
+        for (k, &(i, j)) in self.pairs.iter().enumerate() {
+            features[self.x.len() + k] = features[i] * features[j];
+        }
+        if self.cut_type == CutType::Optimality { t * (ray.cost.slope + t * ray.cost.bend) } else { 0.0 }
+    }
+
     pub fn mean_features(&self, moments: &Moments) -> Vec<f64> {
         let mean = |i: usize| (moments.mean[i] - self.x[i]) / self.scales[i];
         let product = |&(i, j): &(usize, usize)| {
@@ -115,17 +146,22 @@ impl Family {
         let curvature = |&(i, j): &(usize, usize)| {
             let cap = caps.curvature.on(self.scales[i] * self.scales[j]);
             let sane = LARGEST_TERM * (self.scales[i] * self.scales[j] / (self.x[i] * self.x[j])).abs();
-            Interval::new(-1.0, 1.0)
-                * if matches!(caps.curvature, Cap::Scaled(_)) { cap.min(sane.max(1e-3 * cap)) } else { cap }
+            let cap =
+                if matches!(caps.curvature, Cap::Scaled(_)) { cap.min(sane.max(1e-3 * cap)) } else { cap };
+            Interval::new(-cap, cap.min(self.most_curvature[i] * self.scales[i] * self.scales[j]))
         };
         self.slopes.iter().zip(&self.scales).map(slope).chain(self.pairs.iter().map(curvature)).collect()
     }
 
     /// Whether `value` is a limit that a ray sets on coefficient `k`, which no wider cap would move.
     pub fn is_ray_limit(&self, k: usize, value: f64) -> bool {
-        self.slopes
-            .get(k)
-            .is_some_and(|slopes| [slopes.lower, slopes.upper].contains(&(value / self.scales[k])))
+        match self.slopes.get(k) {
+            Some(slopes) => [slopes.lower, slopes.upper].contains(&(value / self.scales[k])),
+            None => {
+                let (i, j) = self.pairs[k - self.x.len()];
+                value == self.most_curvature[i] * self.scales[i] * self.scales[j]
+            }
+        }
     }
 
     /// Σ aₖ·fₖ(x) in the model's variables.

@@ -31,7 +31,10 @@ impl Dual {
             .then(|| self.restricted.project(&self.trial, level, 0.1 * drop))
             .flatten();
         // The vertex is exact, so it is the better choice where it is all but the same.
-        let distinct = |a: &Vec<f64>| a.iter().zip(&self.vertex).any(|(a, v)| (a - v).abs() > gap);
+        let distinct = |a: &Vec<f64>| {
+            a.iter().zip(&self.vertex).any(|(a, v)| (a - v).abs() > gap)
+                || self.height(&self.vertex) < self.height(a) - FINE * gap
+        };
         let mut next = projected.filter(distinct).unwrap_or_else(|| self.vertex.clone());
         self.restricted.drop_negligible(&mut next, gap);
 
@@ -74,7 +77,7 @@ impl Dual {
     ) -> bool {
         let before = self.restricted.height(coefficients);
         region.search_locally(&self.family().shape(coefficients), search, deadline);
-        self.restricted.update(&region.pool);
+        self.restricted.update(region);
         self.restricted.height(coefficients) < before - search.precision
     }
 }

@@ -22,6 +22,7 @@ use self::restricted::Restricted;
 use super::proof::Proof;
 use super::region::Region;
 use super::{CutType, Status};
+use crate::model::Expression;
 use crate::numerics::Deadline;
 
 /// How the allowed gap is spent: the trial cut is proven once the known points leave it this near the ceiling,
@@ -72,9 +73,9 @@ impl Dual {
         let start = |k: usize| ranges[k].clamp(unfinished.map_or(0.0, |(_, a)| a[k]));
         let trial: Vec<f64> = (0..ranges.len()).map(start).collect();
         Self {
-            restricted: Restricted::new(family, ranges, &region.pool),
+            restricted: Restricted::new(family, ranges, region),
             aim,
-            ceiling: Ceiling { value: f64::INFINITY, support: Vec::new(), strain: Vec::new(), allowed: 0.0 },
+            ceiling: Ceiling { value: f64::INFINITY, ..Ceiling::default() },
             best: None,
             vertex: trial.clone(),
             trial,
@@ -86,6 +87,15 @@ impl Dual {
 
     pub fn family(&self) -> &Family {
         &self.restricted.family
+    }
+
+    /// Makes an affine function's slopes the trial, unless that is one which an earlier call left unfinished.
+    pub fn start_from(&mut self, affine: &Expression) {
+        if self.trial.iter().all(|&a| a == 0.0) {
+            let coefficients = self.family().coefficients_of(affine);
+            self.trial =
+                coefficients.iter().zip(&self.restricted.ranges).map(|(&a, range)| range.clamp(a)).collect();
+        }
     }
 
     pub fn set_caps(&mut self, caps: Caps) {
@@ -126,24 +136,29 @@ impl Dual {
     }
 
     fn solve_restricted(&mut self, region: &mut Region, deadline: &Deadline) {
-        self.restricted.update(&region.pool);
+        self.restricted.update(region);
         let cones =
             Cones { epsilon: self.aim.epsilon, convex: false, weights: None, floor: f64::NEG_INFINITY };
         let regularised = (cones.epsilon > 0.0)
             .then(|| self.restricted.solve_conic(cones, &self.trial, deadline))
             .flatten();
-        let linear = || Some((self.restricted.solve(None, f64::NEG_INFINITY, deadline)?, Vec::new()));
+        let linear = || loop {
+            match self.restricted.solve(None, f64::NEG_INFINITY, deadline) {
+                None if self.restricted.make_room_for_rays() => {}
+                optimum => return Some((optimum?, Vec::new())),
+            }
+        };
         let (support, relief) = match regularised.or_else(linear) {
             Some((optimum, relief)) => {
                 self.vertex = optimum.coefficients;
                 (optimum.support, relief)
             }
-            None => (std::mem::take(&mut self.ceiling.support), Vec::new()),
+            None => (std::mem::take(&mut self.ceiling.rows), Vec::new()),
         };
         self.ceiling = self.restricted.ceiling(support, &relief);
         let plausible_drop = match self.family().cut_type {
             CutType::Optimality if self.aim.theta.is_some() => {
-                (self.ceiling.value - region.pool.lowest_cost()).max(0.1 * region.pool.spread())
+                region.spread(&self.family().x).plausible_drop(self.ceiling.value)
             }
             _ => f64::INFINITY,
         };

@@ -81,8 +81,10 @@ impl Dual {
 
     /// Returns the proven value of the trial, and whether the test ended.
     fn prove(&mut self, goal: Goal, region: &mut Region, deadline: &Deadline) -> (f64, bool) {
-        let verdict = region.test(self.family().cut_type, &self.family().shape(&self.trial), goal, deadline);
-        self.restricted.update(&region.pool);
+        let family = self.family();
+        let verdict =
+            region.test_about(&family.x, family.cut_type, &family.shape(&self.trial), goal, deadline);
+        self.restricted.update(region);
         let value = verdict.margin - self.penalty(&self.trial);
         if let Some(proof) = verdict.proof {
             self.consider(Best { proof, coefficients: self.trial.clone(), value });

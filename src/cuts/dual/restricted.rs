@@ -2,30 +2,37 @@
 //!
 //! It is a relaxation, so its optimum bounds every true cut from above. That bound is taken from the
 //! multipliers μ, which weigh the support: no cut exceeds Σ μ·q(p) + max over the caps of −aᵀΣ μ·f(p).
+//! A ray of F is a row without ν.
 
-use super::family::Family;
+use super::family::{Cap, Caps, Family};
 use crate::cuts::CutType;
-use crate::cuts::pool::Pool;
+use crate::cuts::region::Region;
 use crate::numerics::interval::power_of_two;
+use crate::numerics::lp::{Forms, Lp, Outcome, Row, Workspace};
 use crate::numerics::projection::{Constraints, Matrix, Projection};
 use crate::numerics::simd::{self, Aligned};
-use crate::numerics::simplex::{Forms, Outcome, Row, Simplex, Workspace};
 use crate::numerics::{Deadline, Interval};
 
 /// Of the linear program, in its own units.
 const PRECISION: f64 = 1e-8;
+/// A cut keeps this share of its terms below a point that is this many scales away, for rounding to spend.
+const FAR_POINT: (f64, f64) = (1e-12, 1e3);
 
 pub struct Restricted {
     pub family: Family,
     pub ranges: Vec<Interval>,
-    /// f(p) and q(p) for each point of the pool.
+    /// For each row, its point's index in the pool, or None for a ray.
+    pub(super) sources: Vec<Option<usize>>,
+    /// How many points and rays have rows.
+    known: (usize, usize),
+    /// f(p) and q(p) for each row.
     pub(super) features: Matrix,
     pub(super) costs: Vec<f64>,
     /// The programs work in (q − origin)/unit, which is near 1 where the tolerance is.
     pub(super) origin: f64,
     pub(super) unit: f64,
     /// Columns: a, then ν.
-    lp: Simplex,
+    lp: Lp,
     forms: Forms,
     rows: Vec<Row>,
     work: Workspace,
@@ -36,16 +43,18 @@ pub struct Restricted {
 pub struct Optimum {
     pub height: f64,
     pub coefficients: Vec<f64>,
-    /// (index in the pool, μ)
+    /// (row, μ)
     pub support: Vec<(usize, f64)>,
 }
 
 /// What a support proves.
-#[derive(Clone)]
+#[derive(Clone, Default)]
 pub struct Ceiling {
     /// No cut within the caps is higher at x̄.
     pub value: f64,
+    /// (index in the pool, μ), and the same by rows, rays among them.
     pub support: Vec<(usize, f64)>,
+    pub rows: Vec<(usize, f64)>,
     /// For each coefficient held by a cap: how far the support's mean feature is from 0, and the cap.
     pub strain: Vec<(f64, f64)>,
     /// How far below `value` a cut may stay.
@@ -54,20 +63,23 @@ pub struct Ceiling {
 
 impl Restricted {
     /// The pool must have a point.
-    pub fn new(family: Family, ranges: Vec<Interval>, pool: &Pool) -> Self {
+    pub fn new(family: Family, ranges: Vec<Interval>, region: &Region) -> Self {
         let (origin, unit) = match family.cut_type {
             CutType::Optimality => {
-                (pool.lowest_cost(), power_of_two(pool.spread().min(pool.lowest_cost().abs().max(1.0))))
+                let spread = region.spread(&family.x);
+                (spread.lowest, power_of_two(spread.size.min(spread.lowest.abs().max(1.0))))
             }
             CutType::Feasibility => (0.0, 1.0),
         };
         let mut features = Matrix::default();
         features.reset(0, family.len());
-        let lp = Simplex::new(vec![Interval::ZERO; family.len() + 1]);
+        let lp = Lp::dense(vec![Interval::ZERO; family.len() + 1]);
         let (forms, work, qp) = Default::default();
         Self {
             family,
             ranges,
+            sources: Vec::new(),
+            known: (0, 0),
             features,
             costs: Vec::new(),
             origin,
@@ -80,30 +92,71 @@ impl Restricted {
         }
     }
 
-    /// Takes in the points that the pool has gained.
-    pub fn update(&mut self, pool: &Pool) {
-        let n = self.family.len();
-        for known in &pool[self.costs.len()..] {
+    /// Takes in the points and the rays that the region has gained.
+    pub fn update(&mut self, region: &Region) {
+        for (index, known) in region.pool.iter().enumerate().skip(self.known.0) {
             let features = self.features.push_row();
             self.family.write_features(&known.values, features);
             let cost = if self.family.cut_type == CutType::Optimality { known.cost } else { 0.0 };
-            let form = self.forms.add(features[..n].iter().copied().enumerate().chain([(n, 1.0)]));
-            let sides = Interval::new(f64::NEG_INFINITY, (cost - self.origin) / self.unit);
-            self.rows.push(Row::of(form, sides));
-            self.costs.push(cost);
+            let distance =
+                features[..self.family.dimension()].iter().fold(0.0, |far: f64, f| far.max(f.abs()));
+            let margin =
+                if distance > FAR_POINT.1 { FAR_POINT.0 * cost.abs().max(distance * self.unit) } else { 0.0 };
+            self.add_row(Some(index), cost - margin);
         }
+        for ray in &region.rays[self.known.1..] {
+            let cost = self.family.write_ray_features(ray, self.features.push_row());
+            self.add_row(None, cost);
+        }
+        self.known = (region.pool.len(), region.rays.len());
     }
 
-    /// The highest ν that the known points allow with these coefficients.
+    /// For the features that were last written.
+    fn add_row(&mut self, source: Option<usize>, cost: f64) {
+        let (n, height) = (self.family.len(), f64::from(source.is_some()));
+        let features = self.features.row(self.costs.len())[..n].iter().copied();
+        let form = self.forms.add(features.enumerate().chain([(n, height)]));
+        self.rows
+            .push(Row::of(form, Interval::new(f64::NEG_INFINITY, (cost - height * self.origin) / self.unit)));
+        self.sources.push(source);
+        self.costs.push(cost);
+    }
+
+    /// The highest ν that the known points allow with these coefficients, less their rise above any ray.
     pub fn height(&self, coefficients: &[f64]) -> f64 {
-        self.heights(coefficients).fold(f64::INFINITY, f64::min)
+        let (mut of_points, mut of_rays) = (f64::INFINITY, 0.0);
+        for (room, source) in self.rooms(coefficients).zip(&self.sources) {
+            let lowest = if source.is_some() { &mut of_points } else { &mut of_rays };
+            *lowest = room.min(*lowest);
+        }
+        of_points + of_rays
     }
 
-    /// q(p) − aᵀf(p) for each point.
-    pub(super) fn heights(&self, coefficients: &[f64]) -> impl Iterator<Item = f64> {
+    /// q(p) − aᵀf(p) for each row.
+    pub(super) fn rooms(&self, coefficients: &[f64]) -> impl Iterator<Item = f64> {
         let mut padded = Aligned::zeros(coefficients.len());
         padded[..coefficients.len()].copy_from_slice(coefficients);
         self.costs.iter().enumerate().map(move |(p, cost)| cost - simd::dot(self.features.row(p), &padded))
+    }
+
+    /// Widens the ranges that the rays bear on, for a slope that a ray demands overrides the cap.
+    /// Returns whether that can go on.
+    pub fn make_room_for_rays(&mut self) -> bool {
+        let allowed =
+            self.family.ranges(Caps { slope: Cap::Scaled(f64::MAX), curvature: Cap::Stated(1e100) });
+        let mut widened = false;
+        for p in (0..self.costs.len()).filter(|&p| self.sources[p].is_none()) {
+            let features = &self.features.row(p)[..self.ranges.len()];
+            let needed = self.costs[p].abs() / features.iter().map(|f| f.abs()).sum::<f64>();
+            for ((range, allowed), _) in
+                self.ranges.iter_mut().zip(&allowed).zip(features).filter(|(_, f)| **f != 0.0)
+            {
+                let cap = if range.magnitude() < needed { needed } else { 1.5 * range.magnitude() };
+                widened |= cap > range.magnitude() && cap < 1e6 * needed;
+                *range = range.hull(Interval::new(allowed.clamp(-cap), allowed.clamp(cap)));
+            }
+        }
+        widened
     }
 
     /// The best cut with ν ≥ `floor`, or None if the points allow none.
@@ -131,7 +184,7 @@ impl Restricted {
             }
             if round > 0 && violated.is_empty() {
                 // Wide caps magnify a blurred tableau's error in the multipliers, which then prove too little.
-                let lost = self.lp.value() - self.lp.proven_bound(&self.forms, &mut self.work);
+                let lost = self.lp.value() - self.lp.proven_bound(&[], &self.forms, &mut self.work);
                 if lost <= PRECISION || std::mem::replace(&mut rebuilt, true) {
                     break;
                 }
@@ -146,12 +199,8 @@ impl Restricted {
             }
         }
         let index = |row: &Row| self.rows.partition_point(|known| known.form() < row.form());
-        let support = self
-            .lp
-            .active_rows()
-            .filter(|(_, dual)| *dual < 0.0)
-            .map(|(row, dual)| (index(row), -dual))
-            .collect();
+        let mut support = Vec::new();
+        self.lp.for_each_active_row(|row, dual| support.extend((dual < 0.0).then(|| (index(row), -dual))));
         let coefficients =
             self.ranges.iter().zip(self.lp.x()).map(|(range, a)| range.clamp(a * self.unit)).collect();
         Some(Optimum { height: self.origin + self.lp.x()[n] * self.unit, coefficients, support })
@@ -159,7 +208,8 @@ impl Restricted {
 
     /// `relief` is the part of the mean features that the penalty ε·‖slope‖ pays for.
     pub fn ceiling(&self, mut support: Vec<(usize, f64)>, relief: &[f64]) -> Ceiling {
-        let total: f64 = support.iter().map(|&(_, weight)| weight).sum();
+        let total: f64 =
+            support.iter().filter(|&&(p, _)| self.sources[p].is_some()).map(|&(_, weight)| weight).sum();
         if total <= 0.0 {
             support = vec![(0, 1.0)];
         } else {
@@ -177,7 +227,8 @@ impl Restricted {
                 strain[k] = (mean.abs(), limit.abs());
             }
         }
-        Ceiling { value, support, strain, allowed: 0.0 }
+        let points = support.iter().filter_map(|&(p, weight)| Some((self.sources[p]?, weight))).collect();
+        Ceiling { value, support: points, rows: support, strain, allowed: 0.0 }
     }
 
     /// Zeroes the coefficients that move the cut by a tiny share of `gap`, and would only trouble a master.
@@ -185,7 +236,9 @@ impl Restricted {
         let largest = coefficients.iter().fold(0.0, |largest: f64, a| largest.max(a.abs()));
         let least = (1e-3 * gap / coefficients.len() as f64).min(1e-6 * largest.max(self.unit));
         for (k, (a, range)) in coefficients.iter_mut().zip(&self.ranges).enumerate() {
-            if a.abs() * self.features.row(0)[k].abs().max(1.0) < least {
+            if a.abs() < least
+                && (0..self.costs.len()).all(|p| (*a * self.features.row(p)[k]).abs() < 16.0 * least)
+            {
                 *a = range.clamp(0.0);
             }
         }
@@ -193,7 +246,9 @@ impl Restricted {
 
     /// The coefficients nearest to `centre` among those with which the points allow ν = `level`.
     pub fn project(&mut self, centre: &[f64], level: f64, precision: f64) -> Option<Vec<f64>> {
-        let rows = self.costs.iter().map(|cost| Interval::new(f64::NEG_INFINITY, cost - level));
+        let rows = self.costs.iter().zip(&self.sources);
+        let rows =
+            rows.map(|(cost, source)| Interval::new(f64::NEG_INFINITY, cost - source.map_or(0.0, |_| level)));
         let sides: Vec<Interval> = rows.chain(self.ranges.iter().copied()).collect();
         self.qp.start(centre);
         let constraints =

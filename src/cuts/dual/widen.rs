@@ -9,7 +9,7 @@ use super::family::{Caps, Family};
 use super::restricted::{Optimum, Restricted};
 use super::{Best, Dual, PROVEN};
 use crate::cuts::CutType;
-use crate::cuts::domain::Moments;
+use crate::cuts::moments::Moments;
 use crate::cuts::region::Region;
 use crate::cuts::search::LocalSearch;
 use crate::numerics::{Deadline, Interval};
@@ -39,6 +39,9 @@ impl Dual {
     pub fn widen(&mut self, widening: &Widening, region: &mut Region, deadline: &Deadline) {
         let Some(anchor) = &self.best else { return };
         let family = curved_family(self.family(), widening.convex, region);
+        if family.pairs.is_empty() && region.axes.iter().any(|axis| axis.loose) {
+            return;
+        }
         let mut weights = family.mean_features(&widening.moments);
         if let Some(toward) = widening.toward {
             // A trace of the mean settles the ties that one point leaves.
@@ -56,7 +59,7 @@ impl Dual {
             *range = range.hull(Interval::point(narrow[k]));
             range.lower = if widening.convex && square { 0.0 } else { range.lower };
         }
-        let restricted = Restricted::new(family, ranges, &region.pool);
+        let restricted = Restricted::new(family, ranges, region);
         let (ceiling, gap) = (self.ceiling.value, self.ceiling.allowed);
         let cones =
             Cones { epsilon: self.aim.epsilon, convex: widening.convex, weights: Some(&weights), floor: 0.0 };
@@ -88,7 +91,7 @@ impl WideSearch<'_> {
             if blend >= 1.0 || deadline.passed() {
                 break;
             }
-            self.restricted.update(&region.pool);
+            self.restricted.update(region);
             let (coefficients, contacts) = self.propose(blend, deadline)?;
             let penalty = self.cones.epsilon * self.restricted.family.slope_norm(&coefficients);
             let least = self.ceiling + penalty - PROVEN * self.gap;
@@ -106,14 +109,14 @@ impl WideSearch<'_> {
                 ..LocalSearch::new(cut_type, 2 * contacts + 2, height, 0.02 * room)
             };
             region.search_locally(&shape, search, deadline);
-            self.restricted.update(&region.pool);
+            self.restricted.update(region);
             if self.restricted.height(&coefficients) < refuting {
                 continue;
             }
             let goal =
                 Goal { target: height - room, stop_below: refuting, most_nodes, ..Goal::gap(0.5 * room) };
-            let verdict = region.test(cut_type, &shape, goal, deadline);
-            self.restricted.update(&region.pool);
+            let verdict = region.test_about(&self.restricted.family.x, cut_type, &shape, goal, deadline);
+            self.restricted.update(region);
             if verdict.margin - penalty >= self.ceiling - self.gap && verdict.margin >= height - 1.02 * room {
                 return verdict.proof.map(|proof| Best {
                     proof,
@@ -152,11 +155,12 @@ impl WideSearch<'_> {
 }
 
 fn curved_family(narrow: &Family, convex: bool, region: &Region) -> Family {
-    let mut family = narrow.clone().with_squares(region);
-    let axes: Vec<usize> = match convex {
+    let mut family = narrow.clone().with_squares(region, convex);
+    let mut axes: Vec<usize> = match convex {
         true => family.pairs.iter().map(|&(i, _)| i).collect(),
-        false => (0..family.dimension()).filter(|&i| region.can_curve(&region.axes[i])).collect(),
+        false => (0..family.dimension()).filter(|&i| region.axes[i].can_curve()).collect(),
     };
+    axes.retain(|&i| !region.axes[i].loose);
     let in_cost = |i: usize, j: usize| {
         let (a, b) = (region.axes[i].variable, region.axes[j].variable);
         let found =

@@ -2,6 +2,7 @@
 //! or a variable that is in no row jumps to its best value.
 
 use crate::model::Expression;
+use crate::oracle::enclosure::FAR;
 use crate::oracle::problem::{POINT_TOLERANCE, Problem};
 
 /// The variables that can move alone, each with the rows that might stop it.
@@ -60,7 +61,7 @@ impl Coordinates {
                 };
                 for target in targets.map(|target| range.clamp(target)) {
                     let change = (target - value) * (slope + bend * (target - value));
-                    if change < -precision && change.is_finite() {
+                    if change < -precision && (target - value).abs() <= FAR {
                         moves.push((change, *j, target, rows));
                     }
                 }

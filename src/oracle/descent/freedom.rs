@@ -4,11 +4,14 @@
 //! variables. Where binaries switch parts of a model off, that leaves a much smaller problem.
 
 use crate::numerics::Interval;
+use crate::oracle::enclosure::FAR;
 use crate::oracle::problem::{Constraint, POINT_TOLERANCE, Problem};
 
 pub(super) const HELD: usize = usize::MAX;
 /// A range below this, in units in which the whole range is about 1, is a point.
 const NO_ROOM: f64 = 1e-12;
+/// How much farther out a variable without a near bound may go, so that a ray yields a point of a sane size.
+const REACH: f64 = 64.0;
 
 #[derive(Default)]
 pub(super) struct Freedom {
@@ -26,6 +29,10 @@ impl Freedom {
     /// Moves `z` into the bounds. Returns whether the rows that nothing free can change hold.
     pub fn find(&mut self, problem: &Problem, z: &mut [f64], held: &[usize]) -> bool {
         self.bounds.clone_from(&problem.bounds);
+        for (range, value) in self.bounds.iter_mut().zip(&*z).filter(|(range, _)| range.width() > FAR) {
+            let (anchor, reach) = (range.clamp(0.0), REACH + (value - range.clamp(0.0)).abs());
+            *range = range.intersect(Interval::new(anchor - reach, anchor + reach));
+        }
         let integers = (0..z.len()).filter(|&j| problem.integer[j]);
         integers.chain(held.iter().copied()).for_each(|j| self.bounds[j] = Interval::point(z[j]));
         let mut holding = self.bounds.iter().any(|range| range.is_point());
@@ -94,11 +101,9 @@ mod tests {
 
     /// A switch z₀ caps z₁ at 2·z₀; z₁ feeds z₂ + z₃; and z₄ ≥ 1 + z₂.
     fn switched(on: f64) -> (Freedom, Vec<f64>) {
-        let row = |linear: &[(usize, f64)], lower: f64, upper: f64| Constraint {
-            body: Expression { linear: linear.into(), ..Expression::default() },
-            sides: Interval::new(lower, upper),
-            equality: lower == upper,
-            unit: 1.0,
+        let row = |linear: &[(usize, f64)], lower: f64, upper: f64| {
+            let body = Expression { linear: linear.into(), ..Expression::default() };
+            Constraint::new(body, Interval::new(lower, upper), lower == upper)
         };
         let problem = Problem {
             bounds: [1.0, 5.0, 5.0, 5.0, 5.0].map(|upper| Interval::new(0.0, upper)).into(),

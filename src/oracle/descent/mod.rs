@@ -4,10 +4,12 @@
 //! multipliers; takes Newton steps on the Lagrangian within that set; and returns to the curved rows
 //! by chord steps. A move limit shrinks when steps turn back, and the best feasible iterate is kept.
 
+mod alternate;
 mod coordinates;
 mod freedom;
 mod newton;
 
+pub use alternate::{Alternation, prefers_programs};
 pub use coordinates::Coordinates;
 
 use self::freedom::{Freedom, HELD};
@@ -20,8 +22,8 @@ use crate::numerics::{Deadline, Interval};
 const MOST_STEPS: usize = 25;
 /// Rows are met this much better than a point needs, so that it survives being stored and read back.
 const CLEAN: f64 = 0.1 * POINT_TOLERANCE;
-/// A step costs n³, so beyond this many free variables the search is left to the tree.
-const MOST_VARIABLES: usize = 250;
+/// A step costs n³, so beyond this many free variables the search is left to linear programs.
+pub const MOST_VARIABLES: usize = 250;
 /// With fewer free variables than this, it does not pay to pass over zeros.
 const SPARSE_FROM: usize = 17;
 /// The longest first step along curved rows, where ranges are about 1.
@@ -179,7 +181,7 @@ impl Descent {
             for ((&r, sides), scale) in self.freedom.rows.iter().zip(&mut self.sides).zip(&self.scales) {
                 let row = &problem.rows[r];
                 let (value, size) = row.body.value_and_size(z);
-                violation = violation.max((row.sides.clamp(value) - value).abs() / (size + row.unit));
+                violation = violation.max(row.violation_at(value, size));
                 *sides = missing(row, value, *scale);
             }
             if violation <= CLEAN || violation > 0.2 * last || violation.is_nan() {
@@ -213,7 +215,8 @@ impl Descent {
             let scale = simd::dot(gradient, gradient).sqrt().max(1e-12).recip();
             gradient.iter_mut().for_each(|entry| *entry *= scale);
             let excess = (row.sides.clamp(value) - value).abs();
-            (violation, distance) = (violation.max(excess / (size + row.unit)), distance.max(excess * scale));
+            (violation, distance) =
+                (violation.max(row.violation_at(value, size)), distance.max(excess * scale));
             self.sides.push(missing(row, value, scale));
             self.scales.push(scale);
         }

@@ -4,8 +4,10 @@
 
 use crate::model::Expression;
 use crate::numerics::Interval;
-use crate::oracle::enclosure::Enclosure;
-use crate::oracle::problem::{Objective, Problem};
+use crate::oracle::enclosure::{Enclosure, FAR};
+use crate::oracle::problem::Problem;
+
+const MANY_VARIABLES: usize = 200;
 
 /// variable = (side − rest) / coefficient.
 pub struct Definition {
@@ -31,7 +33,7 @@ pub fn substitute(
     cost: &Expression,
     stated: &[Interval],
     eligible: impl Fn(usize) -> bool,
-) -> (Objective, Vec<Definition>) {
+) -> (Enclosure, Vec<Definition>) {
     let mut slopes = vec![Interval::ZERO; problem.len()];
     cost.linear.iter().for_each(|&(j, a)| slopes[j] = Interval::point(a));
     let mut objective = Enclosure::default();
@@ -50,12 +52,14 @@ pub fn substitute(
         let row = &mut problem.rows[r];
         let Some(side) = defining_side(row.sides, row.equality, a, slopes[j], stated[j]) else { continue };
         let largest = row.body.linear.iter().fold(0.0, |largest: f64, term| largest.max(term.1.abs()));
-        // cⱼ·zⱼ = factor·(rest − side). A rounded coefficient is harmless only on a bounded variable.
+        // cⱼ·zⱼ = factor·(rest − side). A rounded coefficient is harmless only on a short range.
         let factor = -slopes[j].over(a);
         let harmless = |&(k, b): &(usize, f64)| {
-            k == j || problem.bounds[k].is_bounded() || (slopes[k] + factor * b).is_point()
+            k == j || problem.bounds[k].magnitude() <= FAR || (slopes[k] + factor * b).is_point()
         };
-        if a.abs() < 1e-9 * largest || !row.body.linear.iter().all(harmless) {
+        // Where the variable's bounds keep a linear row anyway, nothing is gained in a large problem.
+        let pointless = row.body.is_linear() && stated[j] != Interval::REALS && slopes.len() > MANY_VARIABLES;
+        if pointless || a.abs() < 1e-9 * largest || !row.body.linear.iter().all(harmless) {
             continue;
         }
 
@@ -81,7 +85,7 @@ pub fn substitute(
         }
     }
     objective.linear.extend(slopes.into_iter().enumerate());
-    (objective.round(&problem.bounds), definitions)
+    (objective, definitions)
 }
 
 /// The side at which the row is tight: an equality's, or the one that the cost drives the variable against.

@@ -1,49 +1,45 @@
-//! Bounds for linear variables that F leaves unbounded, beyond which nothing is to be gained.
+//! Bounds for second-stage linear variables that F leaves unbounded, beyond which nothing is to be gained.
 //!
 //! Once a variable is so large that every row which it helps holds whatever the others do, a larger
-//! value only costs. Cutting those values off keeps φ and its domain. A first-stage variable may be
-//! cut off if no row ever stops it: φ is then affine beyond that point, and cuts are restricted to match.
+//! value only costs. Cutting those values off keeps φ and its domain.
 
 use crate::model::Expression;
 use crate::numerics::{Deadline, Interval};
 use crate::oracle::Infeasible;
 use crate::oracle::enclosure::range;
-use crate::oracle::problem::Problem;
+use crate::oracle::problem::{Problem, as_meant};
 
-pub fn bound(problem: &mut Problem, cost: &Expression, is_first_stage: &[bool]) -> Result<(), Infeasible> {
+const MOST_PASSES: usize = 8;
+/// Each variable of a row takes a pass over it, so a longer one is left alone.
+const LONGEST_ROW: usize = 200;
+
+pub fn bound(
+    problem: &mut Problem,
+    cost: &Expression,
+    eligible: impl Fn(usize) -> bool,
+    deadline: &Deadline,
+) -> Result<(), Infeasible> {
     let appearances = problem.linear_appearances();
-    let mut changed = false;
-    // The first stage goes first, since its argument is about F itself.
-    for first_stage in [true, false] {
-        loop {
-            let mut progress = false;
-            for j in (0..problem.len()).filter(|&j| is_first_stage[j] == first_stage) {
-                for sign in [1.0, -1.0] {
-                    // In the mirror image sign·z, the open side is the upper one.
-                    let mirrored = problem.bounds[j] * sign;
-                    let stopped =
-                        |&(r, a): &(usize, f64)| (problem.rows[r].sides * (a * sign)).upper.is_finite();
-                    let barred = if first_stage {
-                        appearances[j].iter().any(stopped)
-                    } else {
-                        sign * cost.coefficient(j) < 0.0
-                    };
-                    if mirrored.upper.is_finite() || barred {
-                        continue;
-                    }
-                    if let Some(limit) = enough(problem, j, sign, &appearances[j]) {
-                        problem.bounds[j] = Interval::new(mirrored.lower, limit) * sign;
-                        progress = true;
-                    }
+    for pass in 0..=MOST_PASSES {
+        let mut progress = false;
+        for j in (0..problem.len()).filter(|&j| eligible(j) && pass < MOST_PASSES) {
+            for sign in [1.0, -1.0] {
+                // In the mirror image sign·z, the open side is the upper one.
+                let mirrored = problem.bounds[j] * sign;
+                if mirrored.upper.is_infinite()
+                    && sign * cost.coefficient(j) >= 0.0
+                    && let Some(limit) = enough(problem, j, sign, &appearances[j])
+                {
+                    problem.bounds[j] = Interval::new(mirrored.lower, limit) * sign;
+                    progress = true;
                 }
             }
-            changed |= progress;
-            if !progress {
-                break;
-            }
+        }
+        if !progress {
+            return if pass > 0 { super::implied::tighten(problem, &[], deadline) } else { Ok(()) };
         }
     }
-    if changed { super::implied::tighten(problem, &[], &Deadline::default()) } else { Ok(()) }
+    Ok(())
 }
 
 /// A value of sign·zⱼ to which any higher one can be lowered without breaking a row.
@@ -53,8 +49,9 @@ fn enough(problem: &Problem, j: usize, sign: f64, appearances: &[(usize, f64)]) 
         let row = &problem.rows[r];
         let side = if a * sign > 0.0 { row.sides.lower } else { row.sides.upper };
         if side.is_finite() {
-            let needed = (-range(&row.body, &problem.bounds, Some(j)) + side).over(a * sign).upper;
-            limit = limit.max(needed);
+            let short = row.body.linear.len() + row.body.quadratic.len() <= LONGEST_ROW;
+            let others = short.then(|| range(&row.body, &problem.bounds, Some(j)))?;
+            limit = limit.max(as_meant((-others + side).over(a * sign)).upper);
         }
     }
     let limit = if limit == f64::NEG_INFINITY { 0.0 } else { limit };

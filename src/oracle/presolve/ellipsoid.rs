@@ -26,7 +26,7 @@ pub fn separable_rows(problem: &Problem) -> Vec<Constraint> {
             }
         }
         let sides = Interval::new(f64::NEG_INFINITY, limit);
-        replaced.then(|| Constraint { body: body.normalised(), sides, equality: false, unit: 1.0 })
+        replaced.then(|| Constraint::new(body.normalised(), sides, false))
     };
     sides.filter(|side| side.2.is_finite()).filter_map(implied).collect()
 }

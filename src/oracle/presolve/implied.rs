@@ -1,14 +1,19 @@
 //! Bounds that single rows imply, by interval arithmetic. Any bound may start out infinite.
+//!
+//! A coefficient stands for every number that its author may have meant, so no bound owes itself to rounding.
 
 use std::collections::BTreeMap;
 
 use crate::numerics::{Deadline, Interval};
 use crate::oracle::Infeasible;
-use crate::oracle::enclosure::range;
-use crate::oracle::problem::{Constraint, DATA_TOLERANCE, Problem, integers_within};
+use crate::oracle::problem::{Constraint, DATA_TOLERANCE, Problem, as_meant, integers_within};
 
 /// Passes over the rows once every bound that can be finite is. Later ones gain ever less.
 const PASSES: usize = 8;
+/// Each takes a pass over its row.
+const MOST_GATHERED: usize = 50;
+/// Up to this many rows take no time to speak of.
+const FEW_ROWS: usize = 1_000;
 const EMPTY: Interval = Interval::new(f64::INFINITY, f64::NEG_INFINITY);
 
 #[derive(Clone, Copy, Default, PartialEq, PartialOrd)]
@@ -24,23 +29,32 @@ pub fn tighten(problem: &mut Problem, extra: &[Constraint], deadline: &Deadline)
     if problem.bounds.iter().chain(problem.rows.iter().map(|row| &row.sides)).any(|range| range.is_empty()) {
         return Err(Infeasible);
     }
+    let changed = vec![0; problem.len()];
+    let (bounds, integer) = (&mut problem.bounds, &problem.integer);
     let mut state =
-        Tightening { bounds: &mut problem.bounds, integer: &problem.integer, progress: Progress::None };
+        Tightening { bounds, integer, progress: Progress::None, pass: 0, changed, sums: Vec::new() };
     let rows: Vec<_> = problem.rows.iter().chain(extra).map(|row| (row, parts(row))).collect();
-    let mut passes = 0;
     loop {
         // Forwards and then backwards, so that a chain of rows takes one pass in either order.
-        let order = (0..rows.len()).map(|k| if passes % 2 == 0 { k } else { rows.len() - 1 - k });
-        for (row, parts) in order.map(|k| &rows[k]) {
-            state.use_row(row, parts)?;
+        let pass = state.pass;
+        for (row, parts) in (0..rows.len()).map(|k| &rows[if pass % 2 == 0 { k } else { rows.len() - 1 - k }])
+        {
+            if pass == 0 || row.body.variables().any(|j| state.changed[j] >= pass) {
+                state.use_row(row, parts)?;
+            }
         }
-        passes += 1;
+        state.pass += 1;
+        let in_time = || (state.pass < PASSES && rows.len() < FEW_ROWS) || !deadline.passed();
         match std::mem::take(&mut state.progress) {
-            Progress::NewlyFinite => {}
-            Progress::Narrower if passes < PASSES && !deadline.passed() => {}
+            Progress::NewlyFinite if in_time() => {}
+            Progress::Narrower if state.pass < PASSES && !deadline.passed() => {}
             _ => return Ok(()),
         }
     }
+}
+
+fn meant(coefficient: f64) -> Interval {
+    as_meant(Interval::point(coefficient))
 }
 
 enum Part {
@@ -51,6 +65,9 @@ enum Part {
 }
 
 fn parts(row: &Constraint) -> Vec<Part> {
+    if row.body.is_linear() {
+        return row.body.linear.iter().map(|&(j, b)| Part::Univariate { j, a: 0.0, b }).collect();
+    }
     let mut own: BTreeMap<usize, (f64, f64)> = row.body.linear.iter().map(|&(j, b)| (j, (0.0, b))).collect();
     let mut parts = Vec::new();
     for &(i, j, c) in &row.body.quadratic {
@@ -68,17 +85,22 @@ struct Tightening<'a> {
     bounds: &'a mut [Interval],
     integer: &'a [bool],
     progress: Progress,
+    pass: usize,
+    /// For each variable, the pass after the one in which it last shrank by much.
+    changed: Vec<usize>,
+    /// For each part of a row: its range, and that of all the parts after it.
+    sums: Vec<(Interval, Interval)>,
 }
 
 impl Tightening<'_> {
     fn use_row(&mut self, row: &Constraint, parts: &[Part]) -> Result<(), Infeasible> {
-        let ranges: Vec<Interval> = parts.iter().map(|part| self.range_of(part)).collect();
-        let mut after = vec![Interval::ZERO; parts.len() + 1];
-        for k in (0..parts.len()).rev() {
-            after[k] = after[k + 1] + ranges[k];
+        let mut total = Interval::ZERO;
+        self.sums.resize(parts.len(), Default::default());
+        for (k, part) in parts.iter().enumerate().rev() {
+            self.sums[k] = (self.range_of(part), total);
+            total += self.sums[k].0;
         }
-        let size = |end: fn(&Interval) -> f64| ranges.iter().map(|r| end(r).abs()).sum::<f64>();
-        let total = after[0];
+        let size = |end: fn(&Interval) -> f64| self.sums.iter().map(|(r, _)| end(r).abs()).sum::<f64>();
         if total.lower - row.sides.upper > DATA_TOLERANCE * size(|r| r.lower)
             || row.sides.lower - total.upper > DATA_TOLERANCE * size(|r| r.upper)
         {
@@ -91,16 +113,17 @@ impl Tightening<'_> {
 
         let mut before = Interval::ZERO;
         for (k, part) in parts.iter().enumerate() {
-            let allowed = sides - (before + after[k + 1]);
-            before += ranges[k];
-            if allowed.intersect(ranges[k]) == ranges[k] {
+            let (own, after) = self.sums[k];
+            let allowed = sides - (before + after);
+            before += own;
+            if allowed.intersect(own) == own {
                 continue;
             }
             match *part {
-                Part::Univariate { j, a, b } => self.solve(j, a, Interval::point(b), allowed)?,
+                Part::Univariate { j, a, b } => self.solve(j, meant(a), meant(b), allowed)?,
                 Part::Cross { i, j, c } => {
-                    self.solve(i, 0.0, self.bounds[j] * c, allowed)?;
-                    self.solve(j, 0.0, self.bounds[i] * c, allowed)?;
+                    self.solve(i, Interval::ZERO, self.bounds[j] * meant(c), allowed)?;
+                    self.solve(j, Interval::ZERO, self.bounds[i] * meant(c), allowed)?;
                 }
             }
         }
@@ -112,42 +135,44 @@ impl Tightening<'_> {
         let mut open: Vec<usize> = crossed.flatten().filter(|&j| !self.bounds[j].is_bounded()).collect();
         open.sort_unstable();
         open.dedup();
-        open.into_iter().try_for_each(|j| self.solve_gathered(j, row, sides))
+        open.into_iter().take(MOST_GATHERED).try_for_each(|j| self.solve_gathered(j, parts, sides))
     }
 
-    fn solve_gathered(&mut self, j: usize, row: &Constraint, sides: Interval) -> Result<(), Infeasible> {
-        let (mut a, mut b) = (0.0, Interval::point(row.body.coefficient(j)));
-        for &(first, second, c) in &row.body.quadratic {
-            match (first == j, second == j) {
-                (true, true) => a = c,
-                (true, false) => b += self.bounds[second] * c,
-                (false, true) => b += self.bounds[first] * c,
-                (false, false) => {}
+    fn solve_gathered(&mut self, j: usize, parts: &[Part], sides: Interval) -> Result<(), Infeasible> {
+        let (mut square, mut slope, mut rest) = (Interval::ZERO, Interval::ZERO, Interval::ZERO);
+        for part in parts {
+            match *part {
+                Part::Univariate { j: own, a, b } if own == j => {
+                    (square, slope) = (meant(a), slope + meant(b))
+                }
+                Part::Cross { i, j: k, c } if i == j || k == j => slope += self.bounds[i + k - j] * meant(c),
+                _ => rest += self.range_of(part),
             }
         }
-        self.solve(j, a, b, sides - range(&row.body, self.bounds, Some(j)))
+        self.solve(j, square, slope, sides - rest)
     }
 
     fn range_of(&self, part: &Part) -> Interval {
         match *part {
-            Part::Cross { i, j, c } => self.bounds[i] * self.bounds[j] * c,
-            Part::Univariate { j, a: 0.0, b } => self.bounds[j] * b,
+            Part::Cross { i, j, c } => self.bounds[i] * self.bounds[j] * meant(c),
+            Part::Univariate { j, a: 0.0, b } => self.bounds[j] * meant(b),
             Part::Univariate { j, a, b } => {
-                let (z, offset) = (self.bounds[j], Interval::point(b).over(2.0 * a));
+                let (z, a, b) = (self.bounds[j], meant(a), meant(b));
+                let offset = b / (a * 2.0);
                 (((z + offset).square() - offset.square()) * a).intersect(z.square() * a + z * b)
             }
         }
     }
 
     /// Narrows zⱼ to where a·z² + b·z can lie in `allowed`.
-    fn solve(&mut self, j: usize, a: f64, b: Interval, allowed: Interval) -> Result<(), Infeasible> {
+    fn solve(&mut self, j: usize, a: Interval, b: Interval, allowed: Interval) -> Result<(), Infeasible> {
         let old = self.bounds[j];
         let at_most = |z: Interval, a: f64, b: Interval, limit: f64| {
             let negative = z.intersect(Interval::new(f64::NEG_INFINITY, 0.0));
             let positive = z.intersect(Interval::new(0.0, f64::INFINITY));
             sublevel(negative, a, b.upper, limit).hull(sublevel(positive, a, b.lower, limit))
         };
-        let new = at_most(at_most(old, a, b, allowed.upper), -a, -b, -allowed.lower);
+        let new = at_most(at_most(old, a.lower, b, allowed.upper), -a.upper, -b, -allowed.lower);
         // The row as a whole was seen to be satisfiable, so nothing left means a matter of rounding.
         if new.is_empty() {
             return Ok(());
@@ -167,6 +192,9 @@ impl Tightening<'_> {
             _ => Progress::None,
         };
         for progress in [step(new.lower, old.lower), step(new.upper, old.upper)] {
+            if progress > Progress::None {
+                self.changed[j] = self.pass + 1;
+            }
             if progress > self.progress {
                 self.progress = progress;
             }

@@ -1,127 +1,118 @@
-//! From a user's model to a bounded, scaled [`Problem`] with the same value function, and back.
+//! From a user's model to a scaled [`Problem`] with the same value function, and back.
 
+mod big_m;
 mod defined;
 mod dominated;
 mod ellipsoid;
 mod implied;
 mod scaling;
+mod typical;
 
 use self::defined::Definition;
 use self::scaling::Scaling;
+use self::typical::Typical;
 use super::enclosure::Enclosure;
 use super::problem::{Objective, Problem};
+use super::relaxation::Relaxation;
 use super::{Infeasible, strengthen};
-use crate::model::{Expression, Model, ModelError};
+use crate::model::{Expression, Model};
+use crate::numerics::lp::Strict;
 use crate::numerics::{Deadline, Interval};
+
+/// Up to this many variables, linear programs look for every missing bound of the first stage or of a factor.
+const FEW_VARIABLES: usize = 500;
+/// A loose variable matters within this many times its typical size.
+const REACH: f64 = 4.0;
 
 pub struct Presolved {
     pub problem: Problem,
-    /// q, with the sign that makes it one to minimise.
-    cost: Objective,
+    pub first_stage: Vec<usize>,
+    /// q on the problem's columns, with the sign that makes it one to minimise.
+    cost: Enclosure,
     scaling: Scaling,
     definitions: Vec<Definition>,
+    typical: Vec<Typical>,
+    stated: Vec<Interval>,
     /// Bounds on the model's variables that hold all over F.
     pub implied: Vec<Interval>,
-    /// For each first-stage variable without a bound: its ray, and the slope of q along the variable.
-    rays: Vec<(usize, f64)>,
-}
-
-pub enum Refusal {
-    Infeasible,
-    Unusable(ModelError),
-    /// The time ran out before the variables that need bounds had them. These are theirs so far.
-    Unfinished(Vec<(usize, Interval)>),
-}
-
-impl From<Infeasible> for Refusal {
-    fn from(_: Infeasible) -> Self {
-        Self::Infeasible
-    }
+    /// For each variable: whether it alone can fall for ever, and rise for ever, with no row in its way.
+    unopposed: Vec<[bool; 2]>,
 }
 
 impl Presolved {
-    pub fn new(model: &Model, first_stage: &[usize], deadline: &Deadline) -> Result<Self, Refusal> {
+    pub fn new(model: &Model, first_stage: &[usize], deadline: &Deadline) -> Result<Self, Infeasible> {
         let mut problem = Problem::of(model);
         let cost = model.objective.clone().scaled(model.sense.sign());
-        let stated = problem.bounds.clone();
-        let in_products = problem.in_products(&cost);
-        let mut is_first_stage = vec![false; problem.len()];
-        first_stage.iter().for_each(|&j| is_first_stage[j] = true);
-        let needs_bounds: Vec<usize> =
-            (0..problem.len()).filter(|&j| in_products[j] || is_first_stage[j]).collect();
+        let meant = problem.bounds.clone();
+        let mut special = problem.in_products(&cost);
+        let unopposed = unopposed(&problem, &special);
+        first_stage.iter().for_each(|&j| special[j] = true);
 
-        let had_time = derive_bounds(&mut problem, &needs_bounds, deadline)?;
-        let implied = problem.bounds.clone();
-        // Whether a model is accepted must not depend on the time.
-        let refuse = |error| match had_time {
-            true => Refusal::Unusable(error),
-            false => Refusal::Unfinished(needs_bounds.iter().map(|&j| (j, implied[j])).collect()),
+        implied::tighten(&mut problem, &[], deadline)?;
+        let wanted = wanting_bounds(&problem, &cost, &special, &unopposed);
+        derive_bounds(&mut problem, &wanted, deadline)?;
+        let stated: Vec<_> = model.variables.iter().map(|v| Interval::new(v.lower, v.upper)).collect();
+        let within = |(range, stated): (&Interval, &Interval)| {
+            Interval::new(stated.clamp(range.lower), stated.clamp(range.upper))
         };
-        let name = |j: usize| model.variables[j].name.clone();
-        let open_side = |bounds: Interval| if bounds.lower.is_finite() { "upper" } else { "lower" };
-        if let Some(j) = (0..problem.len()).find(|&j| in_products[j] && !implied[j].is_bounded()) {
-            return Err(refuse(ModelError::UnboundedProduct {
-                variable: name(j),
-                side: open_side(implied[j]),
-            }));
-        }
+        let implied = problem.bounds.iter().zip(&stated).map(within).collect();
 
-        let eligible = |j: usize| !in_products[j] && !is_first_stage[j];
-        let (cost, definitions) = defined::substitute(&mut problem, &cost, &stated, eligible);
-        dominated::bound(&mut problem, &cost.expression, &is_first_stage)?;
-        let mut rays = Vec::new();
-        for &j in first_stage.iter().filter(|&&j| !implied[j].is_bounded()) {
-            if !problem.bounds[j].is_bounded() {
-                let side = open_side(problem.bounds[j]);
-                return Err(refuse(ModelError::UnboundedFirstStage { variable: name(j), side }));
-            }
-            rays.push((j, cost.expression.coefficient(j)));
-        }
+        let (cost, definitions) = defined::substitute(&mut problem, &cost, &meant, |j| !special[j]);
+        let (cost, error) = cost.round(&problem.bounds);
+        dominated::bound(&mut problem, &cost, |j| !special[j], deadline)?;
+        big_m::shrink(&mut problem);
 
-        let scaling = Scaling::new(&problem, &in_products, &definitions);
-        let scaled = scaling.problem(&problem)?;
-        let mut image =
-            Enclosure { constant: Interval::new(-cost.error, cost.error), ..Enclosure::default() };
-        scaling.add_image(&mut image, 1.0, &cost.expression);
-        Ok(Self { cost: image.round(&scaled.bounds), problem: scaled, scaling, definitions, implied, rays })
+        let typical = typical::sizes(&problem, &cost);
+        let scaling = Scaling::new(&problem, &cost, &typical, &definitions);
+        let problem = scaling.problem(&problem)?;
+        let mut image = Enclosure { constant: error, ..Enclosure::default() };
+        scaling.add_image(&mut image, 1.0, &cost);
+        let first_stage = first_stage.to_vec();
+        Ok(Self {
+            cost: image,
+            problem,
+            first_stage,
+            scaling,
+            definitions,
+            typical,
+            stated,
+            implied,
+            unopposed,
+        })
     }
 
-    pub fn cost(&self) -> &Objective {
-        &self.cost
-    }
-
-    /// q − shape, or −shape alone, on the problem's columns. None if that is unbounded below along a ray.
-    pub fn objective(&self, with_cost: bool, shape: &Expression) -> Option<Objective> {
-        let mut image = Enclosure::default();
-        for &(j, _) in &self.rays {
-            let curved = shape.quadratic.iter().any(|&(a, b, _)| a == j || b == j);
-            if curved || !self.slopes(j, with_cost).contains(shape.coefficient(j)) {
-                return None;
-            }
-        }
-        if with_cost {
-            image.constant = Interval::new(-self.cost.error, self.cost.error);
-            image.add(Interval::point(1.0), &self.cost.expression);
-        }
+    /// q − shape, or −shape alone, on the problem's columns.
+    pub fn objective(&self, with_cost: bool, shape: &Expression) -> Objective {
+        let mut image = if with_cost { self.cost.clone() } else { Enclosure::default() };
         self.scaling.add_image(&mut image, -1.0, shape);
-        let objective = image.round(&self.problem.bounds);
-        objective.error.is_finite().then_some(objective)
+        let loose = self.first_stage.iter().filter(|&&j| self.typical[j].loose);
+        let mut strict: Vec<_> =
+            loose.filter_map(|&j| self.column_of(j)).map(|column| Strict { column, doubt: 0.0 }).collect();
+        strict.sort_unstable_by_key(|strict| strict.column);
+        let mut costs = vec![Interval::ZERO; strict.len()];
+        for &(j, a) in image.linear.iter().take_while(|_| !strict.is_empty()) {
+            strict.binary_search_by_key(&j, |strict| strict.column).into_iter().for_each(|k| costs[k] += a);
+        }
+        strict.iter_mut().zip(costs).for_each(|(strict, cost)| strict.doubt = cost.width());
+        let (expression, error) = image.round(&self.problem.bounds);
+        Objective { expression, error: -error.lower.min(0.0), strict }
     }
 
-    /// The slopes in variable `j` that a cut can have. Beyond its reach, φ is affine in an unbounded one.
-    pub fn slopes(&self, j: usize, with_cost: bool) -> Interval {
-        let Some(&(_, cost)) = self.rays.iter().find(|ray| ray.0 == j) else { return Interval::REALS };
-        let slope = if with_cost { cost } else { 0.0 };
-        let limit = |end: f64, open: f64| if end.is_infinite() { slope } else { open };
-        Interval::new(
-            limit(self.implied[j].lower, f64::NEG_INFINITY),
-            limit(self.implied[j].upper, f64::INFINITY),
-        )
+    /// The slopes in a first-stage variable that an affine cut can have, as far as that variable alone shows.
+    pub fn slopes(&self, j: usize, cost: f64) -> Interval {
+        let [falls, rises] = self.unopposed[j];
+        Interval::new(if falls { cost } else { f64::NEG_INFINITY }, if rises { cost } else { f64::INFINITY })
     }
 
-    /// The range of a model's variable in the problem.
+    pub fn is_loose(&self, j: usize) -> bool {
+        self.typical[j].loose
+    }
+
+    /// The finite range in which a variable is likely to lie.
     pub fn reach(&self, j: usize) -> Interval {
-        self.scaling.range(j, &self.problem.bounds)
+        let range = self.scaling.range(j, &self.problem.bounds);
+        let near = Interval::new(-REACH, REACH) * self.typical[j].size + range.clamp(0.0);
+        if self.typical[j].loose { range.intersect(near) } else { range }
     }
 
     /// The model's variable behind a column.
@@ -133,6 +124,11 @@ impl Presolved {
         self.scaling.column(j)
     }
 
+    /// (shift, scale), with variable = shift + scale·column.
+    pub fn map(&self, j: usize) -> (f64, f64) {
+        self.scaling.map(j)
+    }
+
     pub fn to_columns(&self, point: &[f64]) -> Vec<f64> {
         let mut z = self.scaling.to_columns(point);
         self.problem.snap(&mut z);
@@ -141,25 +137,67 @@ impl Presolved {
 
     pub fn to_model(&self, z: &[f64]) -> Vec<f64> {
         let mut point = self.scaling.to_model(z);
-        point.iter_mut().zip(&self.implied).for_each(|(value, bounds)| *value = bounds.clamp(*value));
+        point.iter_mut().zip(&self.stated).for_each(|(value, bounds)| *value = bounds.clamp(*value));
         for definition in self.definitions.iter().rev() {
-            point[definition.variable] = self.implied[definition.variable].clamp(definition.value(&point));
+            point[definition.variable] = self.stated[definition.variable].clamp(definition.value(&point));
         }
         point
     }
 
+    /// Defined variables are left at 0.
+    pub fn direction_to_model(&self, d: &[f64]) -> Vec<f64> {
+        self.scaling.direction_to_model(d)
+    }
+
     pub fn memory(&self) -> usize {
         let definitions: usize = self.definitions.iter().map(Definition::memory).sum();
-        self.problem.memory() + self.cost.expression.memory() + definitions + 64 * self.implied.len()
+        let cost = size_of_val(&self.cost.linear[..]) + size_of_val(&self.cost.quadratic[..]);
+        self.problem.memory() + cost + definitions + 96 * self.implied.len()
     }
 }
 
-/// The cheap arguments first, and the dear ones only for variables that must have bounds.
-/// Returns whether it had the time for all of them.
-fn derive_bounds(problem: &mut Problem, needed: &[usize], deadline: &Deadline) -> Result<bool, Infeasible> {
-    implied::tighten(problem, &[], deadline)?;
+fn unopposed(problem: &Problem, in_products: &[bool]) -> Vec<[bool; 2]> {
+    let open = |(range, &curved): (&Interval, &bool)| {
+        [range.lower, range.upper].map(|end| end.is_infinite() && !curved)
+    };
+    let mut unopposed: Vec<_> = problem.bounds.iter().zip(in_products).map(open).collect();
+    for row in &problem.rows {
+        for &(j, a) in &row.body.linear {
+            let sides = row.sides * a.signum();
+            unopposed[j] =
+                [unopposed[j][0] && sides.lower.is_infinite(), unopposed[j][1] && sides.upper.is_infinite()];
+        }
+    }
+    unopposed
+}
+
+/// The variables whose missing bounds are worth a linear program each.
+fn wanting_bounds(
+    problem: &Problem,
+    cost: &Expression,
+    special: &[bool],
+    unopposed: &[[bool; 2]],
+) -> Vec<usize> {
+    let lacks = |&j: &usize| {
+        let (range, [falls, rises]) = (problem.bounds[j], unopposed[j]);
+        special[j] && ((range.lower.is_infinite() && !falls) || (range.upper.is_infinite() && !rises))
+    };
+    let mut wanted: Vec<usize> = (0..problem.len()).filter(lacks).collect();
+    if problem.len() > FEW_VARIABLES && !wanted.is_empty() {
+        let is_linear = cost.is_linear() && problem.rows.iter().all(|row| row.body.is_linear());
+        wanted = if is_linear {
+            Vec::new()
+        } else {
+            Relaxation::new(problem, &cost.quadratic).nonconvex_variables()
+        };
+    }
+    wanted
+}
+
+/// By arguments dearer than those from single rows.
+fn derive_bounds(problem: &mut Problem, wanted: &[usize], deadline: &Deadline) -> Result<(), Infeasible> {
     let missing = |problem: &Problem| -> Vec<usize> {
-        needed.iter().copied().filter(|&j| !problem.bounds[j].is_bounded()).collect()
+        wanted.iter().copied().filter(|&j| !problem.bounds[j].is_bounded()).collect()
     };
     let open_sides = |problem: &Problem| {
         problem
@@ -176,12 +214,9 @@ fn derive_bounds(problem: &mut Problem, needed: &[usize], deadline: &Deadline) -
         implied::tighten(problem, &separable, deadline)?;
         let columns = missing(problem);
         if !columns.is_empty() {
-            let had_time = strengthen::close_open_sides(problem, &separable, &columns, deadline)?;
+            strengthen::close_open_sides(problem, &separable, &columns, &deadline.share(0.5))?;
             implied::tighten(problem, &separable, deadline)?;
-            if !had_time {
-                return Ok(false);
-            }
         }
     }
-    Ok(true)
+    Ok(())
 }

@@ -3,15 +3,17 @@
 //! Scales are powers of two. What a shift rounds is enclosed, and widens the row.
 
 use super::defined::Definition;
+use super::typical::Typical;
 use crate::model::Expression;
+use crate::model::written::NOISE;
 use crate::numerics::Interval;
 use crate::numerics::interval::power_of_two;
 use crate::oracle::Infeasible;
-use crate::oracle::enclosure::{Enclosure, product_range, range};
+use crate::oracle::enclosure::{Enclosure, range};
 use crate::oracle::problem::{Constraint, DATA_TOLERANCE, Problem};
 
-/// A wider range may be real, or a stand-in for no bound. Its scale is chosen to be wrong for neither by much.
-const PLAUSIBLE_WIDTH: f64 = 1e3;
+/// A range narrower than this share of its magnitude is a point, but for the noise in the data.
+const FIXED: f64 = 1e-11;
 
 #[derive(Clone, Copy)]
 struct Image {
@@ -26,34 +28,47 @@ pub struct Scaling {
 }
 
 impl Scaling {
-    pub fn new(problem: &Problem, in_products: &[bool], definitions: &[Definition]) -> Self {
-        let natural = natural_sizes(problem, in_products);
+    pub fn new(
+        problem: &Problem,
+        cost: &Expression,
+        typical: &[Typical],
+        definitions: &[Definition],
+    ) -> Self {
         let mut defined = vec![false; problem.len()];
         definitions.iter().for_each(|definition| defined[definition.variable] = true);
+        // What a shift rounds in the coefficient of a loose variable has no bound.
+        let mut multiplies_loose = vec![false; problem.len()];
+        for &(i, j, _) in problem.rows.iter().flat_map(|row| &row.body.quadratic).chain(&cost.quadratic) {
+            multiplies_loose[i] |= typical[j].loose;
+            multiplies_loose[j] |= typical[i].loose;
+        }
         let mut columns = 0..;
         let image = |j: usize| {
-            let (bounds, width) = (problem.bounds[j], problem.bounds[j].width());
+            let (bounds, width, least) =
+                (problem.bounds[j], problem.bounds[j].width(), problem.bounds[j].clamp(0.0));
             if defined[j] {
                 return Image { shift: Interval::ZERO, column: None };
             }
-            if bounds.is_bounded() && width <= 1e-14 * bounds.magnitude() + 1e-40 {
+            if width <= 2.5 * NOISE * least.abs() && multiplies_loose[j] {
+                return Image { shift: Interval::point(bounds.middle()), column: None };
+            }
+            if width <= FIXED * least.abs() + 1e-40 && !multiplies_loose[j] {
                 return Image { shift: bounds, column: None };
             }
-            let size = match natural[j] {
-                _ if problem.integer[j] => 1.0,
-                0.0 if width.is_infinite() => 1.0,
-                natural if width.is_infinite() => natural,
-                // A bound far beyond what the rows suggest is a stand-in for none.
-                natural if natural > 0.0 && width > 1e4 * natural => (width * natural).sqrt(),
-                _ => width.min((width * PLAUSIBLE_WIDTH).sqrt()),
+            let (shift, size) = match least.abs() > 4.0 * width {
+                true if multiplies_loose[j] => (0.0, least.abs()),
+                true => (least, typical[j].size),
+                false => (0.0, typical[j].size),
             };
-            let shift = if bounds.clamp(0.0).abs() > 4.0 * width { bounds.clamp(0.0) } else { 0.0 };
-            Image {
-                shift: Interval::point(shift),
-                column: columns.next().map(|column| (column, power_of_two(size))),
-            }
+            let scale = if problem.integer[j] { 1.0 } else { power_of_two(size) };
+            Image { shift: Interval::point(shift), column: columns.next().map(|column| (column, scale)) }
         };
         Self { images: (0..problem.len()).map(image).collect() }
+    }
+
+    /// (shift, scale) of a variable that has a column.
+    pub fn map(&self, j: usize) -> (f64, f64) {
+        (self.images[j].shift.lower, self.images[j].column.map_or(0.0, |(_, scale)| scale))
     }
 
     pub fn column(&self, j: usize) -> Option<usize> {
@@ -74,6 +89,10 @@ impl Scaling {
         let value =
             |image: &Image| image.shift.middle() + image.column.map_or(0.0, |(k, scale)| scale * z[k]);
         self.images.iter().map(value).collect()
+    }
+
+    pub fn direction_to_model(&self, d: &[f64]) -> Vec<f64> {
+        self.images.iter().map(|image| image.column.map_or(0.0, |(k, scale)| scale * d[k])).collect()
     }
 
     /// Adds sign·expression, written in the new variables.
@@ -115,56 +134,47 @@ impl Scaling {
         for row in &original.rows {
             let mut image = Enclosure::default();
             self.add_image(&mut image, 1.0, &row.body);
-            let image = image.round(&problem.bounds);
-            let mut body = image.expression;
-            // The terms that a shift cancels leave the error of their decimals behind.
+            let (mut body, error) = image.round(&problem.bounds);
+            // The terms that a shift cancels leave the noise of their decimals behind.
             let cancelled = row.body.value_and_size(&origin).1;
-            let slack = image.error + 2.0 * f64::EPSILON * cancelled;
-            let sides = row.sides + -std::mem::take(&mut body.constant) + Interval::new(-slack, slack);
+            let slack = Interval::new(-2.0, 2.0) * (NOISE * cancelled);
+            let sides = row.sides + -std::mem::take(&mut body.constant) - error + slack;
 
-            let coefficients = body.linear.iter().map(|t| t.1).chain(body.quadratic.iter().map(|t| t.2));
-            let largest = coefficients.fold(0.0, |largest: f64, a| largest.max(a.abs()));
-            if largest == 0.0 && sides.clamp(0.0).abs() > DATA_TOLERANCE * cancelled {
+            let largest = coefficients(&body).fold(0.0, |largest: f64, (.., a)| largest.max(a));
+            if largest == 0.0 && sides.clamp(0.0).abs() > 1e-3 * DATA_TOLERANCE * cancelled {
                 return Err(Infeasible);
             }
             let values = range(&body, &problem.bounds, None);
             if largest > 0.0 && sides.intersect(values) != values {
                 let scale = power_of_two(largest).recip();
-                let unit = (10.0 * scale * cancelled.max(1.0)).min(1.0);
-                problem.rows.push(Constraint {
-                    body: body.scaled(scale),
-                    sides: sides * scale,
-                    equality: row.equality,
-                    unit,
-                });
+                let scaled = Constraint::new(body.scaled(scale), sides * scale, row.equality);
+                problem.rows.push(with_tolerance(scaled, row, scale, cancelled, &problem.integer));
             }
         }
         Ok(problem)
     }
 }
 
-/// For each continuous linear variable, the size at which it rivals the firmer terms of its rows, or 0.
-fn natural_sizes(problem: &Problem, in_products: &[bool]) -> Vec<f64> {
-    let mut sizes = vec![0.0; problem.len()];
-    let is_soft = |j: usize| !in_products[j] && !problem.integer[j];
-    let finite = |size: f64| if size.is_finite() { size.abs() } else { 0.0 };
-    for row in &problem.rows {
-        let linear = |soft: bool| {
-            let terms = row.body.linear.iter().filter(|term| is_soft(term.0) == soft);
-            terms.map(|&(j, a)| finite(a * problem.bounds[j].magnitude())).fold(0.0, f64::max)
-        };
-        let products = row
-            .body
-            .quadratic
-            .iter()
-            .map(|&(i, j, c)| c.abs() * product_range(i, j, &problem.bounds).magnitude());
-        let firm =
-            products.fold(linear(false), f64::max).max(finite(row.sides.lower)).max(finite(row.sides.upper));
-        let any = firm.max(linear(true));
-        for &(j, a) in row.body.linear.iter().filter(|term| is_soft(term.0)) {
-            let rival = if problem.bounds[j].is_bounded() { firm } else { any };
-            sizes[j] = f64::max(sizes[j], rival / a.abs());
-        }
-    }
-    sizes
+/// (variable, variable, |coefficient|) of each term.
+fn coefficients(body: &Expression) -> impl Iterator<Item = (usize, usize, f64)> + Clone {
+    let linear = body.linear.iter().map(|&(j, a)| (j, j, a.abs()));
+    linear.chain(body.quadratic.iter().map(|&(i, j, c)| (i, j, c.abs())))
+}
+
+/// Judges a row by its smallest coefficient, so that a point may miss it by a sliver of any one variable.
+fn with_tolerance(
+    row: Constraint,
+    stated: &Constraint,
+    scale: f64,
+    cancelled: f64,
+    integer: &[bool],
+) -> Constraint {
+    let smallest = |body| coefficients(body).fold(f64::INFINITY, |smallest, (.., a)| smallest.min(a));
+    let continuous = coefficients(&row.body).filter(|&(i, j, _)| !(integer[i] && integer[j]));
+    let floor = continuous.fold(1e-4 * scale * cancelled, |floor, (.., a)| floor.max(1e-4 * a));
+    let largest_size = (100.0 * scale * smallest(&stated.body)).max(floor);
+    let unit = smallest(&row.body).min(0.1 * largest_size).max(floor).min(1.0);
+    // Squares that miss zero by t leave their roots off by √t.
+    let homogeneous = row.body.linear.is_empty() && (row.sides.lower == 0.0 || row.sides.upper == 0.0);
+    Constraint { unit: if homogeneous { 1e-4 * unit } else { unit }, largest_size, ..row }
 }

@@ -12,10 +12,11 @@ use super::Relaxation;
 use super::term::{Shape, Sides, Term};
 use crate::model::Expression;
 use crate::numerics::Interval;
-use crate::numerics::interval::power_of_two;
+use crate::numerics::interval::{power_of_two, sum_error};
+use crate::numerics::lp::Row;
 use crate::numerics::squares::{Squares, largest_shift};
 use crate::oracle::components::{Component, components};
-use crate::oracle::enclosure::{Enclosure, product_range};
+use crate::oracle::enclosure::{Enclosure, FAR, product_range};
 use crate::oracle::problem::{Constraint, Problem};
 
 /// More products than this in one connected form, and more than a few for each variable, are too many.
@@ -31,6 +32,9 @@ pub fn is_dense(component: &Component, rows: usize) -> bool {
 
 impl Relaxation {
     pub(super) fn lift_row(&mut self, row: &Constraint, problem: &Problem) {
+        if row.body.is_linear() {
+            return self.rows.push(Row::of(self.forms.add(row.body.linear.iter().copied()), row.sides));
+        }
         let (lower, upper) = (row.sides.lower, row.sides.upper);
         if lower.is_finite() && upper.is_finite() && row.body.quadratic.len() <= MANY_PRODUCTS {
             let mut sum = linear_part(&row.body, 1.0);
@@ -42,8 +46,14 @@ impl Relaxation {
         }
         for (sign, limit) in [(1.0, upper), (-1.0, -lower)] {
             if limit.is_finite() {
-                let sum = self.lift_from_below(&row.body, sign, problem);
-                let row = self.row(sum, Interval::new(f64::NEG_INFINITY, limit));
+                let row =
+                    match self.lift_cone(&Expression { constant: -limit, ..row.body.clone().scaled(sign) }) {
+                        Some(sum) => self.row(sum, Interval::new(f64::NEG_INFINITY, 0.0)),
+                        None => {
+                            let sum = self.lift_from_below(&row.body, sign, problem);
+                            self.row(sum, Interval::new(f64::NEG_INFINITY, limit))
+                        }
+                    };
                 self.rows.push(row);
             }
         }
@@ -77,13 +87,14 @@ impl Relaxation {
     /// None where products are the better relaxation.
     fn squares_of(&self, component: &Component, sign: f64, problem: &Problem) -> Option<Squares> {
         let variables = &component.variables;
-        if variables.len() == 1 || variables.iter().any(|&j| !problem.bounds[j].is_bounded()) {
+        if variables.len() == 1 {
             return None;
         }
-        let may_be_convex = component.has_diagonal(sign) && !variables.iter().all(|&j| problem.is_binary(j));
-        let own = may_be_convex
-            .then(|| Squares::if_convex(&component.matrix(sign), &vec![0.0; variables.len()]))
-            .flatten();
+        let all_binary = variables.iter().all(|&j| problem.is_binary(j));
+        let own = if all_binary { None } else { self.convex_squares(component, sign) };
+        if variables.iter().any(|&j| problem.bounds[j].magnitude() > FAR) {
+            return own;
+        }
         // Where the rows need a secant on every square anyway, moving the most of a form there gains.
         let has_secant = |&j: &usize| {
             self.products.get(&(j, j)).is_some_and(|t| self.terms[t - problem.len()].harmful.high)
@@ -92,6 +103,29 @@ impl Relaxation {
         let free = (own.is_some() || full) && variables.iter().all(has_secant);
         let shifted = free || (own.is_none() && is_dense(component, problem.rows.len()));
         if shifted { Some(shifted_squares(&component.matrix(sign))) } else { own }
+    }
+
+    /// The squares of a convex form. Those that are left over on far ranges are not negative.
+    pub(super) fn convex_squares(&self, component: &Component, sign: f64) -> Option<Squares> {
+        let q = component.has_diagonal(sign).then(|| component.matrix(sign))?;
+        let is_far = |k: usize| self.bounds[component.variables[k]].magnitude() > FAR;
+        let margin: Vec<f64> =
+            (0..q.nrows()).map(|k| if is_far(k) { 1e-11 * q[(k, k)] } else { 0.0 }).collect();
+        let with_margin = margin.iter().any(|&d| d > 0.0).then(|| Squares::if_convex(&q, &margin)).flatten();
+        let mut squares =
+            match with_margin.filter(|own| (0..q.nrows()).all(|k| !is_far(k) || own.diagonal[k] >= 0.0)) {
+                Some(squares) => squares,
+                None => Squares::if_convex(&q, &vec![0.0; q.nrows()])?,
+            };
+        // A singular form is flat along its null space, as its author wrote it, whatever rounding leaves.
+        for (k, d) in squares.diagonal.iter_mut().enumerate().filter(|(k, _)| is_far(*k)) {
+            *d = if *d < 0.0 && *d >= -sum_error(4 * q.nrows(), 8.0 * q.column(k).lp_norm(1)) {
+                0.0
+            } else {
+                *d
+            };
+        }
+        Some(squares)
     }
 
     fn add_squares(
@@ -142,7 +176,7 @@ impl Relaxation {
         }
     }
 
-    fn add_term(&mut self, shape: Shape, range: Interval, harmful: Sides) -> usize {
+    pub(super) fn add_term(&mut self, shape: Shape, range: Interval, harmful: Sides) -> usize {
         let column = self.bounds.len();
         self.bounds.push(range);
         self.terms.push(Term { column, shape, harmful, guarded: harmful });

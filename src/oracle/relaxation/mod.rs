@@ -3,6 +3,7 @@
 //! Its columns are the problem's variables and then one for each nonlinear term. The rows that tie a
 //! term to its factors depend on the box, so they are made when they are violated and never stored.
 
+mod cones;
 mod lift;
 mod propagate;
 mod root;
@@ -15,15 +16,20 @@ use std::collections::HashMap;
 
 pub use lift::is_dense;
 pub use propagate::Propagator;
-pub use solve::Solver;
+pub use solve::{Effort, Solver};
 pub use term::Shape;
 
+use self::propagate::without_underflow;
 use self::term::Term;
 use super::enclosure::Enclosure;
 use super::problem::{Objective, Problem};
 use crate::model::Expression;
 use crate::numerics::Interval;
-use crate::numerics::simplex::{Forms, Row, Simplex, Workspace};
+use crate::numerics::lp::{Forms, Lp, Row, Workspace};
+
+/// Where columns are about 1: the nearest horizon, and the largest bound that it takes in from the start.
+const FIRST_HORIZON: f64 = 1024.0;
+const NEAR_BOUND: f64 = 1e6;
 
 pub struct Relaxation {
     /// Of every column, at the root.
@@ -32,6 +38,9 @@ pub struct Relaxation {
     pub integer: Vec<bool>,
     pub terms: Vec<Term>,
     pub forms: Forms,
+    /// The horizon at which a solve starts, and whether some column reaches beyond it.
+    horizon: f64,
+    pub is_open: bool,
     /// The problem's rows.
     rows: Vec<Row>,
     /// Rows that hold all over F, and are looked at only when nothing else is violated.
@@ -49,7 +58,9 @@ pub struct Relaxation {
 impl Relaxation {
     pub fn new(problem: &Problem, quadratic: &[(usize, usize, f64)]) -> Self {
         let mut relaxation = Self {
-            bounds: problem.bounds.clone(),
+            bounds: problem.bounds.iter().copied().map(without_underflow).collect(),
+            horizon: FIRST_HORIZON,
+            is_open: false,
             integer: problem.integer.clone(),
             terms: Vec::new(),
             forms: Forms::default(),
@@ -69,7 +80,23 @@ impl Relaxation {
         relaxation.add_row_products(problem);
         relaxation.lasting_cuts = relaxation.cuts.len();
         relaxation.watchers = propagate::watchers(&relaxation);
+        let widths = relaxation.bounds.iter().map(|range| range.width());
+        relaxation.horizon =
+            widths.clone().filter(|&width| width <= NEAR_BOUND).fold(FIRST_HORIZON, |h, w| h.max(2.0 * w));
+        relaxation.is_open = widths.fold(0.0, f64::max) > NEAR_BOUND;
         relaxation
+    }
+
+    /// Its linear program, with no cost yet.
+    pub fn program(&self) -> Lp {
+        let mut lp = Lp::new(self.bounds.clone(), &self.rows, self.terms.len(), &self.forms);
+        lp.set_horizon(self.horizon, &self.forms, &mut Workspace::default());
+        lp
+    }
+
+    /// Whether tangents alone make it exact.
+    pub fn is_convex(&self) -> bool {
+        !self.integer.contains(&true) && self.nonconvex_variables().is_empty()
     }
 
     pub fn variables(&self) -> usize {
@@ -81,20 +108,17 @@ impl Relaxation {
     }
 
     /// Gives `lp` a linear cost that is at most the objective, which this relaxation must serve.
-    pub fn set_objective(
-        &self,
-        lp: &mut Simplex,
-        objective: &Objective,
-        precision: f64,
-        work: &mut Workspace,
-    ) {
+    pub fn set_objective(&self, lp: &mut Lp, objective: &Objective, precision: f64, work: &mut Workspace) {
         let mut sum = self.lifted_quadratic.clone();
         sum.constant += Interval::point(objective.expression.constant);
         sum.linear.extend(objective.expression.linear.iter().map(|&(j, a)| (j, Interval::point(a))));
-        let rounded = sum.round(&self.bounds);
+        let (rounded, error) = sum.round(&self.bounds);
         let mut cost = vec![0.0; self.bounds.len()];
-        rounded.expression.linear.iter().for_each(|&(j, a)| cost[j] = a);
-        let offset = Interval::point(rounded.expression.constant) + -rounded.error + -objective.error;
+        rounded.linear.iter().for_each(|&(j, a)| cost[j] = a);
+        let offset = error + rounded.constant + -objective.error;
+        if lp.horizon() != self.horizon {
+            lp.set_horizon(self.horizon, &self.forms, work);
+        }
         lp.set_cost(&cost, offset.lower, precision, &self.forms, work);
         lp.refresh(&self.forms, work);
     }
@@ -121,8 +145,8 @@ impl Relaxation {
 
     /// The row `sum` ∈ `sides`, for a linear `sum`, with its coefficients rounded and its sides widened to match.
     fn row(&mut self, sum: Enclosure, sides: Interval) -> Row {
-        let Objective { expression, error } = sum.round(&self.bounds);
-        let sides = sides + -expression.constant + Interval::new(-error, error);
+        let (expression, error) = sum.round(&self.bounds);
+        let sides = sides + -expression.constant - error;
         Row::of(self.forms.add(expression.linear), sides)
     }
 }

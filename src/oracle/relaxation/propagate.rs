@@ -8,9 +8,10 @@ use super::Relaxation;
 use super::term::{Shape, Term};
 use crate::numerics::Interval;
 use crate::numerics::interval::{above, below, sum_error};
+use crate::numerics::lp::Row;
 use crate::numerics::simd::{larger, smaller};
-use crate::numerics::simplex::Row;
 use crate::oracle::Infeasible;
+use crate::oracle::enclosure::FAR;
 use crate::oracle::problem::{DATA_TOLERANCE, integers_within};
 
 const MOST_SWEEPS: usize = 4;
@@ -26,7 +27,7 @@ pub(super) fn watchers(relaxation: &Relaxation) -> Vec<Vec<u32>> {
         let held: &[usize] = match term.shape {
             Shape::Square(i) => &[term.column, i],
             Shape::Product(i, j) => &[term.column, i, j],
-            Shape::FormSquare(_) => &[],
+            Shape::FormSquare(_) | Shape::Ratio(_) => &[],
         };
         held.iter().for_each(|&j| watchers[j].push((relaxation.rows.len() + k) as u32));
     }
@@ -59,6 +60,7 @@ impl Propagator {
     #[inline]
     pub fn restrict(&mut self, relaxation: &Relaxation, j: usize, range: Interval) -> Result<(), Infeasible> {
         let old = self.bounds[j];
+        let range = without_underflow(range);
         let mut new = Interval::new(larger(range.lower, old.lower), smaller(range.upper, old.upper));
         if relaxation.integer.get(j) == Some(&true) {
             new = integers_within(new);
@@ -100,7 +102,7 @@ impl Propagator {
     #[inline(always)]
     fn narrow(&mut self, relaxation: &Relaxation, j: usize, range: Interval) -> Result<(), Infeasible> {
         let old = self.bounds[j];
-        let least = LEAST_GAIN * old.width();
+        let least = LEAST_GAIN * smaller(old.width(), FAR + old.clamp(0.0).abs());
         let gain = larger(range.lower - old.lower, old.upper - range.upper);
         if gain > least || (gain > 0.0 && relaxation.integer.get(j) == Some(&true)) {
             self.restrict(relaxation, j, range)?;
@@ -157,11 +159,13 @@ impl Propagator {
                     let least = smaller(smaller(corners[0], corners[1]), smaller(corners[2], corners[3]));
                     let most = larger(larger(corners[0], corners[1]), larger(corners[2], corners[3]));
                     self.narrow(relaxation, t, Interval::new(below(least), above(most)))?;
+                } else {
+                    self.narrow(relaxation, t, a * b)?;
                 }
                 self.narrow(relaxation, i, quotient(self.bounds[t], b))?;
                 self.narrow(relaxation, j, quotient(self.bounds[t], self.bounds[i]))
             }
-            Shape::FormSquare(_) => Ok(()),
+            Shape::FormSquare(_) | Shape::Ratio(_) => Ok(()),
         }
     }
 }
@@ -179,4 +183,11 @@ fn quotient(product: Interval, factor: Interval) -> Interval {
         false => f64::NEG_INFINITY,
     };
     Interval::new(least(product.lower), -least(-product.upper))
+}
+
+/// Rounds tiny ends outwards, so that no product of two ends underflows.
+#[inline(always)]
+pub(super) fn without_underflow(range: Interval) -> Interval {
+    let down = |end: f64| if end.abs() < 1e-100 { -1e-100 * f64::from(end < 0.0) + 0.0 } else { end };
+    Interval::new(down(range.lower), -down(-range.upper) + 0.0)
 }

@@ -1,8 +1,8 @@
 //! Rounds of cuts at the root. They hold all over F, so they serve later objectives too.
 
-use super::{Relaxation, Solver};
+use super::{Effort, Relaxation, Solver};
 use crate::numerics::Deadline;
-use crate::numerics::simplex::{Outcome, Simplex};
+use crate::numerics::lp::{Lp, Outcome};
 
 /// A round must close this share of what the rounds before it closed, or of the gap to the target.
 const LEAST_PROGRESS: f64 = 0.03;
@@ -11,17 +11,11 @@ const CUTS_PER_COLUMN: usize = 2;
 
 impl Relaxation {
     /// For the objective of `root`. Stops once its bound nears `target`.
-    pub fn add_root_cuts(
-        &mut self,
-        root: &mut Simplex,
-        target: f64,
-        solver: &mut Solver,
-        deadline: &Deadline,
-    ) {
-        let size = root.cost_size();
+    pub fn add_root_cuts(&mut self, root: &mut Lp, target: f64, solver: &mut Solver, deadline: &Deadline) {
+        let size = root.cost().iter().map(|c| c.abs()).sum::<f64>();
         let mut values: Vec<f64> = Vec::new();
         for _ in 0..MOST_ROUNDS {
-            if solver.solve(self, root, target, |_| 1e-4 * size, deadline) != Outcome::Optimal
+            if solver.solve(self, root, Effort::up_to(target, |_| 1e-4 * size), deadline) != Outcome::Optimal
                 || deadline.passed()
             {
                 break;
@@ -43,8 +37,9 @@ impl Relaxation {
     }
 
     /// Every cut is looked at in every node, so an old one stays only while it binds at the root.
-    fn drop_idle_cuts(&mut self, root: &Simplex) {
-        let mut binding: Vec<_> = root.active_rows().map(|(row, _)| row.form()).collect();
+    fn drop_idle_cuts(&mut self, root: &Lp) {
+        let mut binding = Vec::new();
+        root.for_each_active_row(|row, _| binding.push(row.form()));
         binding.sort_unstable();
         let old = self.lasting_cuts..self.cuts.len().saturating_sub(CUTS_PER_COLUMN * self.bounds.len());
         let mut positions = 0..;

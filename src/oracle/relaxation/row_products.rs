@@ -6,7 +6,7 @@
 use super::Relaxation;
 use super::term::{Shape, Sides};
 use crate::numerics::Interval;
-use crate::oracle::enclosure::Enclosure;
+use crate::oracle::enclosure::{Enclosure, FAR};
 use crate::oracle::problem::{Constraint, Problem};
 
 /// Coefficients in all such rows together, which bounds the time to look through them.
@@ -14,6 +14,9 @@ const MOST_ENTRIES: usize = 20_000;
 
 impl Relaxation {
     pub(super) fn add_row_products(&mut self, problem: &Problem) {
+        if self.products.is_empty() {
+            return;
+        }
         let mut partners = vec![Vec::new(); problem.len()];
         for term in &self.terms {
             match term.shape {
@@ -22,13 +25,13 @@ impl Relaxation {
                     partners[i].push(j);
                     partners[j].push(i);
                 }
-                Shape::FormSquare(_) => {}
+                Shape::FormSquare(_) | Shape::Ratio(_) => {}
             }
         }
         let mut new_columns = self.terms.len() + 10;
         let mut entries = 0;
         let usable = |row: &&Constraint| {
-            row.body.is_linear() && row.body.linear.iter().all(|&(j, _)| problem.bounds[j].is_bounded())
+            row.body.is_linear() && row.body.linear.iter().all(|&(j, _)| problem.bounds[j].magnitude() <= FAR)
         };
         let mut rows: Vec<&Constraint> = problem.rows.iter().filter(usable).collect();
         rows.sort_by_key(|row| (!row.equality, row.body.linear.len()));
@@ -44,7 +47,7 @@ impl Relaxation {
                 let missing = row.body.linear.iter().filter(|&&(j, _)| !known(j)).count();
                 // Only an equality is worth new columns, and no more than it ties together.
                 let worthwhile = missing <= if row.equality { present.len().min(new_columns) } else { 0 };
-                if worthwhile && entries < MOST_ENTRIES && problem.bounds[k].is_bounded() {
+                if worthwhile && entries < MOST_ENTRIES && problem.bounds[k].magnitude() <= FAR {
                     new_columns -= missing;
                     entries += 4 * len;
                     self.multiply(row, k, problem);

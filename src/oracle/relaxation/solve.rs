@@ -1,63 +1,124 @@
 //! Solves the relaxation over one box, in rounds: gather the violated rows, then pivot on them.
+//!
+//! A side that is far or missing has a stand-in at the horizon, which recedes while the solution rests on it.
 
 use super::Relaxation;
-use crate::numerics::simplex::{Candidate, Outcome, Simplex, Vertex, Workspace};
+use crate::numerics::lp::{Candidate, Lp, Outcome, Vertex, Workspace};
 use crate::numerics::{Deadline, simd};
 
-/// Rounds after which the bound is taken as it stands.
+/// Rounds of new rows after which the bound is taken as it stands.
 const MOST_ROUNDS: usize = 400;
 /// A tangent is shallow if the error is below this share of the term's curvature over the box.
 const SHALLOW: f64 = 0.04;
+const HORIZON_GROWTH: f64 = 128.0;
+/// A solution that follows the horizon beyond this is taken to follow it for ever.
+const LAST_HORIZON: f64 = 1e13;
+
+/// How far a solve goes.
+#[derive(Clone, Copy)]
+pub struct Effort<F> {
+    pub cutoff: f64,
+    /// Tangents never end, so one is passed over if it is shallow and its price says that it would gain
+    /// less than this function of the LP's value.
+    pub negligible: F,
+    /// Whether rows must hold in the relaxation's whole box, and not only in the program's.
+    pub global: bool,
+}
+
+impl<F: Fn(f64) -> f64> Effort<F> {
+    pub fn up_to(cutoff: f64, negligible: F) -> Self {
+        Self { cutoff, negligible, global: false }
+    }
+}
 
 /// The buffers of one solve after another.
 #[derive(Default)]
 pub struct Solver {
     pub work: Workspace,
+    /// If the latest solve found the relaxation unbounded, the direction in which. Its solution is then
+    /// that at a near horizon.
+    pub escape: Option<Vec<f64>>,
     candidates: Vec<Candidate>,
     /// For each column, the multiplier on the rows that tie it to its factors.
     prices: Vec<f64>,
 }
 
 impl Solver {
-    /// Stops at `cutoff`. Tangents never end, so one is passed over if it is shallow and its price says
-    /// that it would gain less than `negligible` of the LP's value.
     pub fn solve(
         &mut self,
         relaxation: &Relaxation,
-        lp: &mut Simplex,
-        cutoff: f64,
-        negligible: impl Fn(f64) -> f64,
+        lp: &mut Lp,
+        mut effort: Effort<impl Fn(f64) -> f64>,
         deadline: &Deadline,
     ) -> Outcome {
-        let (mut gain, mut stuck) = (f64::INFINITY, false);
+        self.escape = None;
+        let mut outcome = self.solve_within_horizon(relaxation, lp, &effort, deadline);
+        if !relaxation.is_open && !lp.holds_its_rows() {
+            return outcome;
+        }
+        // The nearest horizon within which there is a point.
+        let mut near = None;
+        while !matches!(outcome, Outcome::Infeasible | Outcome::Unfinished) && lp.is_at_horizon() {
+            let (before, horizon) = (lp.x().to_vec(), lp.horizon());
+            if outcome == Outcome::Optimal && near.is_none() {
+                near = Some(lp.clone());
+            }
+            lp.set_horizon(HORIZON_GROWTH * horizon, &relaxation.forms, &mut self.work);
+            outcome = self.solve_within_horizon(relaxation, lp, &effort, deadline);
+            if horizon > LAST_HORIZON {
+                if outcome != Outcome::Infeasible && lp.is_at_horizon() {
+                    self.escape = Some(lp.x().iter().zip(before).map(|(now, before)| now - before).collect());
+                    near.into_iter().for_each(|near| *lp = near);
+                    outcome = Outcome::Optimal;
+                }
+                break;
+            }
+            effort.cutoff = if outcome == Outcome::Cutoff { f64::INFINITY } else { effort.cutoff };
+        }
+        outcome
+    }
+
+    fn solve_within_horizon(
+        &mut self,
+        relaxation: &Relaxation,
+        lp: &mut Lp,
+        effort: &Effort<impl Fn(f64) -> f64>,
+        deadline: &Deadline,
+    ) -> Outcome {
+        let (mut gain, mut stuck, mut rounds) = (f64::INFINITY, false, 0);
         let mut outcome = Outcome::Unfinished;
-        for round in 0..MOST_ROUNDS {
-            let negligible = negligible(lp.value());
-            let only_tangents = simd::widest(
-                #[inline(always)]
-                || self.gather(relaxation, lp, negligible),
-            );
-            if outcome == Outcome::Optimal
-                && only_tangents
-                && (self.candidates.is_empty() || gain <= 2.0 * negligible)
-            {
-                return outcome;
+        while rounds < MOST_ROUNDS {
+            self.candidates.clear();
+            if outcome == Outcome::Optimal || !lp.holds_its_rows() {
+                rounds += 1;
+                let negligible = (effort.negligible)(lp.value());
+                let only_tangents = simd::widest(
+                    #[inline(always)]
+                    || self.gather(relaxation, lp, negligible, effort.global),
+                );
+                let settled = self.candidates.is_empty() || gain <= 2.0 * negligible;
+                if outcome == Outcome::Optimal && only_tangents && settled {
+                    return outcome;
+                }
+                // The dense engine looks at each candidate before every pivot, so only the farthest are kept.
+                let most = 16 + lp.x().len() / 4;
+                if self.candidates.len() > most {
+                    self.candidates.select_nth_unstable_by(most, |a, b| b.distance.total_cmp(&a.distance));
+                    self.candidates.truncate(most);
+                }
             }
-            // Each candidate is looked at before every pivot, so only the farthest are kept.
-            let most = 16 + lp.x().len() / 4;
-            if self.candidates.len() > most {
-                self.candidates.select_nth_unstable_by(most, |a, b| b.distance.total_cmp(&a.distance));
-                self.candidates.truncate(most);
-            }
-            let before = lp.value();
-            outcome = lp.solve(&mut self.candidates, cutoff, &relaxation.forms, &mut self.work);
-            gain = lp.value() - before;
+            let before = if rounds == 0 { f64::NEG_INFINITY } else { lp.value() };
+            let was_resumed = outcome == Outcome::Unfinished && rounds > 0 && lp.holds_its_rows();
+            outcome = lp.solve(&mut self.candidates, effort.cutoff, &relaxation.forms, &mut self.work);
+            gain = lp.value() - before + if was_resumed { gain } else { 0.0 };
             match outcome {
                 Outcome::Cutoff | Outcome::Infeasible => return outcome,
                 Outcome::Stuck if std::mem::replace(&mut stuck, true) => return outcome,
                 Outcome::Stuck => lp.refactor(&relaxation.forms, &mut self.work),
                 Outcome::Unfinished if deadline.passed() => return outcome,
-                Outcome::Optimal if (round % 8 == 7 || lp.x().len() > 200) && deadline.passed() => {
+                Outcome::Optimal
+                    if (rounds % 8 == 7 || lp.x().len() > 200) && rounds > 0 && deadline.passed() =>
+                {
                     return Outcome::Unfinished;
                 }
                 Outcome::Optimal | Outcome::Unfinished => lp.refresh(&relaxation.forms, &mut self.work),
@@ -67,20 +128,26 @@ impl Solver {
     }
 
     /// The solution, and for each column of a term, by how much the objective rises with it.
-    pub fn priced<'a>(&'a mut self, relaxation: &'a Relaxation, lp: &'a Simplex) -> (Vertex<'a>, &'a [f64]) {
+    pub fn priced<'a>(&'a mut self, relaxation: &'a Relaxation, lp: &'a Lp) -> (Vertex<'a>, &'a [f64]) {
         lp.leading_multipliers(&mut self.prices);
         (lp.vertex(&relaxation.forms, &mut self.work), &self.prices)
     }
 
     /// Returns whether nothing but tangents is violated.
     #[inline(always)]
-    fn gather(&mut self, relaxation: &Relaxation, lp: &Simplex, negligible: f64) -> bool {
-        let (vertex, found) = (lp.vertex(&relaxation.forms, &mut self.work), &mut self.candidates);
-        found.clear();
-        vertex.gather(&relaxation.rows, found);
+    fn gather(&mut self, relaxation: &Relaxation, lp: &Lp, negligible: f64, global: bool) -> bool {
+        let (mut vertex, found) = (lp.vertex(&relaxation.forms, &mut self.work), &mut self.candidates);
+        if global {
+            vertex.bounds = &relaxation.bounds;
+        }
+        if !lp.holds_its_rows() {
+            vertex.gather(&relaxation.rows, found);
+        }
         if !relaxation.terms.is_empty() {
             lp.leading_multipliers(&mut self.prices);
         }
+        // Many tangents, each of little worth, add up.
+        let negligible = negligible / (1 + relaxation.terms.len() / 50) as f64;
         let mut tangents = 0;
         for term in &relaxation.terms {
             let error = term.error(&vertex);

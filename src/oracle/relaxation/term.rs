@@ -2,8 +2,9 @@
 
 use crate::numerics::Interval;
 use crate::numerics::interval::{above, below};
+use crate::numerics::lp::{Form, Row, Vertex};
 use crate::numerics::simd::smaller;
-use crate::numerics::simplex::{Form, Row, Vertex};
+use crate::oracle::enclosure::FAR;
 
 #[derive(Clone, Copy)]
 pub enum Shape {
@@ -11,6 +12,27 @@ pub enum Shape {
     Product(usize, usize),
     /// The square of a linear form. It appears only where a convex function is bounded from above.
     FormSquare(Form),
+    Ratio(Ratio),
+}
+
+/// (form + offset)² / z[over], for a z[over] ≥ 0. It is convex, and a cone is a sum of these.
+#[derive(Clone, Copy)]
+pub struct Ratio {
+    pub form: Form,
+    pub offset: f64,
+    pub over: usize,
+}
+
+impl Ratio {
+    /// The numerator's root, and the a of a tangent 2a·root − a²·z[over] that is violated if any is.
+    #[inline(always)]
+    fn tangent(self, column: f64, &Vertex { x, forms, .. }: &Vertex) -> (f64, f64) {
+        let root = forms.value(self.form, x) + self.offset;
+        // Near the apex the best tangent is too steep to compute with.
+        let steepest = 4.0 * (column / root.abs()).clamp(1.0, 1e6);
+        let a = (root / x[self.over].max(1e-100)).clamp(-steepest.max(4.0), steepest.max(4.0));
+        (root, a)
+    }
 }
 
 /// The directions in which a column can err.
@@ -56,11 +78,15 @@ fn at_most(value: f64) -> Interval {
 impl Term {
     /// The true value less the column's.
     #[inline(always)]
-    pub fn error(&self, &Vertex { x, forms, .. }: &Vertex) -> f64 {
+    pub fn error(&self, vertex @ &Vertex { x, forms, .. }: &Vertex) -> f64 {
         let exact = match self.shape {
             Shape::Square(i) => x[i] * x[i],
             Shape::Product(i, j) => x[i] * x[j],
             Shape::FormSquare(form) => forms.value(form, x).powi(2),
+            Shape::Ratio(ratio) => {
+                let (root, a) = ratio.tangent(x[self.column], vertex);
+                a * (2.0 * root - a * x[ratio.over])
+            }
         };
         exact - x[self.column]
     }
@@ -71,18 +97,20 @@ impl Term {
         match self.shape {
             Shape::Square(i) => error > 0.0 && !integer[i],
             Shape::Product(..) => false,
-            Shape::FormSquare(_) => true,
+            Shape::FormSquare(_) | Shape::Ratio(_) => true,
         }
     }
 
-    /// The order of the term's curvature over the box.
+    /// The order of the term's curvature over the box, or near its value if the box is vast.
     #[inline(always)]
-    pub fn depth(&self, &Vertex { widths, forms, .. }: &Vertex) -> f64 {
-        match self.shape {
+    pub fn depth(&self, &Vertex { x, widths, forms, .. }: &Vertex) -> f64 {
+        let depth = match self.shape {
             Shape::Square(i) => widths[i].powi(2),
             Shape::Product(i, j) => widths[i] * widths[j],
             Shape::FormSquare(form) => forms.sum(form, widths, |part| part * part),
-        }
+            Shape::Ratio(_) => f64::INFINITY,
+        };
+        if depth <= FAR * FAR { depth } else { 1.0 + x[self.column].abs() }
     }
 
     /// The row of the term's convex hull over the box that is tightest at `x`, on the side of the error.
@@ -91,7 +119,7 @@ impl Term {
     pub fn envelope(
         &self,
         error: f64,
-        &Vertex { x, bounds, forms, .. }: &Vertex,
+        vertex @ &Vertex { x, bounds, forms, .. }: &Vertex,
         integer: &[bool],
     ) -> Option<Row> {
         let (t, too_low) = (self.column, error > 0.0);
@@ -113,7 +141,7 @@ impl Term {
                 }
                 let slack = 2.0 * f64::EPSILON * (lower * lower + upper * upper);
                 let sides = at_most(above(-lower * upper) + slack);
-                slack.is_finite().then(|| Row::short([(t, 1.0), (i, -(lower + upper))], sides))
+                (slack < 1e15).then(|| Row::short([(t, 1.0), (i, -(lower + upper))], sides))
             }
             // McCormick: (zᵢ − a)·(zⱼ − b) has one sign over the box when (a, b) is a corner.
             Shape::Product(i, j) => {
@@ -139,6 +167,11 @@ impl Term {
             Shape::FormSquare(form) => {
                 let a = forms.value(form, x);
                 Some(Row::short([(t, 1.0)], at_least(-a * a)).plus(-2.0 * a, form))
+            }
+            Shape::Ratio(ratio) => {
+                let (_, a) = ratio.tangent(x[t], vertex);
+                let terms = [(t, 1.0), (ratio.over, above(a * a))];
+                Some(Row::short(terms, at_least(2.0 * a * ratio.offset)).plus(-2.0 * a, ratio.form))
             }
         }
     }

@@ -3,8 +3,9 @@
 use super::frontier::Node;
 use super::{Context, Search};
 use crate::numerics::Interval;
-use crate::numerics::simplex::{Outcome, Simplex};
+use crate::numerics::lp::{Lp, Outcome};
 use crate::oracle::Infeasible;
+use crate::oracle::relaxation::Effort;
 
 const MOST_PASSES: usize = 10;
 /// The share of a range that must go for the relaxation to be solved again.
@@ -13,6 +14,8 @@ const WORTH_ANOTHER_PASS: f64 = 0.15;
 const WORTH_PROVING: f64 = 0.08;
 /// Tangents that would close less than this share of the gap are left for the children.
 const NEGLIGIBLE_GAIN: f64 = 0.3;
+/// Beyond this many, a box whose value cannot be proven is closed at the bound that can.
+const MOST_DOUBTS: usize = 200;
 
 /// Which violated tangents a solve adds.
 #[derive(Clone, Copy, PartialEq)]
@@ -32,7 +35,7 @@ impl Search {
         self.nodes += 1;
         match self.shrink_and_solve(&mut node, change, cx) {
             Ok(true) => return Some(node),
-            Ok(false) => self.floor = self.floor.min(node.bound),
+            Ok(false) => self.close(&node),
             Err(Infeasible) => {}
         }
         cx.tools.recycle(node);
@@ -58,7 +61,7 @@ impl Search {
             if !self.solve(node, Tangents::Worthwhile, cx)? {
                 return Ok(false);
             }
-            if pass >= MOST_PASSES || self.tighten(&node.lp, cx)? < WORTH_ANOTHER_PASS {
+            if pass >= MOST_PASSES || self.tighten(&mut node.lp, cx)? < WORTH_ANOTHER_PASS {
                 break;
             }
         }
@@ -92,32 +95,51 @@ impl Search {
         let mut stop = if node.depth == 0 { f64::INFINITY } else { cutoff + 0.02 * self.precision };
         for last_try in [false, true] {
             let tools = &mut *cx.tools;
-            let outcome = tools.solver.solve(cx.relaxation, &mut node.lp, stop, negligible, cx.deadline);
+            let outcome =
+                tools.solver.solve(cx.relaxation, &mut node.lp, Effort::up_to(stop, negligible), cx.deadline);
             if outcome == Outcome::Infeasible {
                 return Err(Infeasible);
             }
             tools.tightened.clear();
             tools.tightened.extend_from_slice(node.lp.bounds());
-            let bound =
-                node.lp.tighten_by_reduced_costs(cutoff, &mut tools.tightened, forms, &mut tools.solver.work);
+            if let Some(direction) = tools.solver.escape.take() {
+                self.try_solution(&node.lp, cx);
+                self.try_ray(&direction, &node.lp, cx);
+                return Ok(node.bound < self.cutoff);
+            }
+            let (strict, work) = (&self.objective.strict, &mut tools.solver.work);
+            let bound = node.lp.tighten_by_reduced_costs(cutoff, &mut tools.tightened, strict, forms, work);
+            if cx.relaxation.is_open && node.depth == 0 {
+                node.lp.tighten_by_costs(cutoff, &mut tools.tightened, forms, work);
+            }
             node.bound = node.bound.max(bound);
             let lost = node.lp.value() - bound;
-            if last_try || node.bound >= cutoff || lost <= 0.01 * self.gap_above(bound) {
+            if last_try
+                || node.bound >= cutoff
+                || lost <= 0.01 * self.gap_above(bound)
+                || cx.deadline.passed()
+            {
                 break;
             }
-            node.lp.refactor(forms, &mut tools.solver.work);
+            if cx.relaxation.is_open {
+                node.lp.sharpen(forms, work)
+            } else {
+                node.lp.refactor(forms, work)
+            }
             stop = f64::INFINITY;
         }
         if node.bound < cutoff || node.depth == 0 {
             self.try_solution(&node.lp, cx);
         }
-        // A value beyond the cutoff that cannot be proven is rounding's doing, and branching will not help.
-        Ok(node.bound < self.cutoff && node.lp.value() < self.cutoff + self.precision)
+        // A smaller box may cure what rounding does to a proof, but that is not tried for ever.
+        let doubtful = node.bound < self.cutoff && node.lp.value() >= self.cutoff + self.precision;
+        self.doubts += usize::from(doubtful && !cx.deadline.passed());
+        Ok(node.bound < self.cutoff && (!doubtful || self.doubts <= MOST_DOUBTS))
     }
 
     /// Cuts off what cannot beat the cutoff. Returns the largest share of a variable's range that went.
-    fn tighten(&mut self, lp: &Simplex, cx: &mut Context) -> Result<f64, Infeasible> {
-        if self.cutoff == f64::INFINITY {
+    fn tighten(&mut self, lp: &mut Lp, cx: &mut Context) -> Result<f64, Infeasible> {
+        if !self.cutoff.is_finite() {
             return Ok(0.0);
         }
         let (relaxation, tools) = (cx.relaxation, &mut *cx.tools);
@@ -137,7 +159,7 @@ impl Search {
             }
             self.floor = self.floor.min(self.cutoff);
             tools.propagator.restrict(relaxation, j, new)?;
-            if self.nonconvex.binary_search(&j).is_ok() {
+            if self.nonconvex.binary_search(&j).is_ok() || old.width().is_infinite() {
                 largest = largest.max(1.0 - tools.propagator.bounds[j].width() / old.width());
             }
         }

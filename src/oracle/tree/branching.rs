@@ -7,7 +7,8 @@ use super::bounding::Tangents;
 use super::frontier::Node;
 use super::{Context, Search};
 use crate::numerics::Interval;
-use crate::numerics::simplex::Simplex;
+use crate::numerics::lp::Lp;
+use crate::oracle::enclosure::FAR;
 use crate::oracle::relaxation::Shape;
 
 /// A range narrower than this share of its magnitude is not split again.
@@ -18,6 +19,8 @@ const NOISE: f64 = 1e-10;
 const MEMORY: f64 = 0.95;
 /// The records that make a fractional integer reliable, and any other variable.
 const RELIABLE: (f64, f64) = (4.0, 1.5);
+/// A range that begins beyond this, where variables are about 1, is not split again.
+const FARTHEST: f64 = 1e12;
 const MOST_TRIALS: usize = 8;
 /// Where the convex error is this many times the rest, tangents go before a split.
 const MOSTLY_CONVEX: f64 = 10.0;
@@ -97,6 +100,9 @@ impl Search {
         cx: &mut Context,
     ) -> Option<[Option<Node>; 2]> {
         let mut splits = self.splits(&node.lp, tangents, cx);
+        if node.bound == f64::NEG_INFINITY {
+            self.prefer_endless_factors(&mut splits, &node.lp, cx);
+        }
         for split in &mut splits {
             split.score = cx.pseudocosts.expected(split).iter().product();
         }
@@ -131,38 +137,50 @@ impl Search {
         Some(children)
     }
 
-    fn splits(&self, lp: &Simplex, tangents: Tangents, cx: &mut Context) -> Vec<Split> {
-        let (x, relaxation) = (lp.x(), cx.relaxation);
+    /// Nothing bounds this box, and a factor with no end is the likely cause.
+    fn prefer_endless_factors(&self, splits: &mut Vec<Split>, lp: &Lp, cx: &Context) {
+        let endless = |j: usize| !lp.bounds()[j].is_bounded() && self.nonconvex.binary_search(&j).is_ok();
+        if splits.iter().any(|split| endless(split.variable)) {
+            splits.retain(|split| endless(split.variable));
+        } else if let Some(&j) = self.nonconvex.iter().find(|&&j| endless(j)) {
+            *splits = Vec::from_iter(self.split(j, 1.0, lp, cx.relaxation.integer[j]));
+        }
+    }
+
+    fn splits(&self, lp: &Lp, tangents: Tangents, cx: &mut Context) -> Vec<Split> {
         let errors = self.term_errors(lp, tangents, cx);
-        let split = |j: usize| {
-            let (range, value) = (lp.bounds()[j], lp.bounds()[j].clamp(x[j]));
-            if range.width() <= NARROWEST * range.magnitude().max(1e-6) {
-                return None;
-            }
-            let (integer, error) = (relaxation.integer[j], errors[j]);
-            let fraction = value - value.floor();
-            let fractional = integer && fraction.min(1.0 - fraction) > 1e-9;
-            if !fractional && error == 0.0 {
-                return None;
-            }
-            let point = if fractional { value } else { spatial_point(range, value) };
-            let (end, start) = if self.stationarity.two_valued[j] {
-                (range.lower, range.upper)
-            } else if integer {
-                let end = point.floor().min(range.upper - 1.0);
-                (end, end + 1.0)
-            } else {
-                (point, point)
-            };
-            let ranges = [Interval::new(range.lower, end), Interval::new(start, range.upper)];
-            let errors = if fractional { [fraction, 1.0 - fraction].map(|f| f + error) } else { [error; 2] };
-            Some(Split { variable: j, fractional, ranges, errors, score: 0.0 })
+        errors
+            .iter()
+            .zip(&cx.relaxation.integer)
+            .enumerate()
+            .filter_map(|(j, (&error, &integer))| self.split(j, error, lp, integer))
+            .collect()
+    }
+
+    #[inline(always)]
+    fn split(&self, j: usize, error: f64, lp: &Lp, integer: bool) -> Option<Split> {
+        let (range, value) = (lp.bounds()[j], lp.bounds()[j].clamp(lp.x()[j]));
+        let (fraction, least) = (value - value.floor(), range.clamp(0.0).abs());
+        let fractional = integer && fraction.min(1.0 - fraction) > 1e-9;
+        if (!fractional && error == 0.0) || range.width() <= NARROWEST * least.max(1e-6) || least > FARTHEST {
+            return None;
+        }
+        let point = if fractional { value } else { spatial_point(range, value) };
+        let (end, start) = if self.stationarity.two_valued[j] {
+            (range.lower, range.upper)
+        } else if integer {
+            let end = point.floor().min(range.upper - 1.0);
+            (end, end + 1.0)
+        } else {
+            (point, point)
         };
-        (0..relaxation.variables()).filter_map(split).collect()
+        let ranges = [Interval::new(range.lower, end), Interval::new(start, range.upper)];
+        let errors = if fractional { [fraction, 1.0 - fraction].map(|f| f + error) } else { [error; 2] };
+        Some(Split { variable: j, fractional, ranges, errors, score: 0.0 })
     }
 
     /// Each variable's share in the error of the nonconvex terms, each weighted by its multiplier.
-    fn term_errors(&self, lp: &Simplex, tangents: Tangents, cx: &mut Context) -> Vec<f64> {
+    fn term_errors(&self, lp: &Lp, tangents: Tangents, cx: &mut Context) -> Vec<f64> {
         let relaxation = cx.relaxation;
         let mut errors = vec![0.0; relaxation.variables()];
         let (vertex, prices) = cx.tools.solver.priced(relaxation, lp);
@@ -178,7 +196,7 @@ impl Search {
             if weighted < NOISE * self.precision {
                 continue;
             }
-            let spread = |j: usize| lp.bounds()[j].width() / relaxation.bounds[j].width();
+            let spread = |j: usize| lp.bounds()[j].width().min(1e12) / relaxation.bounds[j].width().min(FAR);
             match term.shape {
                 Shape::Product(i, j) => {
                     let share = spread(i) / (spread(i) + spread(j) + 1e-300);
@@ -195,7 +213,8 @@ impl Search {
                 Shape::FormSquare(form) if tangents == Tangents::All => {
                     relaxation.forms.entries(form).for_each(|(j, _)| errors[j] += spread(j) * weighted)
                 }
-                Shape::Square(_) | Shape::FormSquare(_) => convex += weighted,
+                _ if tangents == Tangents::Worthwhile => convex += weighted,
+                _ => {}
             }
         }
         let norm =
@@ -205,7 +224,14 @@ impl Search {
     }
 }
 
-/// Towards the relaxation's solution, where the error is, but never near an end.
+/// Towards the relaxation's solution, where the error is, but never near an end. A vast range is split
+/// geometrically.
 fn spatial_point(range: Interval, value: f64) -> f64 {
-    (1.0 - PULL) * value + PULL * range.middle()
+    let (anchor, step) = (range.clamp(0.0), 4.0 * range.clamp(0.0).abs().max(1.0));
+    match (anchor - range.lower > FAR * step, range.upper - anchor > FAR * step) {
+        (false, false) => (1.0 - PULL) * value + PULL * range.middle(),
+        (false, true) => anchor + step,
+        (true, false) => anchor - step,
+        (true, true) => 0.0,
+    }
 }

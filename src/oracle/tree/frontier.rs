@@ -3,7 +3,7 @@
 use std::cmp::Ordering;
 use std::collections::BinaryHeap;
 
-use crate::numerics::simplex::Simplex;
+use crate::numerics::lp::Lp;
 
 /// Beyond this many bytes a waiting node gives up its tableau, and rebuilds it when its turn comes.
 const BYTES_WITH_TABLEAUS: usize = 24 << 20;
@@ -15,7 +15,7 @@ pub struct Node {
     /// Proven.
     pub bound: f64,
     pub depth: u32,
-    pub lp: Simplex,
+    pub lp: Lp,
 }
 
 impl Ord for Node {
@@ -52,7 +52,7 @@ impl Frontier {
             return self.push_next(node);
         }
         if self.bytes > BYTES_WITH_TABLEAUS {
-            node.lp.release_tableau();
+            node.lp.release();
         }
         self.bytes += node.lp.memory();
         self.heap.push(node);

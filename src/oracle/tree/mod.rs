@@ -13,10 +13,11 @@ use self::bounding::Tangents;
 use self::frontier::{Frontier, Node};
 use self::stationarity::Stationarity;
 use super::Infeasible;
-use super::descent::Descent;
+use super::descent::{Alternation, Descent, prefers_programs};
 use super::problem::{INTEGER_TOLERANCE, Objective, Problem};
-use super::relaxation::{Propagator, Relaxation, Solver};
-use crate::numerics::simplex::Simplex;
+use super::ray::Ray;
+use super::relaxation::{Effort, Propagator, Relaxation, Solver};
+use crate::numerics::lp::Lp;
 use crate::numerics::{Deadline, Interval};
 
 /// No gap is pursued below this share of the size of the objective's terms.
@@ -33,11 +34,11 @@ pub struct Tools {
     propagator: Propagator,
     tightened: Vec<Interval>,
     /// The programs of closed nodes, whose buffers new nodes take over.
-    spare: Vec<Simplex>,
+    spare: Vec<Lp>,
 }
 
 impl Tools {
-    fn copy_of(&mut self, lp: &Simplex) -> Simplex {
+    fn copy_of(&mut self, lp: &Lp) -> Lp {
         let Some(mut copy) = self.spare.pop() else { return lp.clone() };
         copy.copy_from(lp);
         copy
@@ -56,6 +57,10 @@ pub struct Context<'a> {
     pub relaxation: &'a Relaxation,
     pub pseudocosts: &'a mut Pseudocosts,
     pub tools: &'a mut Tools,
+    /// The solved root, whose rows hold all over F.
+    pub root: &'a Lp,
+    /// Any point of F that is known.
+    pub anchor: Option<&'a [f64]>,
     pub deadline: &'a Deadline,
 }
 
@@ -76,14 +81,34 @@ pub struct Search {
     best_value: f64,
     /// Each was the best when it was found.
     pub points: Vec<Vec<f64>>,
+    best: Option<Vec<f64>>,
+    /// Shows that the objective has no minimum.
+    pub ray: Option<Ray>,
+    /// A column whose range kept a box from being proven.
+    pub culprit: Option<usize>,
+    /// Boxes left open though their value, which could not be proven, is beyond the cutoff.
+    doubts: usize,
+    by_programs: bool,
     pub nodes: u64,
     /// The node count at which the next local search is due.
     next_descent: u64,
 }
 
 impl Search {
-    /// Solves the root from the basis in `root`, which has the objective as its cost, and leaves the new basis there.
-    pub fn start(objective: &Objective, goal: Goal, root: &mut Simplex, cx: &mut Context) -> Self {
+    /// Solves `root`, which has the objective as its cost. That basis owes nothing to a cutoff, so it serves
+    /// the next objective too.
+    pub fn solve_root(
+        relaxation: &Relaxation,
+        root: &mut Lp,
+        goal: Goal,
+        tools: &mut Tools,
+        deadline: &Deadline,
+    ) {
+        let negligible = 1e-3 * scale(root, goal);
+        tools.solver.solve(relaxation, root, Effort::up_to(f64::INFINITY, |_| negligible), deadline);
+    }
+
+    pub fn start(objective: &Objective, goal: Goal, cx: &mut Context) -> Self {
         let mut search = Self {
             objective: objective.clone(),
             goal,
@@ -92,17 +117,20 @@ impl Search {
             frontier: Frontier::default(),
             cutoff: f64::INFINITY,
             floor: f64::INFINITY,
-            scale: 0.1 * root.cost_size() + goal.gap,
+            scale: scale(cx.root, goal),
             precision: goal.gap,
             best_value: f64::INFINITY,
             points: Vec::new(),
+            best: None,
+            ray: None,
+            culprit: None,
+            doubts: 0,
+            by_programs: prefers_programs(cx.problem, &objective.expression),
             nodes: 0,
             next_descent: 0,
         };
         search.lower_cutoff(goal.target);
-        // This basis owes nothing to the cutoff, so it serves the next objective too.
-        cx.tools.solver.solve(cx.relaxation, root, f64::INFINITY, |_| 1e-3 * search.scale, cx.deadline);
-        let node = Node { bound: f64::NEG_INFINITY, depth: 0, lp: root.clone() };
+        let node = Node { bound: f64::NEG_INFINITY, depth: 0, lp: cx.root.clone() };
         if let Some(node) = search.bound(node, None, cx) {
             search.frontier.push(node);
         }
@@ -117,6 +145,8 @@ impl Search {
         let same = no_stricter && *objective == self.objective;
         if same {
             self.goal = goal;
+            // The cutoff rests on this point, which the caller may have forgotten.
+            self.points.extend(self.best.clone());
             self.lower_cutoff(goal.target);
         }
         same
@@ -126,7 +156,7 @@ impl Search {
     pub fn run(&mut self, mut last_node: u64, cx: &mut Context) {
         while self.nodes < last_node && !cx.deadline.passed() {
             // Once rounding has kept one box below the cutoff, proving more of the others is in vain.
-            if self.floor.is_finite() {
+            if self.floor.is_finite() || self.best.is_some() {
                 self.cutoff = self.cutoff.min(self.floor);
             }
             let diving = self.frontier.is_diving();
@@ -147,7 +177,7 @@ impl Search {
     }
 
     pub fn is_refuted(&self) -> bool {
-        self.best_value < self.goal.stop_below
+        self.best_value < self.goal.stop_below || self.ray.is_some()
     }
 
     /// Proven. Infinite if F is empty.
@@ -178,8 +208,7 @@ impl Search {
             if node.bound < self.cutoff {
                 self.descend(node.lp.x(), cx);
             }
-            self.floor = self.floor.min(node.bound);
-            return;
+            return self.close(&node);
         };
         children.sort();
         let [worse, better] = children;
@@ -195,7 +224,33 @@ impl Search {
         cx.tools.recycle(node);
     }
 
-    fn try_solution(&mut self, lp: &Simplex, cx: &mut Context) {
+    /// Takes a box's bound as it stands.
+    fn close(&mut self, node: &Node) {
+        if node.bound < self.floor.min(self.cutoff - self.precision) {
+            let (x, bounds) = (node.lp.x(), &node.lp.bounds()[..self.stationarity.two_valued.len()]);
+            let extent =
+                |j: usize| (bounds[j].magnitude(), self.nonconvex.binary_search(&j).is_ok(), x[j].abs());
+            self.culprit =
+                (0..bounds.len()).max_by(|&a, &b| extent(a).partial_cmp(&extent(b)).unwrap_or(a.cmp(&b)));
+        }
+        self.floor = self.floor.min(node.bound);
+    }
+
+    /// The relaxation is unbounded in this direction. If F is too, that ends the search.
+    fn try_ray(&mut self, direction: &[f64], lp: &Lp, cx: &mut Context) {
+        let known = self.best.clone();
+        if known.is_none() || !cx.relaxation.terms.is_empty() {
+            self.descend(lp.x(), cx);
+        }
+        let mut bases = self.best.as_deref().into_iter().chain(known.as_deref()).chain(cx.anchor);
+        self.ray =
+            bases.find_map(|base| Ray::checked(cx.problem, &self.objective.expression, base, direction));
+        if self.ray.is_some() {
+            (self.floor, self.cutoff) = (f64::NEG_INFINITY, f64::NEG_INFINITY);
+        }
+    }
+
+    fn try_solution(&mut self, lp: &Lp, cx: &mut Context) {
         let x = &lp.x()[..cx.problem.len()];
         let integral = x
             .iter()
@@ -206,7 +261,8 @@ impl Search {
         }
         let mut z = x.to_vec();
         cx.problem.snap(&mut z);
-        if cx.problem.is_feasible(&z) && self.offer(z) && !cx.relaxation.terms.is_empty() {
+        if cx.problem.is_feasible(&z) && self.offer(z) && !cx.relaxation.terms.is_empty() && !self.by_programs
+        {
             self.descend(x, cx);
         }
     }
@@ -217,11 +273,19 @@ impl Search {
         cx.problem.snap(&mut z);
         self.next_descent = self.nodes + 4 + 3 * self.nodes.isqrt();
         let precision = 0.01 * self.precision;
-        if let Some(z) =
-            cx.tools.descent.run(cx.problem, &self.objective.expression, z, &[], precision, cx.deadline)
-        {
-            self.offer(z);
-        }
+        let Context { problem, relaxation, root: lp, deadline, .. } = *cx;
+        let objective = &self.objective.expression;
+        let found = match self.by_programs {
+            true => Alternation { problem, relaxation, lp, solver: &mut cx.tools.solver }.run(
+                objective,
+                z,
+                &[],
+                precision,
+                deadline,
+            ),
+            false => cx.tools.descent.run(problem, objective, z, &[], precision, deadline),
+        };
+        found.into_iter().for_each(|z| _ = self.offer(z));
     }
 
     /// Takes a feasible point. Returns whether it is the best so far.
@@ -230,6 +294,7 @@ impl Search {
         let better = value < self.best_value;
         if better {
             self.best_value = value;
+            self.best = Some(z.clone());
             self.points.push(z);
             self.lower_cutoff(self.goal.target_given(value).min(value - ROUNDING * size));
         }
@@ -244,4 +309,9 @@ impl Search {
     fn lower_cutoff(&mut self, bound: f64) {
         self.cutoff = self.cutoff.min(bound);
     }
+}
+
+/// The size of the objective's variation.
+fn scale(lp: &Lp, goal: Goal) -> f64 {
+    0.1 * lp.cost().iter().map(|c| c.abs()).sum::<f64>() + goal.gap
 }

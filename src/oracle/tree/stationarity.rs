@@ -43,7 +43,11 @@ impl Stationarity {
                 coordinates[own].neighbours.push((other, c));
             }
         }
-        coordinates.retain(|c| !in_rows[c.variable] && (c.a != 0.0 || !c.neighbours.is_empty()));
+        let bounded = |c: &Coordinate| {
+            c.range.is_bounded() && c.neighbours.iter().all(|&(k, _)| problem.bounds[k].is_bounded())
+        };
+        coordinates
+            .retain(|c| !in_rows[c.variable] && (c.a != 0.0 || !c.neighbours.is_empty()) && bounded(c));
         let mut two_valued = vec![false; problem.len()];
         coordinates.iter().for_each(|c| two_valued[c.variable] = c.a <= 0.0);
         Self { coordinates, two_valued }

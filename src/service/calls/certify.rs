@@ -74,25 +74,18 @@ impl Question for Margin {
         let excess = |point: &Point| point.objective - self.candidate.value(&point.values);
         let witness = best_of(earlier.witness.take(), later.witness.take(), |p| -sense.sign() * excess(p));
         let proven = |outcome: &Certificate| outcome.margin.map_or(f64::NEG_INFINITY, |m| sense.sign() * m);
-        Certificate { witness, ..if proven(&earlier) > proven(&later) { earlier } else { later } }
+        let reason = later.reason.clone();
+        Certificate { witness, reason, ..if proven(&earlier) > proven(&later) { earlier } else { later } }
     }
 
     fn result(&self, slot: &Slot, answer: Answer<Certificate>) -> CertifyResult {
         answer.record("certify", slot);
         let Answer { status, outcome, stats, error } = answer;
+        let reason = outcome.as_ref().and_then(|outcome| outcome.reason.clone());
         let (margin, cut, point) = outcome.map(|o| (finite(o.margin), o.cut, o.witness)).unwrap_or_default();
         let cut = margin.and(cut).map(|cut| ExpressionJson::from_expression(&cut, |j| slot.variable_name(j)));
         let witness =
             point.map(|point| Witness { objective: point.objective, point: slot.named(point.values) });
-        CertifyResult {
-            block: slot.block.name.clone(),
-            status,
-            margin,
-            cut,
-            witness,
-            stats,
-            reason: None,
-            error,
-        }
+        CertifyResult { block: slot.block.name.clone(), status, margin, cut, witness, stats, reason, error }
     }
 }

@@ -12,7 +12,7 @@ use crate::service::round::{Answer, Question, Round};
 use crate::service::session::Session;
 use crate::service::slot::Slot;
 use crate::service::{Result, Service, metrics};
-use crate::wire::{CutJson, CutResult, CutsRequest, SupportPoint};
+use crate::wire::{CutJson, CutResult, CutsRequest, Interval, SupportPoint};
 
 impl Service {
     /// The request's time limit counts from `arrived`.
@@ -85,8 +85,15 @@ impl Question for BestCut {
             best_of(a, b, |cut| sign * cut.value()).cloned()
         };
         let cuts = [best(CutType::Feasibility, 1.0), best(CutType::Optimality, sense.sign())];
+        let cuts: Vec<Cut> = cuts.into_iter().flatten().collect();
+        // Each turn has its own caps, so a cut of one may be beyond the `best_possible` of the other.
+        let optimality = cuts.iter().find(|cut| cut.cut_type() == CutType::Optimality).map(Cut::value);
+        let holds = |best: &f64| optimality.is_none_or(|value| sense.sign() * (best - value) >= 0.0);
+        let (status, reason) = (later.status, later.reason.clone());
         let bounded = if later.best_possible.is_some() { later } else { earlier };
-        CutOutcome { cuts: cuts.into_iter().flatten().collect(), ..bounded }
+        let best_possible =
+            bounded.best_possible.and_then(|best| if holds(&best) { Some(best) } else { optimality });
+        CutOutcome { status, cuts, best_possible, reason, ..bounded }
     }
 
     fn result(&self, slot: &Slot, answer: Answer<CutOutcome>) -> CutResult {
@@ -97,6 +104,7 @@ impl Question for BestCut {
         };
         answer.record(kind, slot);
         let Answer { status, outcome, stats, error } = answer;
+        let reason = outcome.as_ref().and_then(|outcome| outcome.reason.clone());
         let (capped, best_possible, cuts, support) =
             outcome.map(|o| (o.capped, o.best_possible, o.cuts, o.support)).unwrap_or_default();
         for cut in &cuts {
@@ -116,7 +124,7 @@ impl Question for BestCut {
             cuts: cuts.iter().map(|cut| cut_json(slot, cut)).collect(),
             support: if self.with_support { support.into_iter().map(column).collect() } else { vec![] },
             stats,
-            reason: None,
+            reason,
             error,
         }
     }
@@ -126,5 +134,13 @@ fn cut_json(slot: &Slot, cut: &Cut) -> CutJson {
     let ExpressionJson { constant, linear, quadratic } =
         ExpressionJson::from_expression(cut.expression(), |j| slot.variable_name(j));
     let (cut_type, value, local) = (cut.cut_type().into(), cut.value(), cut.is_local());
-    CutJson { cut_type, constant, linear, quadratic, value, local, holds_within: None }
+    let holds_within = cut.holds_within().map(|limits| {
+        let limited = slot
+            .block
+            .first_stage_names()
+            .zip(limits)
+            .filter(|(_, (lower, upper))| lower.is_finite() || upper.is_finite());
+        limited.map(|(name, &(lower, upper))| (name.to_owned(), Interval::new(lower, upper))).collect()
+    });
+    CutJson { cut_type, constant, linear, quadratic, value, local, holds_within }
 }

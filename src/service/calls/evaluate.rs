@@ -61,17 +61,9 @@ impl Question for Value {
         }
         answer.record("evaluate", slot);
         let Answer { status, outcome, stats, error } = answer;
+        let reason = outcome.as_ref().and_then(|outcome| outcome.reason.clone());
         let (best, bound) = outcome.map(|o| (o.best, finite(o.bound))).unwrap_or_default();
         let (value, point) = best.map(|best| (best.objective, slot.named(best.values))).unzip();
-        EvaluateResult {
-            block: slot.block.name.clone(),
-            status,
-            value,
-            bound,
-            point,
-            stats,
-            reason: None,
-            error,
-        }
+        EvaluateResult { block: slot.block.name.clone(), status, value, bound, point, stats, reason, error }
     }
 }

@@ -33,9 +33,7 @@ impl Service {
             return Ok(());
         }
         self.pool.accepting()?;
-        Err(Code::Busy.because(format_args!(
-            "the blocks could not all be set up in {length:?}; stating finite bounds makes that quicker"
-        )))
+        Err(Code::Busy.because(format_args!("the blocks could not all be set up in {length:?}")))
     }
 
     /// Sets up as many blocks as the time allows. Gives, for each, the solver's failure if it had one.

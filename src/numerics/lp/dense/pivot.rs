@@ -1,8 +1,9 @@
 //! The pivot loop: the most violated constraint enters, and the ratio test says which slot leaves.
 
-use super::basis::is_fixed;
-use super::vertex::unit;
-use super::{Candidate, FEASIBILITY, Forms, Outcome, Row, Simplex, Slot, Workspace};
+use super::{Dense, Slot};
+use crate::numerics::lp::side::is_fixed;
+use crate::numerics::lp::vertex::unit;
+use crate::numerics::lp::{Candidate, FEASIBILITY, Forms, Outcome, Row, Workspace};
 use crate::numerics::simd::{self, larger};
 
 /// No pivot is smaller than this share of the largest entry in its row.
@@ -16,9 +17,7 @@ const ROUNDING: f64 = 1e-13;
 /// Tableau entries to update in one call, which bounds the time between looks at the clock.
 const WORK_PER_CALL: usize = 4_000_000;
 
-impl Simplex {
-    /// Pivots until no bound or candidate is violated, or the objective reaches `cutoff`.
-    /// A candidate leaves the list once it holds or enters, so the caller must look at its rows again.
+impl Dense {
     pub fn solve(
         &mut self,
         candidates: &mut Vec<Candidate>,
@@ -26,8 +25,8 @@ impl Simplex {
         forms: &Forms,
         work: &mut Workspace,
     ) -> Outcome {
-        work.fit(self);
-        let tallest = self.bounds.len().min(self.basic.len() + candidates.len());
+        work.dense.fit(self);
+        let tallest = self.state.bounds.len().min(self.basic.len() + candidates.len());
         self.tableau.reserve(tallest * self.duals.len());
         self.basic.reserve(tallest - self.basic.len());
         let limit = (WORK_PER_CALL / ((tallest + 1) * self.duals.len())).clamp(2, 50 + 4 * tallest);
@@ -35,7 +34,7 @@ impl Simplex {
             #[inline(always)]
             || {
                 for _ in 0..limit {
-                    if self.value >= cutoff {
+                    if self.state.value >= cutoff {
                         return Outcome::Cutoff;
                     }
                     let Some((entering, tolerance)) = self.most_violated(candidates, forms) else {
@@ -56,9 +55,9 @@ impl Simplex {
     /// The farthest candidate, with its tolerance. Bounds come last, since rows often bring x back within them.
     #[inline(always)]
     fn most_violated(&self, candidates: &mut Vec<Candidate>, forms: &Forms) -> Option<(Slot, f64)> {
-        let (mut distance, mut farthest, mut k) = (self.blur, None, 0);
+        let (mut distance, mut farthest, mut k) = (self.state.blur, None, 0);
         while let Some(candidate) = candidates.get(k) {
-            let excess = candidate.row.excess(candidate.row.activity(forms, &self.x));
+            let excess = candidate.row.excess(candidate.row.activity(forms, &self.state.x));
             if excess <= candidate.tolerance {
                 candidates.swap_remove(k);
                 continue;
@@ -73,7 +72,7 @@ impl Simplex {
         }
         let mut bound = None;
         for &column in &self.basic {
-            let (x, bounds) = (self.x[column as usize], self.bounds[column as usize]);
+            let (x, bounds) = (self.state.x[column as usize], self.state.bounds[column as usize]);
             let excess = larger(bounds.lower - x, x - bounds.upper);
             if excess > distance && excess > FEASIBILITY * unit(x, bounds) {
                 (distance, bound) = (excess, Some((Slot::Bound(column), FEASIBILITY * unit(x, bounds))));
@@ -92,14 +91,14 @@ impl Simplex {
         work: &mut Workspace,
     ) -> Result<(), Outcome> {
         let row = self.row_of(entering);
-        self.express(&row, forms, &mut work.alpha);
-        let activity = row.activity(forms, &self.x);
+        self.express(&row, forms, &mut work.dense.alpha);
+        let activity = row.activity(forms, &self.state.x);
         let mut step = row.sides.clamp(activity) - activity;
         let sign = step.signum();
-        let size = simd::largest(&work.alpha, &work.alpha, &work.alpha, |a, _, _| a.abs());
+        let size = simd::largest(&work.dense.alpha, &work.dense.alpha, &work.dense.alpha, |a, _, _| a.abs());
 
         let slot = loop {
-            let Some(slot) = self.ratio_test(&work.alpha, sign, size) else {
+            let Some(slot) = self.ratio_test(&work.dense.alpha, sign, size) else {
                 self.reflip(forms, work, &row, activity);
                 return Err(if self.refutes(&row, sign, forms, work) {
                     Outcome::Infeasible
@@ -107,7 +106,7 @@ impl Simplex {
                     Outcome::Stuck
                 });
             };
-            let (pivot, span) = (work.alpha[slot], self.sides(slot).width());
+            let (pivot, span) = (work.dense.alpha[slot], self.state.span(self.sides(slot)));
             if pivot.abs() * span >= step.abs() * (1.0 - 1e-9) {
                 break slot;
             }
@@ -116,7 +115,7 @@ impl Simplex {
             self.directions[slot] *= -1.0;
             step -= pivot * flip;
         };
-        if work.alpha[slot].abs() < SOUND_PIVOT * size {
+        if work.dense.alpha[slot].abs() < SOUND_PIVOT * size {
             if self.refutes(&row, sign, forms, work) {
                 return Err(Outcome::Infeasible);
             }
@@ -134,7 +133,7 @@ impl Simplex {
         self.directions[slot] = if is_fixed(row.sides) { 0.0 } else { sign };
         self.resting.retain(|&resting| resting as usize != slot);
         if let Slot::Bound(column) = entering {
-            self.x[column as usize] = if sign > 0.0 { row.sides.lower } else { row.sides.upper };
+            self.state.x[column as usize] = if sign > 0.0 { row.sides.lower } else { row.sides.upper };
         }
         Ok(())
     }
@@ -142,7 +141,7 @@ impl Simplex {
     #[inline(always)]
     fn row_of(&self, constraint: Slot) -> Row {
         match constraint {
-            Slot::Bound(column) => Row::short([(column as usize, 1.0)], self.bounds[column as usize]),
+            Slot::Bound(column) => Row::short([(column as usize, 1.0)], self.state.bounds[column as usize]),
             Slot::Row(row) => row,
         }
     }
@@ -151,10 +150,10 @@ impl Simplex {
     #[cold]
     fn overlook(&mut self, stuck: Slot, tolerance: f64, forms: &Forms) -> bool {
         let row = self.row_of(stuck);
-        let excess = row.excess(row.activity(forms, &self.x));
+        let excess = row.excess(row.activity(forms, &self.state.x));
         let slight = excess <= SLIGHT * tolerance + ROUNDING;
         if slight {
-            self.blur = larger(2.0 * excess / row.squared_norm(forms).sqrt(), self.blur);
+            self.state.blur = larger(2.0 * excess / row.squared_norm(forms).sqrt(), self.state.blur);
         }
         slight
     }
@@ -162,16 +161,16 @@ impl Simplex {
     /// Undoes the flips of a pivot that did not happen.
     #[cold]
     fn reflip(&mut self, forms: &Forms, work: &mut Workspace, row: &Row, activity_before: f64) {
-        if row.activity(forms, &self.x) != activity_before {
+        if row.activity(forms, &self.state.x) != activity_before {
             self.settle(forms, work);
-            self.express(row, forms, &mut work.alpha);
+            self.express(row, forms, &mut work.dense.alpha);
         }
     }
 
     /// Of the slots whose multiplier reaches zero first, within the tolerance, the one with the largest pivot.
     #[inline(always)]
     fn ratio_test(&self, alpha: &[f64], sign: f64, size: f64) -> Option<usize> {
-        let (least, tolerance) = (SMALLEST_PIVOT * size, self.dual_tolerance);
+        let (least, tolerance) = (SMALLEST_PIVOT * size, self.state.dual_tolerance);
         if let Some(&slot) = self.resting.iter().find(|&&slot| alpha[slot as usize].abs() > least) {
             return Some(slot as usize);
         }
@@ -194,8 +193,8 @@ impl Simplex {
         const GOLDEN_RATIO: f64 = 1.618_033_988_749_895;
         for (k, (dual, &direction)) in self.duals.iter_mut().zip(self.directions.iter()).enumerate() {
             let spread = 2.0 + 8.0 * (GOLDEN_RATIO * (k + self.age) as f64).fract();
-            if direction != 0.0 && *dual * direction < 2.0 * self.dual_tolerance {
-                *dual = direction * spread * self.dual_tolerance;
+            if direction != 0.0 && *dual * direction < 2.0 * self.state.dual_tolerance {
+                *dual = direction * spread * self.state.dual_tolerance;
             }
         }
     }

@@ -7,6 +7,8 @@ use std::ops::Range;
 use crate::numerics::simd::{self, Aligned};
 
 const RUN: usize = 4;
+/// Each partial sum adds this share of itself to the size of a sum, so that `sum_error` covers its rounding.
+pub(super) const PARTIAL: f64 = 1.0 / 64.0;
 
 /// It only grows, so a row stays meaningful.
 #[derive(Clone)]
@@ -102,7 +104,7 @@ impl Forms {
             let (terms, sum, size) =
                 (run.coefficients.map(|a| factor * a), sums[run.index], sizes[run.index]);
             sums[run.index] = std::array::from_fn(|k| sum[k] - terms[k]);
-            sizes[run.index] = std::array::from_fn(|k| size[k] + terms[k].abs());
+            sizes[run.index] = std::array::from_fn(|k| size[k] + (terms[k].abs() + PARTIAL * sum[k].abs()));
         }
     }
 

@@ -1,8 +1,8 @@
 //! Changing the basis: one exchange, a new objective, or a tableau built afresh.
 
-use super::{FAR, FEASIBILITY, Forms, Place, Row, Simplex, Slot, Workspace};
-use crate::numerics::Interval;
-use crate::numerics::simd::{self, Aligned, larger, smaller};
+use super::{Dense, Place, Slot};
+use crate::numerics::lp::{Forms, Row, Workspace};
+use crate::numerics::simd::{self, Aligned};
 
 /// Tableau entries below this are the noise of cancellation.
 const NOISE: f64 = 1e-14;
@@ -11,32 +11,8 @@ const WIDE: usize = 96;
 /// The widest pivot row that fits in the vector registers.
 const SNUG: usize = 32;
 
-/// Whether the sides are as good as equal. Presolve widens an equality by its rounding errors.
-#[inline(always)]
-pub(super) fn is_fixed(sides: Interval) -> bool {
-    sides.is_bounded()
-        && sides.width() <= 0.1 * FEASIBILITY * smaller(sides.lower.abs(), sides.upper.abs()) + 1e-19
-}
-
-impl Simplex {
-    /// Takes a new objective, and keeps as much of the basis as stays dual feasible.
-    /// The bound will be off by about `precision` at most.
-    pub fn set_cost(
-        &mut self,
-        cost: &[f64],
-        constant: f64,
-        precision: f64,
-        forms: &Forms,
-        work: &mut Workspace,
-    ) {
-        self.cost[..cost.len()].copy_from_slice(cost);
-        self.constant = constant;
-        let size = cost.iter().fold(1e-100, |size: f64, c| size.max(c.abs()));
-        self.dual_tolerance = (0.01 * precision).min(1e-9 * size).max(1e-15 * size);
-        self.reprice(forms, work);
-    }
-
-    /// Frees the tableau. [`Simplex::refresh`] brings it back.
+impl Dense {
+    /// Frees the tableau. [`Dense::refresh`] brings it back.
     pub fn release_tableau(&mut self) {
         self.tableau = Aligned::default();
     }
@@ -51,20 +27,20 @@ impl Simplex {
 
     /// Builds the tableau afresh from the active rows.
     pub fn refactor(&mut self, forms: &Forms, work: &mut Workspace) {
-        let n = self.bounds.len();
+        let n = self.state.bounds.len();
         let rows: Vec<Row> = self.active_rows().map(|(row, _)| *row).collect();
         let mut to_free = std::mem::take(&mut self.basic);
         self.slots = (0..n as u32).map(Slot::Bound).collect();
         self.places = (0..n as u32).map(Place::Slot).collect();
         self.tableau.resize(0);
         self.tableau.reserve(rows.len() * self.duals.len());
-        work.fit(self);
+        work.dense.fit(self);
         simd::widest(
             #[inline(always)]
             || {
                 for row in &rows {
-                    self.express(row, forms, &mut work.alpha);
-                    let size = |k: &usize| work.alpha[to_free[*k] as usize].abs();
+                    self.express(row, forms, &mut work.dense.alpha);
+                    let size = |k: &usize| work.dense.alpha[to_free[*k] as usize].abs();
                     let best = (0..to_free.len()).max_by(|a, b| size(a).total_cmp(&size(b)));
                     if let Some(k) = best.filter(|k| size(k) > 1e-13) {
                         self.exchange(Slot::Row(*row), to_free.swap_remove(k) as usize, 0.0, work);
@@ -77,12 +53,12 @@ impl Simplex {
     }
 
     /// Recomputes the multipliers, and trades each row whose multiplier has the wrong sign for a bound.
-    fn reprice(&mut self, forms: &Forms, work: &mut Workspace) {
-        work.fit(self);
+    pub fn reprice(&mut self, forms: &Forms, work: &mut Workspace) {
+        work.dense.fit(self);
         let mut duals = std::mem::take(&mut self.duals);
         duals.fill(0.0);
         let stride = duals.len();
-        for (&c, place) in self.cost.iter().zip(&self.places).filter(|(c, _)| **c != 0.0) {
+        for (&c, place) in self.state.cost.iter().zip(&self.places).filter(|(c, _)| **c != 0.0) {
             match *place {
                 Place::Slot(slot) => duals[slot as usize] += c,
                 Place::Basic(row) => {
@@ -97,7 +73,7 @@ impl Simplex {
             let Some(row) = (0..self.basic.len() as u32).max_by(|a, b| size(a).total_cmp(&size(b))) else {
                 break;
             };
-            work.alpha.copy_from_slice(self.tableau_row(row));
+            work.dense.alpha.copy_from_slice(self.tableau_row(row));
             simd::widest(
                 #[inline(always)]
                 || self.exchange(Slot::Bound(self.basic[row as usize]), slot, 0.0, work),
@@ -109,67 +85,47 @@ impl Simplex {
     fn pulls_off_its_row(&self, slot: usize) -> bool {
         let Slot::Row(row) = &self.slots[slot] else { return false };
         let dual = self.duals[slot];
-        dual.abs() > self.dual_tolerance
+        dual.abs() > self.state.dual_tolerance
             && (if dual > 0.0 { row.sides.lower } else { row.sides.upper }).is_infinite()
     }
 
     /// Puts every slot on the side that its multiplier asks for, and recomputes the point.
-    pub(super) fn settle(&mut self, forms: &Forms, work: &mut Workspace) {
-        work.fit(self);
+    pub fn settle(&mut self, forms: &Forms, work: &mut Workspace) {
+        work.dense.fit(self);
         self.resting.clear();
-        let moves = &mut work.alpha;
+        let moves = &mut work.dense.alpha;
         moves.fill(0.0);
         for slot in 0..self.slots.len() {
             moves[slot] = self.take_side(slot);
             if let Slot::Bound(column) = self.slots[slot] {
-                self.x[column as usize] = std::mem::take(&mut moves[slot]);
+                self.state.x[column as usize] = std::mem::take(&mut moves[slot]);
             }
         }
         // Two steps of x += T·(s − s̄), the second to refine the first.
-        let targets = &mut work.multipliers;
+        let targets = &mut work.dense.multipliers;
         targets.copy_from_slice(moves);
-        self.basic.iter().for_each(|&column| self.x[column as usize] = 0.0);
+        self.basic.iter().for_each(|&column| self.state.x[column as usize] = 0.0);
         for _ in 0..2 {
             for (slot, held) in self.slots.iter().enumerate() {
                 if let Slot::Row(row) = held {
-                    moves[slot] = targets[slot] - row.activity(forms, &self.x);
+                    moves[slot] = targets[slot] - row.activity(forms, &self.state.x);
                 }
             }
             for (row, &column) in self.tableau.chunks_exact(moves.len()).zip(&self.basic) {
-                self.x[column as usize] += simd::dot(row, moves);
+                self.state.x[column as usize] += simd::dot(row, moves);
             }
         }
-        self.value = self.constant + simd::dot(&self.cost, &self.x);
+        self.state.value = self.state.constant + simd::dot(&self.state.cost, &self.state.x);
     }
 
     /// Sets the slot's direction from its multiplier, and returns the activity that it should have.
     pub(super) fn take_side(&mut self, slot: usize) -> f64 {
-        let (sides, dual) = (self.sides(slot), self.duals[slot]);
+        let (way, activity) =
+            self.state.rest(self.sides(slot), self.duals[slot], self.directions[slot] >= 0.0);
         self.resting.retain(|&resting| resting as usize != slot);
-        let at_lower = if dual.abs() > self.dual_tolerance {
-            dual > 0.0
-        } else if sides.is_bounded() {
-            self.directions[slot] >= 0.0
-        } else if sides == Interval::REALS {
-            self.resting.push(slot as u32);
-            self.directions[slot] = 0.0;
-            return 0.0;
-        } else {
-            sides.lower.is_finite()
-        };
-        self.directions[slot] = if is_fixed(sides) {
-            0.0
-        } else if at_lower {
-            1.0
-        } else {
-            -1.0
-        };
-        match at_lower {
-            true if sides.lower.is_finite() => sides.lower,
-            false if sides.upper.is_finite() => sides.upper,
-            true => smaller(sides.upper, 0.0) - FAR,
-            false => larger(sides.lower, 0.0) + FAR,
-        }
+        self.resting.extend(way.is_none().then_some(slot as u32));
+        self.directions[slot] = way.unwrap_or(0.0);
+        activity
     }
 
     /// Moves one slot's activity by `step`, and the point with it.
@@ -179,12 +135,12 @@ impl Simplex {
             return;
         }
         for (row, &column) in self.tableau.chunks_exact(self.duals.len()).zip(&self.basic) {
-            self.x[column as usize] += row[slot] * step;
+            self.state.x[column as usize] += row[slot] * step;
         }
         if let Slot::Bound(column) = self.slots[slot] {
-            self.x[column as usize] += step;
+            self.state.x[column as usize] += step;
         }
-        self.value += self.duals[slot] * step;
+        self.state.value += self.duals[slot] * step;
     }
 
     /// α = aᵀT: how the row's activity answers to each slot.
@@ -204,7 +160,7 @@ impl Simplex {
     /// Gives `slot` to the entering constraint, whose α is in the workspace and whose activity moves by `step`.
     #[inline(always)]
     pub(super) fn exchange(&mut self, entering: Slot, slot: usize, step: f64, work: &mut Workspace) {
-        let (alpha, nonzeros) = (&work.alpha[..], &mut work.nonzeros);
+        let (alpha, nonzeros) = (&work.dense.alpha[..], &mut work.dense.nonzeros);
         let stride = alpha.len();
         if let Slot::Bound(column) = entering
             && let Place::Basic(index) = self.places[column as usize]
@@ -215,7 +171,7 @@ impl Simplex {
             self.places[self.basic[last] as usize] = Place::Basic(index);
             self.basic.swap_remove(index as usize);
             self.places[column as usize] = Place::Slot(slot as u32);
-            self.x[column as usize] += step;
+            self.state.x[column as usize] += step;
         }
         if let Slot::Bound(column) = std::mem::replace(&mut self.slots[slot], entering) {
             let index = self.basic.len();
@@ -272,13 +228,13 @@ impl Simplex {
             // A short row is quicker updated than a branch is mispredicted.
             if stride == SNUG || factor != 0.0 {
                 add(row, -factor);
-                self.x[column as usize] += factor * step;
+                self.state.x[column as usize] += factor * step;
             }
             row[slot] = factor;
         }
         let factor = self.duals[slot] * inverse;
         add(&mut self.duals, -factor);
         self.duals[slot] = factor;
-        self.value += factor * step;
+        self.state.value += factor * step;
     }
 }

@@ -1,6 +1,6 @@
 //! The current point, as those who look for violated rows see it.
 
-use super::{FEASIBILITY, Forms, Row, Simplex, Workspace};
+use super::{FEASIBILITY, Forms, Lp, Row, Workspace};
 use crate::numerics::Interval;
 use crate::numerics::simd::{Aligned, larger, smaller};
 
@@ -25,16 +25,19 @@ pub struct Candidate {
     pub distance: f64,
 }
 
-impl Simplex {
+impl Lp {
     #[inline(always)]
     pub fn vertex<'a>(&'a self, forms: &'a Forms, work: &'a mut Workspace) -> Vertex<'a> {
-        work.fit(self);
-        let (widths, units) = (&mut work.widths, &mut work.units);
-        let columns = self.x.iter().zip(&self.bounds);
-        for ((width, size), (&x, &bounds)) in widths.iter_mut().zip(units.iter_mut()).zip(columns) {
-            (*width, *size) = (smaller(bounds.width(), f64::MAX), unit(x, bounds));
+        let (state, bounds, widths, units) = (self.state(), self.bounds(), &mut work.widths, &mut work.units);
+        if widths.len() != state.cost.len() {
+            widths.resize(state.cost.len());
+            units.resize(state.cost.len());
         }
-        Vertex { x: &self.x, bounds: &self.bounds, forms, widths, units, blur: self.blur }
+        let columns = state.x.iter().zip(bounds);
+        for ((width, size), (&x, &bounds)) in widths.iter_mut().zip(units.iter_mut()).zip(columns) {
+            (*width, *size) = (smaller(bounds.width(), 1e100), unit(x, bounds));
+        }
+        Vertex { x: &state.x, bounds, forms, widths, units, blur: state.blur }
     }
 }
 

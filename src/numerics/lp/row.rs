@@ -1,5 +1,6 @@
 //! Rows of a linear program, small enough to be made on the spot and copied with the basis.
 
+use super::form::PARTIAL;
 use super::{Form, Forms};
 use crate::numerics::Interval;
 use crate::numerics::simd::{Aligned, larger};
@@ -101,8 +102,8 @@ impl Row {
     pub(super) fn subtract(&self, y: f64, forms: &Forms, sums: &mut [f64], sizes: &mut [f64]) {
         for (&j, &a) in self.columns.iter().zip(&self.coefficients) {
             if a != 0.0 {
+                sizes[j as usize] += (y * a).abs() + PARTIAL * sums[j as usize].abs();
                 sums[j as usize] -= y * a;
-                sizes[j as usize] += (y * a).abs();
             }
         }
         if self.form != Form::ZERO {

@@ -1,0 +1,56 @@
+//! A first-stage variable, as cuts see it.
+
+use crate::model::{Expression, Model};
+use crate::numerics::Interval;
+use crate::numerics::interval::power_of_two;
+use crate::oracle::Oracle;
+
+pub struct Axis {
+    pub variable: usize,
+    /// It holds all over F.
+    pub range: Interval,
+    /// The finite range in which it is likely to lie.
+    pub reach: Interval,
+    /// Its range is endless, or goes far beyond its reach.
+    pub loose: bool,
+    pub integer: bool,
+    /// The rows leave it so little room that a cut scaled to that room would be wild.
+    pub pinned: bool,
+    /// The slopes that it alone allows an affine optimality cut, and a feasibility cut.
+    slopes: [Interval; 2],
+}
+
+impl Axis {
+    pub fn new(variable: usize, model: &Model, cost: &Expression, oracle: &Oracle) -> Self {
+        let (stated, reach) = (&model.variables[variable], oracle.reach(variable));
+        let room = (stated.upper - stated.lower).min(reach.magnitude().max(1.0));
+        let loose = oracle.is_loose(variable);
+        Self {
+            variable,
+            range: oracle.implied_bounds()[variable],
+            reach,
+            loose,
+            integer: stated.is_integer(),
+            pinned: !loose && reach.width() <= (1e-4 * room).max(1e-9 * reach.magnitude()),
+            slopes: [cost.coefficient(variable), 0.0].map(|cost| oracle.slopes(variable, cost)),
+        }
+    }
+
+    pub fn slopes(&self, with_cost: bool) -> Interval {
+        self.slopes[usize::from(!with_cost)]
+    }
+
+    /// Where φ is affine in it, a curve gains nothing.
+    pub fn can_curve(&self) -> bool {
+        !self.pinned && !self.slopes[0].is_point()
+    }
+
+    /// The length that matters around `x`. It is a power of two, so a slope at its limit is there exactly.
+    pub fn scale(&self, x: f64) -> f64 {
+        power_of_two(match (self.pinned, self.loose) {
+            (true, _) => self.reach.magnitude().max(1.0),
+            (false, true) => self.reach.hull(Interval::point(self.range.clamp(x))).width(),
+            (false, false) => self.reach.width(),
+        })
+    }
+}

@@ -8,7 +8,7 @@ use super::{CutKind, CutRequest};
 
 /// In spreads of φ over a variable's range: the first cap, the factor to the next, and the widest that
 /// is worth its ever smaller gains.
-const MILDEST: f64 = 4.0;
+pub const MILDEST: f64 = 4.0;
 const GROWTH: f64 = 8.0;
 const WIDEST: f64 = 2e5;
 /// A spike is a difference of large terms, so its cap also answers to the size of the value.

@@ -1,5 +1,7 @@
 //! The relaxation's own cut at x̄. On a convex block it is the answer, and on any other the first trial.
 
+use super::axis::Axis;
+use super::caps::MILDEST;
 use super::proof::Proof;
 use super::region::Region;
 use super::{CutRequest, CutType};
@@ -30,13 +32,17 @@ impl Region {
         }
         let x: Vec<Interval> = request.x.iter().copied().map(Interval::point).collect();
         let pinned = self.solve_pinned(&x, request.tolerance, deadline);
-        let within_cap = |shape: &Expression| {
-            request.max_slope.is_none_or(|cap| shape.linear.iter().all(|term| term.1.abs() <= cap))
-        };
         let proof = Proof::of_pinned(&pinned);
         let Pinned::Solved { shape, point, .. } = pinned else { return None };
         point.into_iter().for_each(|point| _ = self.learn(point, CutType::Optimality, deadline));
-        within_cap(&shape).then_some(Relaxed { shape, proof, leads })
+        // At the end of a range every steeper slope does as well, and a master is better off with a mild one.
+        let mild = MILDEST * self.spread(&request.x).size;
+        let is_steep = |(axis, &x): (&Axis, &f64)| {
+            let at_an_end = (x - axis.range.lower).min(axis.range.upper - x) <= self.nearness();
+            at_an_end && shape.coefficient(axis.variable).abs() * axis.scale(x) > mild
+        };
+        let too_steep = request.theta.is_some() && !large && self.axes.iter().zip(&request.x).any(is_steep);
+        (request.allows(&shape) && !too_steep).then_some(Relaxed { shape, proof, leads })
     }
 
     pub fn solve_pinned(&mut self, x: &[Interval], tolerance: f64, deadline: &Deadline) -> Pinned {

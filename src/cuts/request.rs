@@ -1,5 +1,7 @@
 //! What a master asks of one block.
 
+use crate::model::Expression;
+
 /// (lower, upper) for each first-stage variable of the block. A side may be infinite.
 pub type Bounds = Vec<(f64, f64)>;
 
@@ -48,6 +50,11 @@ pub struct CutRequest {
 impl CutRequest {
     pub const DEFAULT_TOLERANCE: f64 = 1e-5;
     pub const DEFAULT_DEPTH: f64 = 0.8;
+
+    /// Whether an affine function is within `max_slope`.
+    pub(super) fn allows(&self, affine: &Expression) -> bool {
+        self.max_slope.is_none_or(|cap| affine.linear.iter().all(|&(_, slope)| slope.abs() <= cap))
+    }
 
     /// An exact affine cut at `x`.
     pub fn at(x: Vec<f64>) -> Self {

@@ -48,11 +48,17 @@ pub fn separate(region: &mut Region, request: &CutRequest, at: &[f64], deadline:
         depth: request.depth,
         epsilon: request.epsilon,
     };
+    let usable = region.proofs.iter().filter(|proof| request.epsilon == 0.0 && request.allows(proof.expression()));
+    let known = usable.max_by(|a, b| a.expression().value(at).total_cmp(&b.expression().value(at))).cloned();
+    if let Some(answer) = known.and_then(|proof| answer_by(&proof, region, request, aim, at, &Deadline::default())) {
+        return answer;
+    }
     let relaxed = region.relaxed_cut(request, deadline);
     let proof = relaxed.as_ref().and_then(|relaxed| relaxed.proof.clone());
     if let Some(answer) =
         proof.as_ref().and_then(|proof| answer_by(proof, region, request, aim, at, deadline))
     {
+        region.relaxation_pause = (0, 0);
         return answer;
     }
     if let Err(verdict) = region.find_first_point(deadline) {
@@ -92,7 +98,7 @@ fn answer_by(
         |status: &Status| request.kind == CutKind::Affine || *status == Status::Satisfied || late.is_some();
     let status = aim.status(cost, allowed, value).filter(is_final).or(late)?;
     region.pool.touch(index);
-    region.relaxation_pause = (0, 0);
+    region.remember(proof);
     let ceiling = Ceiling { value: cost.max(value), support: vec![(index, 1.0)], ..Ceiling::default() };
     Some(Answer { ceiling: Some(ceiling), ..Answer::bare(status, Some(proof.clone())) })
 }
@@ -145,11 +151,8 @@ impl Separation<'_> {
             self.region.learn(point, CutType::Optimality, self.deadline);
         }
         let mut dual = Dual::new(family, self.caps.caps(), aim, self.region, self.deadline);
-        let within_cap = |proof: &&Proof| {
-            proof.expression().linear.iter().all(|&(_, a)| request.max_slope.is_none_or(|cap| a.abs() <= cap))
-        };
         let proofs = self.region.proofs.iter().chain(relaxed.iter().flat_map(|relaxed| &relaxed.proof));
-        proofs.filter(within_cap).for_each(|proof| dual.recall(proof, at));
+        proofs.filter(|proof| request.allows(proof.expression())).for_each(|proof| dual.recall(proof, at));
         relaxed.iter().filter(|relaxed| relaxed.leads).for_each(|relaxed| dual.start_from(&relaxed.shape));
         dual
     }
@@ -216,7 +219,7 @@ impl Separation<'_> {
             let gap = aim.exact_gap(ceiling.value);
             let inside = matches!(self.location, Some(Location::Inside { .. }));
             let mild =
-                capped && inside && self.caps.apply() && aim.theta.is_some_and(|theta| best.value > theta);
+                capped && inside && self.caps.apply() && aim.theta.is_some_and(|theta| best.value > theta && best.value - theta >= aim.depth * (ceiling.value - theta));
             if status == Status::Optimal && (ceiling.value - best.value > gap || mild) {
                 status = Status::Violated;
             }

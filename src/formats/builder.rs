@@ -18,12 +18,21 @@ pub(super) struct Builder<'a> {
     pub generals: Vec<General>,
     index: HashMap<Cow<'a, str>, usize>,
     terms: usize,
+    /// How often an added name was taken already.
+    clashes: usize,
     limits: &'a Limits,
 }
 
 impl<'a> Builder<'a> {
     pub fn new(limits: &'a Limits) -> Self {
-        Self { model: Model::default(), generals: Vec::new(), index: HashMap::new(), terms: 0, limits }
+        Self {
+            model: Model::default(),
+            generals: Vec::new(),
+            index: HashMap::new(),
+            terms: 0,
+            clashes: 0,
+            limits,
+        }
     }
 
     pub fn find(&self, name: &str) -> Option<usize> {
@@ -47,10 +56,9 @@ impl<'a> Builder<'a> {
     pub fn declare_auxiliary(&mut self, role: &str, label: &str) -> Result<usize> {
         let label = label_of(label);
         let mut name = format!("__{role}({label})");
-        let mut number = self.model.variables.len();
         while self.find(&name).is_some() {
-            name = format!("__{role}({label},{number})");
-            number += 1;
+            self.clashes += 1;
+            name = format!("__{role}({label},{})", self.clashes);
         }
         self.declare(name, f64::NEG_INFINITY)
     }

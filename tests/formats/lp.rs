@@ -48,7 +48,7 @@ fn a_hyphen_is_part_of_a_name_only_for_writers_that_allow_it() {
 #[test]
 fn gurobi_names_may_start_with_a_digit_or_hold_relations() {
     let signed = |body| format!("\\ LP format - for model browsing.\nmin\n {body}\nend");
-    let names = ["cap<1>", "2030_cap", "1.5kV", "1e5x", "2030-01", "a=b", "p>q", "a<b>[1]<c,d>"];
+    let names = ["cap<1>", "2030_cap", "1.5kV", "1e5x", "2030-01", "2030[a]", "a=b", "p>q", "a<b>[1]<c,d>"];
     for name in names {
         let model =
             read(signed(format!("3 {name}\nst\n {name}: {name} + y >= 1\n y<=2\nbounds\n 1 <= {name} <= 4")));
@@ -56,6 +56,7 @@ fn gurobi_names_may_start_with_a_digit_or_hold_relations() {
         assert_eq!(rows(&model), [format!("{name}: 1 {name}, 1 y in 1..inf"), "1 y in -inf..2".into()]);
     }
     assert_eq!(rows_of("cap<1>+cap<2><=3\n 1<x<2"), ["1 cap<1>, 1 cap<2> in -inf..3", "1 x in 1..2"]);
+    assert_eq!(objective(&read(signed("2[x^2]".into()))), "Min 2 x*x");
     assert_refused(try_read(signed("2x + x".into())), "syntax_error", &["`2x`", "space"]);
 }
 

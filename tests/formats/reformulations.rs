@@ -12,7 +12,7 @@ use http_body_util::BodyExt;
 use serde_json::{Value, json};
 use tower::ServiceExt;
 
-use crate::support::{assert_refused, read, rows, try_read, variables};
+use crate::support::{assert_refused, fixture, read, rows, try_read, variables};
 
 const GRID: [f64; 6] = [-3.0, -1.0, 0.0, 1.0, 2.0, 4.0];
 
@@ -232,6 +232,18 @@ async fn a_nonlinear_function_that_is_quadratic() {
     .await;
 }
 
+/// See `fixtures/write.py`.
+#[tokio::test]
+async fn the_files_that_gurobi_writes() {
+    let truth = |v: &[f64]| {
+        let (top, y, z) = (v[0].max(v[1]).max(-1.0), v[1], v[2]);
+        Some(top - if y == 0.0 && z <= top { 2.0 } else { 0.0 } + (3.0 * z).min(z + 2.0))
+    };
+    for name in ["general.lp", "general.mps"] {
+        assert_means(&fixture(name), &["cap<1>", "2030_cap", "z"], truth).await;
+    }
+}
+
 #[test]
 fn a_big_m_comes_from_the_rows_and_never_from_equal_bounds() {
     let file = |bound| {
@@ -252,7 +264,7 @@ fn a_derived_big_m_covers_the_decimals_as_written() {
 #[test]
 fn added_variables_avoid_the_names_of_the_user() {
     let model = read("min\n x + __on(x)\nbounds\n 1 <= x <= 2\nsemi\n x\nend");
-    assert_eq!(variables(&model), ["x 0..2", "__on(x) 0..inf", "__on(x,2) 0..1 binary"]);
+    assert_eq!(variables(&model), ["x 0..2", "__on(x) 0..inf", "__on(x,1) 0..1 binary"]);
 }
 
 #[test]

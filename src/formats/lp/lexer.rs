@@ -191,7 +191,11 @@ pub(super) fn after_number(text: &str) -> Option<&str> {
 /// Whether a number that this follows is the start of a name such as `2030_cap`, to a spacing writer.
 fn continues_name(after: &str) -> bool {
     let is_exponent = matches!(after.as_bytes(), [b'd' | b'D', b'+' | b'-', b'0'..=b'9', ..]);
-    !is_exponent && after.starts_with(|c: char| c.is_alphabetic() || "_-#%&@$[(".contains(c))
+    // `2030[a]` is a name, and `2[x^2]` a multiple.
+    let is_indexed = after
+        .strip_prefix('[')
+        .is_some_and(|inner| inner.chars().find(|&c| is_blank(c) || "[]^*".contains(c)) == Some(']'));
+    is_indexed || (!is_exponent && after.starts_with(|c: char| c.is_alphabetic() || "_-#%&@$(".contains(c)))
 }
 
 fn number(rest: &str) -> (Kind, usize) {

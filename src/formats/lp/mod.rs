@@ -138,8 +138,9 @@ impl Reader<'_> {
 
     /// To Gurobi `2x` is a name. Beside a variable `x`, it is more likely an edit by hand.
     fn refuse_joined_coefficients(&self) -> Result<()> {
-        let is_joined =
-            |name: &&&str| after_number(name).is_some_and(|rest| self.builder.find(rest).is_some());
+        let is_joined = |name: &&&str| {
+            after_number(name).is_some_and(|rest| self.builder.find(rest.trim_start_matches('-')).is_some())
+        };
         self.numbered.iter().find(is_joined).map_or(Ok(()), |name| {
             let message = format!(
                 "{} could be a name or a multiple; rename it, or put a space after the coefficient",

@@ -3,8 +3,7 @@
 //! It is a graph of calls. A value is moved to its last user and copied for the others, and each copy counts
 //! against the limit on terms, since a short file can state a vast polynomial.
 
-use serde_json::Value;
-
+use super::schema::Node;
 use crate::formats::builder::{Builder, lone, undeclared};
 use crate::formats::decimal;
 use crate::formats::error::{Quoted, Result, invalid, unsupported};
@@ -20,8 +19,8 @@ struct Graph<'b, 'a> {
 }
 
 pub(super) fn entries(
-    roots: &[Value],
-    nodes: &[Value],
+    roots: &[Node],
+    nodes: &[Node],
     name: &str,
     builder: &mut Builder<'_>,
 ) -> Result<Vec<Expression>> {
@@ -33,26 +32,10 @@ pub(super) fn entries(
     roots.iter().map(|root| graph.value(root)).collect()
 }
 
-/// The position of the node that `value` refers to, if it is a reference.
-fn reference(value: &Value, count: usize) -> Result<Option<usize>> {
-    if value["type"] != "node" {
-        return Ok(None);
-    }
-    let index =
-        value["index"].as_f64().filter(|index| index.fract() == 0.0 && (1.0..=count as f64).contains(index));
-    index
-        .map(|index| Some(index as usize - 1))
-        .ok_or_else(|| invalid(format_args!("a node's `index` is not from 1 to {count}")))
-}
-
-fn arguments(value: &Value) -> &[Value] {
-    value["args"].as_array().map_or(&[], Vec::as_slice)
-}
-
 /// The nodes that the roots need, each after those that it needs itself, and how often each is used.
-fn order(roots: &[Value], nodes: &[Value]) -> Result<(Vec<usize>, Vec<usize>)> {
+fn order(roots: &[Node], nodes: &[Node]) -> Result<(Vec<usize>, Vec<usize>)> {
     enum Step<'v> {
-        Visit(&'v Value),
+        Visit(&'v Node),
         Finish(usize),
     }
     let (mut order, mut uses, mut is_open) = (Vec::new(), vec![0; nodes.len()], vec![false; nodes.len()]);
@@ -63,19 +46,21 @@ fn order(roots: &[Value], nodes: &[Value]) -> Result<(Vec<usize>, Vec<usize>)> {
                 is_open[k] = false;
                 order.push(k);
             }
-            Step::Visit(value) => match reference(value, nodes.len())? {
-                None => steps.extend(arguments(value).iter().map(Step::Visit)),
-                Some(k) if is_open[k] => {
-                    return Err(invalid(format_args!("node {} depends on itself", k + 1)));
+            Step::Visit(Node::Call(call)) => steps.extend(call.1.iter().map(Step::Visit)),
+            Step::Visit(&Node::Reference(index)) => {
+                let outside =
+                    || invalid(format_args!("the `index` {index} is not from 1 to {}", nodes.len()));
+                let k = index.checked_sub(1).filter(|&k| k < nodes.len()).ok_or_else(outside)?;
+                if is_open[k] {
+                    return Err(invalid(format_args!("node {index} depends on itself")));
                 }
-                Some(k) => {
-                    uses[k] += 1;
-                    if uses[k] == 1 {
-                        is_open[k] = true;
-                        steps.extend([Step::Finish(k), Step::Visit(&nodes[k])]);
-                    }
+                uses[k] += 1;
+                if uses[k] == 1 {
+                    is_open[k] = true;
+                    steps.extend([Step::Finish(k), Step::Visit(&nodes[k])]);
                 }
-            },
+            }
+            Step::Visit(_) => {}
         }
     }
     Ok((order, uses))
@@ -87,32 +72,24 @@ fn size(expression: &Expression) -> usize {
 
 impl Graph<'_, '_> {
     /// Recurses only as deep as the JSON nests.
-    fn value(&mut self, value: &Value) -> Result<Expression> {
-        if let Some(k) = reference(value, self.values.len())? {
-            self.uses[k] -= 1;
-            if self.uses[k] == 0 {
-                return Ok(std::mem::take(&mut self.values[k]));
+    fn value(&mut self, node: &Node) -> Result<Expression> {
+        self.builder.count_terms(1)?;
+        match node {
+            Node::Number(constant) => Ok(Expression::constant(*constant)),
+            Node::Variable(name) => self.builder.find(name).map(lone).ok_or_else(|| undeclared(name)),
+            Node::Reference(index) => {
+                let k = index - 1;
+                self.uses[k] -= 1;
+                if self.uses[k] == 0 {
+                    return Ok(std::mem::take(&mut self.values[k]));
+                }
+                self.builder.count_terms(size(&self.values[k])).map(|()| self.values[k].clone())
             }
-            self.builder.count_terms(size(&self.values[k]))?;
-            return Ok(self.values[k].clone());
+            Node::Call(call) => {
+                let operands = call.1.iter().map(|argument| self.value(argument)).collect::<Result<_>>()?;
+                self.call(&call.0, operands)
+            }
         }
-        let operator = value["type"].as_str();
-        let leaf = match operator {
-            Some("real") => &value["value"],
-            Some("variable") => &value["name"],
-            _ => value,
-        };
-        if let Some(constant) = leaf.as_f64() {
-            return Ok(Expression::constant(constant));
-        }
-        if let Some(name) = leaf.as_str() {
-            self.builder.count_terms(1)?;
-            return self.builder.find(name).map(lone).ok_or_else(|| undeclared(name));
-        }
-        let operator =
-            operator.ok_or_else(|| invalid("a node is neither a number, a variable nor a call"))?;
-        let operands = arguments(value).iter().map(|argument| self.value(argument)).collect::<Result<_>>()?;
-        self.call(operator, operands)
     }
 
     fn call(&mut self, operator: &str, mut operands: Vec<Expression>) -> Result<Expression> {

@@ -3,8 +3,11 @@
 //!
 //! Functions and sets are flat structs, not tagged enums, which serde would buffer, losing the line.
 
-use serde::Deserialize;
-use serde_json::Value;
+use std::fmt;
+
+use serde::de::value::MapAccessDeserializer;
+use serde::de::{self, MapAccess, Visitor};
+use serde::{Deserialize, Deserializer};
 
 use crate::formats::error::Quoted;
 use crate::formats::lines::sense;
@@ -86,9 +89,72 @@ pub(super) struct Function {
     pub quadratic_terms: Option<Vec<Term>>,
     pub constant: Option<f64>,
     pub constants: Option<Vec<f64>>,
-    pub root: Option<Value>,
-    pub rows: Option<Vec<Value>>,
-    pub node_list: Option<Vec<Value>>,
+    pub root: Option<Node>,
+    pub rows: Option<Vec<Node>>,
+    pub node_list: Option<Vec<Node>>,
+}
+
+/// A part of a nonlinear function.
+pub(super) enum Node {
+    Number(f64),
+    Variable(Box<str>),
+    /// To a place in the function's `node_list`, from 1.
+    Reference(usize),
+    Call(Box<(String, Vec<Node>)>),
+}
+
+#[derive(Deserialize)]
+struct NodeObject {
+    #[serde(rename = "type")]
+    kind: String,
+    args: Option<Vec<Node>>,
+    index: Option<Whole>,
+    name: Option<Box<str>>,
+    value: Option<f64>,
+}
+
+struct NodeVisitor;
+
+impl<'de> Deserialize<'de> for Node {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        deserializer.deserialize_any(NodeVisitor)
+    }
+}
+
+impl<'de> Visitor<'de> for NodeVisitor {
+    type Value = Node;
+
+    fn expecting(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str("a number, a variable's name or a node")
+    }
+
+    fn visit_f64<E>(self, value: f64) -> Result<Node, E> {
+        Ok(Node::Number(value))
+    }
+
+    fn visit_i64<E>(self, value: i64) -> Result<Node, E> {
+        Ok(Node::Number(value as f64))
+    }
+
+    fn visit_u64<E>(self, value: u64) -> Result<Node, E> {
+        Ok(Node::Number(value as f64))
+    }
+
+    fn visit_str<E>(self, name: &str) -> Result<Node, E> {
+        Ok(Node::Variable(name.into()))
+    }
+
+    fn visit_map<A: MapAccess<'de>>(self, map: A) -> Result<Node, A::Error> {
+        let NodeObject { kind, args, index, name, value } =
+            NodeObject::deserialize(MapAccessDeserializer::new(map))?;
+        let (node, field) = match kind.as_str() {
+            "real" => (value.map(Node::Number), "value"),
+            "variable" => (name.map(Node::Variable), "name"),
+            "node" => (index.map(|index| Node::Reference(index.0)), "index"),
+            _ => (args.map(|args| Node::Call(Box::new((kind, args)))), "args"),
+        };
+        node.ok_or_else(|| de::Error::missing_field(field))
+    }
 }
 
 /// A scalar term, or a vector term that wraps one.

@@ -48,9 +48,12 @@ pub fn separate(region: &mut Region, request: &CutRequest, at: &[f64], deadline:
         depth: request.depth,
         epsilon: request.epsilon,
     };
-    let usable = region.proofs.iter().filter(|proof| request.epsilon == 0.0 && request.allows(proof.expression()));
+    let usable =
+        region.proofs.iter().filter(|proof| request.epsilon == 0.0 && request.allows(proof.expression()));
     let known = usable.max_by(|a, b| a.expression().value(at).total_cmp(&b.expression().value(at))).cloned();
-    if let Some(answer) = known.and_then(|proof| answer_by(&proof, region, request, aim, at, &Deadline::default())) {
+    if let Some(answer) =
+        known.and_then(|proof| answer_by(&proof, region, request, aim, at, &Deadline::default()))
+    {
         return answer;
     }
     let relaxed = region.relaxed_cut(request, deadline);
@@ -218,8 +221,12 @@ impl Separation<'_> {
             // Under theta the default caps stay mild, so a cut that they hold is deep enough, but not the best.
             let gap = aim.exact_gap(ceiling.value);
             let inside = matches!(self.location, Some(Location::Inside { .. }));
-            let mild =
-                capped && inside && self.caps.apply() && aim.theta.is_some_and(|theta| best.value > theta && best.value - theta >= aim.depth * (ceiling.value - theta));
+            let mild = capped
+                && inside
+                && self.caps.apply()
+                && aim.theta.is_some_and(|theta| {
+                    best.value > theta && best.value - theta >= aim.depth * (ceiling.value - theta)
+                });
             if status == Status::Optimal && (ceiling.value - best.value > gap || mild) {
                 status = Status::Violated;
             }

@@ -3,9 +3,9 @@
 use std::borrow::Cow;
 use std::collections::HashMap;
 
+use super::construct::{Construct, General};
 use super::error::{Cause, FormatError, Quoted, Result, invalid};
 use super::limits::{INFINITE, Limits, at_most, widened};
-use super::reformulate::{Construct, General, reformulate};
 use crate::model::{Constraint, Expression, Model, Variable, VariableKind};
 
 /// A constraint's name is repeated in all that it adds, so it is cut short to keep memory linear.
@@ -14,7 +14,7 @@ const LONGEST_LABEL: usize = 80;
 /// Names are borrowed from the input for as long as it is read.
 pub(super) struct Builder<'a> {
     pub model: Model,
-    /// What `finish` restates as rows.
+    /// What is yet to be restated as rows.
     pub generals: Vec<General>,
     index: HashMap<Cow<'a, str>, usize>,
     terms: usize,
@@ -102,16 +102,6 @@ impl<'a> Builder<'a> {
         name.map_or(Ok(()), |name| check_name(name, "row"))?;
         self.model.constraints.push(Constraint { name: name.map(str::to_owned), body, lower, upper });
         Ok(i)
-    }
-
-    pub fn finish(mut self) -> Result<Model> {
-        self.check()?;
-        let generals = std::mem::take(&mut self.generals);
-        if !generals.is_empty() {
-            reformulate(&mut self, &generals)?;
-            self.check()?;
-        }
-        Ok(self.model)
     }
 
     /// Establishes what [`Model`] promises. Crossed bounds are kept: they state an empty model.

@@ -5,12 +5,8 @@ use serde::de::IgnoredAny;
 
 use super::error::{Cause, Quoted, Result};
 use super::json::parse_text;
-use super::lines::{is_any_of, lines, sense};
+use super::lines::{is_any_of, is_json, lines, sense};
 use super::{Format, Limits, qplib};
-
-pub(super) fn is_json(text: &str) -> bool {
-    text.trim_start().starts_with('{')
-}
 
 pub(super) fn detect(text: &str, limits: &Limits) -> Result<Format> {
     /// Only MathOptFormat has a version.

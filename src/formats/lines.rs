@@ -39,3 +39,11 @@ pub(super) fn number(word: &str) -> Result<f64> {
         }
     })
 }
+
+pub(super) fn is_one_line(text: &str) -> bool {
+    !text.contains(['\n', '\r'])
+}
+
+pub(super) fn is_json(text: &str) -> bool {
+    text.trim_start().starts_with('{')
+}

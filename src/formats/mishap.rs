@@ -1,7 +1,7 @@
 //! Recognises the usual slips in sending a file, so that the error for unreadable input can name them.
 
-use super::detect::is_json;
 use super::error::{Fault, FormatError};
+use super::lines::{is_json, is_one_line};
 
 const EXTENSIONS: [&str; 6] = [".json", ".lp", ".mps", ".qps", ".qplib", ".gz"];
 
@@ -18,8 +18,4 @@ pub(super) fn explained(error: FormatError, text: &str, otherwise: Option<&str>)
         otherwise
     };
     hint.into_iter().fold(error, FormatError::with_hint)
-}
-
-pub(super) fn is_one_line(text: &str) -> bool {
-    !text.contains(['\n', '\r'])
 }

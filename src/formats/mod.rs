@@ -4,7 +4,9 @@
 //! Every reader takes time and memory linear in its input and output, and either keeps the whole meaning of a file
 //! or refuses it with the cause and the place.
 
+mod body;
 mod builder;
+mod construct;
 mod decimal;
 mod decode;
 mod detect;
@@ -19,12 +21,14 @@ mod mishap;
 mod mof;
 mod mps;
 mod qplib;
+mod read;
 mod reformulate;
 pub mod smps;
 
+pub use body::parse_json;
 pub use decode::decode_file;
 pub use error::{Fault, FormatError};
 pub use first_stage::{FirstStage, Missing};
-pub use format::{Format, read_model};
-pub use json::parse_json;
+pub use format::Format;
 pub use limits::{INFINITE, Limits, widened};
+pub use read::read_model;

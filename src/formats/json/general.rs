@@ -2,11 +2,11 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::model::ConstraintJson;
+use super::constraint::ConstraintJson;
 use super::object::objects;
 use crate::formats::builder::{Builder, lone, undeclared};
+use crate::formats::construct::{Construct, Function, Order, Points};
 use crate::formats::error::{Cause, Result};
-use crate::formats::reformulate::{Construct, Function, Order, Points};
 use crate::model::{Expression, Sense};
 
 /// A constraint that is restated exactly by added variables and rows.

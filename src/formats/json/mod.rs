@@ -1,5 +1,6 @@
-//! The JSON form of expressions, models and instances, and the decoding of any JSON body.
+//! The JSON form of expressions, models and instances, and the parsing of any JSON.
 
+mod constraint;
 mod expression;
 mod general;
 mod instance;
@@ -8,12 +9,12 @@ mod object;
 mod parse;
 mod survey;
 
+pub use constraint::ConstraintJson;
 pub use expression::{ExpressionJson, LinearJson, ProductJson};
 pub use general::{GeneralJson, GeneralTypeJson};
 pub use instance::{BlockJson, FileJson, InstanceJson};
-pub use model::{ConstraintJson, ModelJson, SenseJson, VariableJson, VariableTypeJson};
-pub use parse::parse_json;
-pub(super) use parse::{parse_model, parse_text};
+pub use model::{ModelJson, SenseJson, VariableJson, VariableTypeJson};
+pub(super) use parse::{parse_body, parse_model, parse_text};
 
 /// Reads `null` as an absent field, which is how most serialisers write one.
 fn null_as_default<'de, D, T>(deserializer: D) -> Result<T, D::Error>

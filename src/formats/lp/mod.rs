@@ -16,6 +16,7 @@ use super::builder::Builder;
 use super::error::{FormatError, Quoted, Result, syntax, unsupported};
 use super::limits::Limits;
 use super::lines::is_any_of;
+use super::reformulate;
 use crate::model::{Model, VariableKind};
 
 struct Reader<'a> {
@@ -51,7 +52,7 @@ pub(super) fn read(text: &str, limits: &Limits) -> Result<Model> {
         let construct = reader.builder.zero_or_its_bounds(j);
         reader.builder.add_general(None, construct).map_err(|error| error.at_piece(text, mention))?;
     }
-    reader.builder.finish()
+    reformulate::finish(reader.builder)
 }
 
 /// Gurobi may end the heading of lazy constraints with their level.

@@ -5,9 +5,9 @@ use super::expression::Context;
 use super::lexer::{Kind, Place, Relation};
 use super::section::{Section, keyword};
 use crate::formats::builder::row_label;
+use crate::formats::construct::Construct;
 use crate::formats::error::{FormatError, Quoted, Result, invalid, syntax, unsupported};
 use crate::formats::lines::is_any_of;
-use crate::formats::reformulate::Construct;
 use crate::model::Expression;
 
 /// The sides that a row or bound states.

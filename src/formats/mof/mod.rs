@@ -10,10 +10,11 @@ use self::schema::{
     Activation, Constraint, File, Function, FunctionKind, Goal, Objective, Set, SetKind, Term,
 };
 use super::builder::{Builder, lone, row_label, undeclared};
+use super::construct::{Construct, in_order_of_weight};
 use super::error::{Cause, Quoted, Result, invalid, unsupported};
 use super::json::parse_text;
 use super::limits::Limits;
-use super::reformulate::{Construct, in_order_of_weight};
+use super::reformulate;
 use crate::model::{Expression, Model, VariableKind};
 
 /// A vector's name is repeated in each of its rows, so a longer one is left off to keep memory linear.
@@ -33,7 +34,7 @@ pub(super) fn read(text: &str, limits: &Limits) -> Result<Model> {
         let name = stated.name.as_deref().filter(|name| !name.is_empty());
         constraint(stated, name, &mut builder).map_err(|error| error.within(row_label(name, i)))?;
     }
-    builder.finish()
+    reformulate::finish(builder)
 }
 
 fn objective(objective: &Objective, builder: &mut Builder<'_>) -> Result<()> {

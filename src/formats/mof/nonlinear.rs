@@ -5,9 +5,9 @@
 
 use super::schema::Node;
 use crate::formats::builder::{Builder, lone, undeclared};
+use crate::formats::construct::{Construct, Function, Order};
 use crate::formats::decimal;
 use crate::formats::error::{Quoted, Result, invalid, unsupported};
-use crate::formats::reformulate::{Construct, Function, Order};
 use crate::model::{Expression, Sense};
 
 struct Graph<'b, 'a> {

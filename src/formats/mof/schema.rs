@@ -9,9 +9,9 @@ use serde::de::value::MapAccessDeserializer;
 use serde::de::{self, MapAccess, Visitor};
 use serde::{Deserialize, Deserializer};
 
+use crate::formats::construct::Order;
 use crate::formats::error::Quoted;
 use crate::formats::lines::sense;
-use crate::formats::reformulate::Order;
 use crate::model::Sense;
 
 #[derive(Deserialize)]

@@ -5,9 +5,9 @@ use std::collections::HashMap;
 use super::record::Layout;
 use super::rows::{Row, Target};
 use crate::formats::builder::row_label;
+use crate::formats::construct::General;
 use crate::formats::error::{Quoted, Result, invalid};
 use crate::formats::limits::Limits;
-use crate::formats::reformulate::General;
 use crate::model::Model;
 
 pub(in crate::formats) struct Core<'a> {

@@ -6,9 +6,9 @@ use super::Reader;
 use super::record::Section;
 use super::rows::Target;
 use crate::formats::builder::lone;
+use crate::formats::construct::{Construct, Function, Order, Points, in_order_of_weight};
 use crate::formats::error::{FormatError, Quoted, Result, invalid, unsupported};
 use crate::formats::lines::{is_any_of, look_up, number};
-use crate::formats::reformulate::{Construct, Function, Order, Points, in_order_of_weight};
 use crate::model::Expression;
 
 const SOS_TYPES: &[(&[&str], usize)] = &[(&["S1"], 1), (&["S2"], 2)];

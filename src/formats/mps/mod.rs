@@ -21,6 +21,7 @@ use super::builder::Builder;
 use super::error::{Fault, FormatError, Quoted, Result, invalid, offset_of, syntax, unsupported};
 use super::limits::Limits;
 use super::lines::{is_any_of, lines, number, sense};
+use super::reformulate;
 use crate::model::{Model, VariableKind};
 
 const OUT_OF_COLUMNS: &str = "an earlier name holds a space, which only fixed MPS allows, but these fields are \
@@ -54,7 +55,7 @@ struct Reader<'a> {
 pub(super) fn read(text: &str, limits: &Limits) -> Result<Model> {
     let (mut reader, _) = parse(text, limits)?;
     reader.settle()?;
-    reader.builder.finish()
+    reformulate::finish(reader.builder)
 }
 
 /// A fixed file whose names hold spaces cannot be read as free, so the fixed layout is tried second.

@@ -10,6 +10,7 @@ use super::builder::Builder;
 use super::error::Result;
 use super::limits::Limits;
 use super::lines::{number, sense};
+use super::reformulate;
 use crate::model::{Expression, Model, VariableKind};
 
 /// The letters for the objective, the variables and the rows.
@@ -101,7 +102,7 @@ pub(super) fn read(text: &str, limits: &Limits) -> Result<Model> {
     for (i, body) in bodies.into_iter().enumerate() {
         builder.add_row(row_names[i], body, sides[0][i], sides[1][i])?;
     }
-    builder.finish()
+    reformulate::finish(builder)
 }
 
 /// The objective and the body of each row.

@@ -1,9 +1,9 @@
 //! Norms, and the cones that they bound. A second-order cone is written in single variables, xᵀx ≤ t² or
 //! xᵀx ≤ 2uv with t, u, v ≥ 0, which is the form in which the solver knows it to be convex.
 
-use super::construct::Order;
 use super::writer::{AT_LEAST_ZERO, AT_MOST_ZERO, Writer, affine, combination};
 use crate::formats::builder::lone;
+use crate::formats::construct::Order;
 use crate::formats::error::{Result, invalid};
 use crate::model::{Expression, Sense};
 

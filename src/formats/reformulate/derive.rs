@@ -1,6 +1,6 @@
 //! Bounds that hold at every feasible point, by propagation through the rows. A big M comes from these only.
 
-use super::construct::{Construct, Function, General, Order};
+use crate::formats::construct::{Construct, Function, General, Order};
 use crate::formats::limits::widened;
 use crate::model::{Constraint, Expression, Model, Sense, VariableKind};
 

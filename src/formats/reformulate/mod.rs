@@ -4,20 +4,30 @@
 //! bounds that all the rows imply, and an added name must avoid all the user's.
 
 mod cone;
-mod construct;
 mod derive;
 mod disjunction;
 mod piecewise;
 mod writer;
 
-pub(super) use self::construct::{Construct, Function, General, Order, Points, in_order_of_weight};
 use self::derive::Bounds;
 use self::writer::Writer;
 use super::builder::Builder;
+use super::construct::{Construct, Function, General};
 use super::error::{Result, invalid};
+use crate::model::Model;
 
-/// Expects a model that has been checked.
-pub(super) fn reformulate(builder: &mut Builder<'_>, generals: &[General]) -> Result<()> {
+/// The last step of every reader: the checked model, with rows in place of its other constraints.
+pub(super) fn finish(mut builder: Builder<'_>) -> Result<Model> {
+    builder.check()?;
+    let generals = std::mem::take(&mut builder.generals);
+    if !generals.is_empty() {
+        restate(&mut builder, &generals)?;
+        builder.check()?;
+    }
+    Ok(builder.model)
+}
+
+fn restate(builder: &mut Builder<'_>, generals: &[General]) -> Result<()> {
     let mut is_conditional = vec![false; builder.model.constraints.len()];
     let mut is_repriced = vec![false; builder.model.variables.len()];
     for general in generals {

@@ -2,10 +2,10 @@
 //! piece, and a piece is entered only when the one before it is used up. Within the corners, its
 //! relaxation is the convex hull of the graph.
 
-use super::construct::Points;
 use super::derive::REALS;
 use super::writer::{AT_LEAST_ZERO, AT_MOST_ZERO, LARGEST_M, Writer, affine, combination, none_of};
 use crate::formats::builder::lone;
+use crate::formats::construct::Points;
 use crate::formats::decimal::{product, sum};
 use crate::formats::error::{Result, invalid};
 use crate::model::{Expression, VariableKind};

@@ -2,6 +2,7 @@
 
 use super::source::Source;
 use super::time::Periods;
+use crate::formats::decimal;
 use crate::formats::error::{Quoted, Result, invalid, unsupported};
 use crate::formats::lines::{is_any_of, look_up};
 use crate::formats::mps::{Core, Target};
@@ -24,6 +25,24 @@ pub(super) enum Datum {
 
 /// A datum's value in some outcome.
 pub(super) type Change = (Datum, f64);
+
+/// What a stated value does to the core's.
+#[derive(Clone, Copy)]
+pub(super) enum Mode {
+    Replace,
+    Add,
+    Multiply,
+}
+
+impl Mode {
+    pub fn apply(self, core: f64, value: f64) -> f64 {
+        match self {
+            Self::Replace => value,
+            Self::Add => decimal::sum(core, value),
+            Self::Multiply => decimal::product(core, value),
+        }
+    }
+}
 
 impl Datum {
     /// The period that first uses it.

@@ -14,11 +14,12 @@ use super::stoch::Randomness;
 use super::time::Periods;
 use super::tree::{Branch, ROOT, Tree};
 use crate::formats::builder::Builder;
+use crate::formats::construct::Construct;
 use crate::formats::decimal;
 use crate::formats::error::{Cause, Quoted, Result, unsupported};
 use crate::formats::limits::Limits;
 use crate::formats::mps::Core;
-use crate::formats::reformulate::Construct;
+use crate::formats::reformulate;
 use crate::model::{Block, Expression, Instance};
 
 /// A whole instance may have this many times the terms of one model, which is about 2 GB.
@@ -70,7 +71,7 @@ pub(super) fn instance(
     let mut expansion = Expansion { core, parts: &parts, tree, draws, random, copies };
     let mut master = expansion.builder(limits);
     expansion.copy(&mut master, 0, 1.0, "")?;
-    let master = master.finish()?;
+    let master = reformulate::finish(master)?;
 
     let mut names = HashSet::new();
     let mut blocks = Vec::new();
@@ -85,7 +86,8 @@ pub(super) fn instance(
             builder.declare(variable.name.clone(), 0.0)?;
             (builder.model.variables[copy], expansion.copies[j]) = (variable.clone(), copy);
         }
-        let model = expansion.descend(&mut builder, &branch, 1, 1.0, "").and_then(|()| builder.finish());
+        let model =
+            expansion.descend(&mut builder, &branch, 1, 1.0, "").and_then(|()| reformulate::finish(builder));
         let model = model.map_err(|error| error.within(format_args!("scenario {}", Quoted(&name))))?;
         blocks.push(Block {
             name,

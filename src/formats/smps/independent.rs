@@ -6,8 +6,7 @@ use std::f64::consts::TAU;
 use rand::RngExt;
 use rand_chacha::ChaCha8Rng;
 
-use super::datum::{Change, Datum};
-use super::stoch::Mode;
+use super::datum::{Change, Datum, Mode};
 use super::tree::{Branch, Chances, ROOT, Tree};
 
 pub(super) enum Law {

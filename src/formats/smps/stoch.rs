@@ -2,13 +2,12 @@
 
 use std::collections::{BTreeMap, HashMap, HashSet};
 
-use super::datum::{Datum, Names};
+use super::datum::{Datum, Mode, Names};
 use super::independent::{Independent, Law, Shape};
 use super::scenarios::{Scenario, Scenarios};
 use super::source::Source;
 use super::time::{self, Periods};
 use super::tree::{Chances, Tree};
-use crate::formats::decimal;
 use crate::formats::error::{FormatError, Quoted, Result, invalid, unsupported};
 use crate::formats::limits::{Limits, at_most};
 use crate::formats::lines::{is_any_of, look_up, number};
@@ -24,24 +23,6 @@ pub(super) struct Randomness {
     /// Each random datum, and the period by which it is known.
     pub known_by: BTreeMap<Datum, usize>,
     pub warning: Option<String>,
-}
-
-/// What a stated value does to the core's.
-#[derive(Clone, Copy)]
-pub(super) enum Mode {
-    Replace,
-    Add,
-    Multiply,
-}
-
-impl Mode {
-    pub fn apply(self, core: f64, value: f64) -> f64 {
-        match self {
-            Self::Replace => value,
-            Self::Add => decimal::sum(core, value),
-            Self::Multiply => decimal::product(core, value),
-        }
-    }
 }
 
 #[derive(Clone, Copy, PartialEq)]

@@ -14,11 +14,9 @@ use super::directory::Directory;
 use super::key::{self, Key};
 use super::memory::Memory;
 use super::record;
+use super::terms::{Mode, Patience};
 use crate::service::{Code, Result};
 use crate::wire::Problem;
-
-/// A write shows no progress, so it gets the patience once more for each of these.
-const BYTES_PER_PATIENCE: usize = 64 << 10;
 
 /// However little time a call has, the store gets this long.
 const LEAST_PATIENCE: Duration = Duration::from_secs(1);
@@ -33,31 +31,6 @@ enum Place {
     Directory(Directory),
     Bucket(Bucket),
     Memory(Memory),
-}
-
-#[derive(Clone, Copy, PartialEq)]
-pub(super) enum Mode {
-    /// Fails with [`ErrorKind::AlreadyExists`] if the name is taken.
-    Create,
-    Overwrite,
-}
-
-/// How long a place may be silent.
-#[derive(Clone, Copy)]
-pub(super) struct Patience(Duration);
-
-impl Patience {
-    pub async fn wait<T>(self, answer: impl Future<Output = T>) -> io::Result<T> {
-        tokio::time::timeout(self.0, answer).await.map_err(|_| self.exhausted())
-    }
-
-    fn exhausted(self) -> io::Error {
-        io::Error::new(ErrorKind::TimedOut, format!("no answer in {:.1?}", self.0))
-    }
-
-    fn for_writing(self, bytes: usize) -> Self {
-        Self(self.0.mul_f64(1.0 + bytes as f64 / BYTES_PER_PATIENCE as f64))
-    }
 }
 
 impl Store {

@@ -11,9 +11,9 @@ use object_store::path::Path;
 use object_store::prefix::PrefixStore;
 use object_store::{ClientConfigKey, ObjectStore, ObjectStoreExt, PutMode, RetryConfig};
 
-use super::backend::{Mode, Patience};
 use super::key::Key;
 use super::record::HEADER_BYTES;
+use super::terms::{Mode, Patience};
 
 /// The variables of each source of credentials, in the order in which the library tries them. When it
 /// finds none whole, it asks for the machine's role.

@@ -13,9 +13,9 @@ use std::time::Duration;
 use bytes::Bytes;
 use tokio::sync::Semaphore;
 
-use super::backend::{Mode, Patience};
 use super::key::{self, Key};
 use super::record::HEADER_BYTES;
+use super::terms::{Mode, Patience};
 
 /// Threads that may be in the file system at once. The runtime has 512, and needs some to go on serving.
 const THREADS: usize = 128;

@@ -6,8 +6,8 @@ use std::sync::{Mutex, MutexGuard, PoisonError};
 
 use bytes::Bytes;
 
-use super::backend::Mode;
 use super::key::Key;
+use super::terms::Mode;
 
 #[derive(Default)]
 pub(super) struct Memory(Mutex<BTreeMap<Key, Bytes>>);

@@ -18,6 +18,7 @@ mod key;
 mod memory;
 mod points;
 mod record;
+mod terms;
 
 use std::collections::HashMap;
 

@@ -1,18 +1,18 @@
-//! The constraints that readers record, in terms of the model's variables.
+//! The constraints beyond bounds and rows that readers record, in terms of the model's variables.
 
-use crate::formats::error::{FormatError, Quoted, Result, invalid, unsupported};
-use crate::formats::limits::INFINITE;
-use crate::formats::lines::look_up;
+use super::error::{FormatError, Quoted, Result, invalid, unsupported};
+use super::limits::INFINITE;
+use super::lines::look_up;
 use crate::model::{Expression, Sense};
 
 #[derive(Clone)]
-pub(in crate::formats) struct General {
+pub(super) struct General {
     pub name: String,
     pub construct: Construct,
 }
 
 #[derive(Clone)]
-pub(in crate::formats) enum Construct {
+pub(super) enum Construct {
     /// The members that are not zero lie within `width` neighbouring places.
     Sos { width: usize, members: Vec<usize> },
     /// A row of the model need hold only where the binary `switch` has this value.
@@ -30,7 +30,7 @@ pub(in crate::formats) enum Construct {
 }
 
 #[derive(Clone)]
-pub(in crate::formats) enum Function {
+pub(super) enum Function {
     Extremum(Sense),
     And,
     Or,
@@ -40,7 +40,7 @@ pub(in crate::formats) enum Function {
 }
 
 #[derive(Clone, Copy, PartialEq)]
-pub(in crate::formats) enum Order {
+pub(super) enum Order {
     One,
     Two,
     Infinity,
@@ -49,7 +49,7 @@ pub(in crate::formats) enum Order {
 /// The corners of a piecewise-linear function, whose first and last pieces go on for ever. Where several
 /// have one x, the function jumps: it may take the value of each, but none between.
 #[derive(Clone)]
-pub(in crate::formats) struct Points(pub(super) Vec<(f64, f64)>);
+pub(super) struct Points(pub(super) Vec<(f64, f64)>);
 
 impl General {
     pub fn refusal(&self, error: FormatError) -> FormatError {
@@ -137,10 +137,7 @@ impl Points {
 }
 
 /// A special ordered set from its members and their weights.
-pub(in crate::formats) fn in_order_of_weight(
-    width: usize,
-    mut members: Vec<(usize, f64)>,
-) -> Result<Construct> {
+pub(super) fn in_order_of_weight(width: usize, mut members: Vec<(usize, f64)>) -> Result<Construct> {
     members.sort_by(|a, b| a.1.total_cmp(&b.1));
     if width > 1 && members.windows(2).any(|pair| pair[0].1 == pair[1].1) {
         return Err(invalid("two members of the set have the same weight, which leaves their order open"));

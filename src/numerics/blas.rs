@@ -226,6 +226,20 @@ unsafe extern "C" fn dgesdd_(
     unsafe { dgesvd_(jobz, jobz, m, n, a, lda, s, u, ldu, vt, ldvt, work, lwork, info) }
 }
 
+/// Clarabel's bindings also name routines that it never calls on `f64` problems. Some linkers, such as
+/// MSVC's, want every name defined before they drop unused code.
+macro_rules! never_called {
+    ($($routine:ident)*) => {$(
+        #[unsafe(no_mangle)]
+        extern "C" fn $routine() {
+            unreachable!(concat!("Clarabel called ", stringify!($routine)))
+        }
+    )*};
+}
+
+never_called!(dgemv_ dgesv_ dsymv_);
+never_called!(sgemm_ sgemv_ sgesdd_ sgesv_ sgesvd_ spotrf_ spotrs_ ssyevr_ ssymv_ ssyr2k_ ssyrk_);
+
 #[cfg(test)]
 mod tests {
     use super::*;

@@ -14,15 +14,15 @@ const MOST_GROWTH: f64 = 20.0;
 
 const STEPS: [&str; 4] = ["upload and store", "summary", "block read back", "call, less the solve"];
 
-/// min Σ v on vⱼ + vⱼ₊₁ ≥ 1 in the unit cube, with a tenth of the variables first-stage.
+/// min Σ v on vⱼ + vⱼ₊₁ ≥ 1 in the unit cube, with a hundredth of the variables first-stage.
 fn chain(size: usize) -> Value {
-    let name = |j: usize| format!("v{j}");
+    let name = |j: usize| format!("{}{j}", if j.is_multiple_of(100) { "x" } else { "y" });
     let variables: Vec<_> = (0..size).map(|j| json!({"name": name(j), "lower": 0, "upper": 1})).collect();
     let cost: Map<_, _> = (0..size).map(|j| (name(j), json!(1))).collect();
     let rows: Vec<_> =
         (1..size).map(|j| json!({"linear": {name(j - 1): 1, name(j): 1}, "lower": 1})).collect();
     let model = json!({"variables": variables, "objective": {"linear": cost}, "constraints": rows});
-    json!({"blocks": [{"name": "a", "first_stage": ["v*0"], "model": model}]})
+    json!({"blocks": [{"name": "a", "first_stage": ["x*"], "model": model}]})
 }
 
 pub fn growth(options: &Options) -> bool {
@@ -45,7 +45,7 @@ fn steps(service: &Subject, instance: &Value, size: usize) -> [f64; 4] {
     let [summary, block] =
         ["/sessions/s", "/sessions/s/blocks/a"].map(|path| client.ok("GET", path, &Value::Null).1);
     let (reply, call) =
-        client.ok("POST", "/evaluate", &json!({"session": "s", "x": vec![1; size / 10], "time_limit": 5}));
+        client.ok("POST", "/evaluate", &json!({"session": "s", "x": vec![1; size / 100], "time_limit": 5}));
     [upload, summary, block, call - reply["results"][0]["stats"]["seconds"].as_f64().unwrap()]
 }
 

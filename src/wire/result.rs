@@ -17,7 +17,7 @@ pub struct Reply<R> {
 /// - `violated`: the cut is deep enough past `theta`.
 /// - `satisfied`: no cut beats `theta`.
 /// - `time_limit`: the time ran out, or the service is stopping. Asking again goes on from there.
-/// - `stalled`: rounding prevents the tolerance.
+/// - `stalled`: the tolerance cannot be proven; see `reason`.
 /// - `empty`: the block has no feasible point (within `bounds`, if given).
 /// - `infeasible`: for `/evaluate`, the block has no feasible point at x.
 /// - `error`: see `error`. The other blocks still answer.

@@ -5,7 +5,7 @@
 //! cuts stronger, and lets a variable be bounded in one place only. What is not convex in the master
 //! becomes one more block.
 
-use std::collections::HashMap;
+use std::collections::{BTreeSet, HashMap, HashSet};
 
 use super::convex::{ConvexMaster, is_convex, is_convex_row};
 use super::error::SolveError;
@@ -49,6 +49,9 @@ impl Problem {
         let is_continuous = |block: &Block| !block.model.variables.iter().any(Variable::is_integer);
         problem.has_convex_blocks = problem.blocks.iter().all(|b| is_continuous(b) && has_convex_recourse(b));
         if !problem.has_convex_blocks {
+            if branches {
+                problem.share_integers();
+            }
             problem.share_rows();
         }
         Ok(problem)
@@ -95,6 +98,39 @@ impl Problem {
         for (block, links) in self.blocks.iter_mut().zip(&self.links) {
             for (&i, &j) in block.first_stage.iter().zip(links) {
                 block.model.variables[i] = self.master.variables[j].clone();
+            }
+        }
+    }
+
+    /// Gives each block the master's own variables that rows tie to its first stage, if an integer is among
+    /// them: the set-up that a quantity needs, say. The envelopes then take in what the master relaxes.
+    fn share_integers(&mut self) {
+        let (master, is_own) = (&self.master, self.sharing.iter().map(|&n| n == 0).collect::<Vec<_>>());
+        let mut rows_of = vec![vec![]; is_own.len()];
+        for row in master.constraints.iter().filter(|row| row.body.variables().any(|j| is_own[j])) {
+            row.body.variables().for_each(|j| rows_of[j].push(&row.body));
+        }
+        for (block, links) in self.blocks.iter_mut().zip(&mut self.links) {
+            let known: HashSet<usize> = links.iter().copied().collect();
+            let (mut tied, mut open) = (BTreeSet::new(), links.clone());
+            while let Some(j) = open.pop() {
+                for row in
+                    rows_of[j].iter().filter(|row| row.variables().all(|i| is_own[i] || known.contains(&i)))
+                {
+                    open.extend(row.variables().filter(|&i| is_own[i] && tied.insert(i)));
+                }
+            }
+            let variables = || tied.iter().map(|&j| &master.variables[j]);
+            let names: HashSet<&str> = block.model.variables.iter().map(|v| v.name.as_str()).collect();
+            // The block should not double in size, and a name may be taken by its second stage.
+            if variables().any(Variable::is_integer)
+                && tied.len() <= names.len()
+                && variables().all(|variable| !names.contains(variable.name.as_str()))
+            {
+                block.first_stage.extend((block.model.variables.len()..).take(tied.len()));
+                block.model.variables.extend(variables().cloned());
+                links.extend(&tied);
+                tied.iter().for_each(|&j| self.sharing[j] += 1);
             }
         }
     }

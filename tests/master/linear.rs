@@ -34,7 +34,6 @@ fn least_cost(demands: &[f64], orders: impl Iterator<Item = f64>) -> f64 {
 }
 
 #[test]
-#[ignore = "the blocks cannot answer this yet"]
 fn a_newsvendor_needs_no_bound_and_no_slack_bound_changes_it() {
     for (seed, scale) in [(0, 1.0), (1, 1e4)] {
         let demands = demands(seed, 7, scale);
@@ -69,7 +68,6 @@ fn a_whole_order_is_proven_on_relaxed_blocks() {
 
 /// min t + Σ (loss − t)⁺/(1 − α)n is the mean of the worst losses, and t is free.
 #[test]
-#[ignore = "the blocks cannot answer this yet"]
 fn conditional_value_at_risk_has_a_free_variable_beside_bounded_ones() {
     let (first, second) = (demands(4, 10, 1.0), demands(5, 10, 1.0));
     let scenario = |s: usize| {
@@ -121,7 +119,6 @@ fn a_bound_that_cannot_be_proven_everywhere_names_its_box() {
 }
 
 #[test]
-#[ignore = "the blocks cannot answer this yet"]
 fn an_objective_that_falls_for_ever_is_refused_and_an_empty_problem_is_proven_so() {
     let mut instance = newsvendor(json!({"name": "x"}), &[5.0, 7.0], None);
     instance["master"]["objective"]["linear"]["x"] = json!(5);

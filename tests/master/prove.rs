@@ -199,7 +199,6 @@ fn a_nonconvex_master_is_one_more_block() {
 }
 
 #[test]
-#[ignore = "the blocks cannot answer this yet"]
 fn a_big_m_lends_no_row_any_slack() {
     // open = 1 earns 100, but needs y + u ≥ 15, so u ≥ 5, and costs 10 in all.
     for big in [1e3, 1e7] {

@@ -21,6 +21,10 @@ use crate::numerics::conic::Affine;
 
 /// How far the step may move from its first value, either way.
 const STEP_RANGE: f64 = 1e7;
+/// A node's first step, in multiples of the gain that it must be able to resolve.
+const NODE_STEPS: RangeInclusive<f64> = 30.0..=3000.0;
+/// The blocks may err by this share of the gain that a step promises.
+const PRICING_SHARE: f64 = 0.05;
 /// The cone solver's tolerance is loose at first, and tightens as the gains shrink.
 const ACCURACY: RangeInclusive<f64> = 1e-8..=1e-3;
 /// So many rounds in a row with neither a better bound nor a useful column are a stall.
@@ -86,7 +90,7 @@ impl Ascent {
         let Proposal { mixture: Mixture { x, .. }, prices, multipliers, .. } = &proposal;
         self.scale = centre_value.abs().max(1.0) / size(run, region, prices);
         let precision =
-            (super::tune("PR", 0.05) * promised).max(0.2 * enough) / centre_value.abs().max(1.0) * self.scale;
+            (PRICING_SHARE * promised).max(0.2 * enough) / centre_value.abs().max(1.0) * self.scale;
         let priced = price(run, region, prices, 0..prices.len(), precision)?;
         if priced.iter().any(|block| block.margin == f64::INFINITY) {
             return Ok(Outcome::Empty);
@@ -95,17 +99,6 @@ impl Ascent {
         let value = prove(run, region, prices, &margins, x, multipliers);
         let (gained, hoped) = (value - centre_value, model_value(run, region, &proposal) - centre_value);
         self.latest = proposal.prices;
-        if super::tune("V", 0.0) > 1.0 {
-            eprintln!(
-                "  asc D {centre_value:.6} promised {promised:.3e} gained {:.2} hoped {:.2} step {:.2e} res {:.1e} prec {precision:.1e} t={:.2} w={:.2}",
-                gained / promised,
-                hoped / promised,
-                self.step,
-                proposal.residual,
-                run.record.seconds(),
-                run.waited()
-            );
-        }
         self.adapt_step(gained / promised, hoped / promised);
         if gained > 0.01 * promised {
             (self.centre, self.margins, self.centre_value) = (self.latest.clone(), margins, Some(value));
@@ -150,10 +143,10 @@ impl Ascent {
             } else if proposal.residual <= (0.2 * tolerance).max(1e-7) || (region.is_node && is_longer) {
                 self.step = first_step;
                 return Ok(Break(Outcome::Converged));
-            } else if !self.scale_step(if region.is_node { super::tune("LS", 5.0) } else { 10.0 }) {
+            } else if !self.scale_step(if region.is_node { 5.0 } else { 10.0 }) {
                 return Ok(Break(Outcome::Stalled));
             } else if region.is_node {
-                enough = super::tune("LE", 2.0) * tolerance;
+                enough = 2.0 * tolerance;
             }
         }
     }
@@ -198,7 +191,7 @@ impl Ascent {
             // What is to be gained shrinks with the box, and the step with it.
             let weights: f64 = run.problem.blocks.iter().map(|block| block.weight).sum();
             let gain = tolerance * value.abs().max(1.0) / weights;
-            self.step = self.step.clamp(super::tune("FL", 30.0) * gain, super::tune("FH", 3000.0) * gain);
+            self.step = self.step.clamp(NODE_STEPS.start() * gain, NODE_STEPS.end() * gain);
             self.first_step = Some(self.step);
         }
         Ok(Outcome::Rising)
@@ -211,19 +204,15 @@ impl Ascent {
         let squares =
             objective.quadratic.iter().filter(|(i, j, _)| i == j).map(|&(j, _, c)| c * unit(j).powi(2));
         let weights: f64 = run.problem.blocks.iter().map(|block| block.weight).sum();
-        super::tune("S0", 0.3)
-            * (super::tune("SL", 1.0) * linear.sum::<f64>()
-                + squares.sum::<f64>()
-                + size(run, region, &self.centre))
-            / weights
+        0.3 * (linear.sum::<f64>() + squares.sum::<f64>() + size(run, region, &self.centre)) / weights
     }
 
     /// Each argument is a share of the promised gain: the part proven, and the part still possible.
     fn adapt_step(&mut self, gained: f64, hoped: f64) {
         if gained > 0.5 {
-            self.scale_step(super::tune("UP", 3.0));
-        } else if hoped < -super::tune("H", 1.0) {
-            self.scale_step(super::tune("DN", 0.5));
+            self.scale_step(3.0);
+        } else if hoped < -1.0 {
+            self.scale_step(0.5);
         }
     }
 

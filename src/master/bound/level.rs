@@ -13,6 +13,8 @@ use crate::master::session::{Question, Separated};
 /// The share of the way down from the best value to the model's minimum at which the first level lies.
 const FIRST_DEPTH: f64 = 0.5;
 const DEEPEST: f64 = 0.95;
+/// More groups save rounds, and each costs the cone solver the square of its variables. This is their sum.
+const GROUP_WORK: usize = 200_000;
 /// So many rounds in a row with neither a new cut nor a better point are a stall.
 const IDLE_ROUNDS: u32 = 3;
 
@@ -30,9 +32,7 @@ pub struct Level {
 
 impl Level {
     pub fn new(run: &Run) -> Self {
-        // More groups save rounds, and each costs the cone solver the square of its variables.
-        let most_groups =
-            |variables: usize| (tune("G", 200_000.0) as usize / (1 + variables * variables)).clamp(10, 100);
+        let most_groups = |variables: usize| (GROUP_WORK / (1 + variables * variables)).clamp(10, 100);
         Self::on(Outer::new(run.problem, most_groups), 0.0)
     }
 
@@ -140,8 +140,12 @@ impl Level {
     fn precision(&self, run: &Run, tolerance: f64) -> f64 {
         let best = self.best_value();
         let Some(lowest) = self.lowest.as_ref().filter(|_| best.is_finite()) else { return 0.1 * tolerance };
-        let rough = if run.problem.has_convex_blocks { 0.0 } else { 0.05 * (best - lowest.value) };
-        (rough.max(0.1 * tolerance * best.abs().max(1.0)) / self.size).clamp(1e-9, 1e-2)
+        let needed = 0.1 * tolerance * best.abs().max(1.0);
+        if run.problem.has_convex_blocks {
+            (needed / self.size).min(0.1 * run.tolerance).max(1e-9)
+        } else {
+            (needed.max(0.05 * (best - lowest.value)) / self.size).clamp(1e-9, 1e-2)
+        }
     }
 
     fn move_centre(
@@ -165,8 +169,7 @@ impl Level {
         if let Some(level) = level {
             // A model that told the truth is trusted further.
             let share = (best - value) / (best - level);
-            let usual = tune("D", FIRST_DEPTH);
-            self.depth = if share > 0.7 { self.depth.midpoint(1.0).min(DEEPEST) } else { usual };
+            self.depth = if share > 0.7 { self.depth.midpoint(1.0).min(DEEPEST) } else { FIRST_DEPTH };
         }
         if value < best {
             self.size = weighted.map(|(weight, phi)| weight * phi.abs().max(1.0)).sum();
@@ -199,8 +202,4 @@ impl Level {
         }
         Ok(Outcome::Rising)
     }
-}
-
-pub fn tune(name: &str, default: f64) -> f64 {
-    std::env::var(format!("T_{name}")).ok().and_then(|v| v.parse().ok()).unwrap_or(default)
 }

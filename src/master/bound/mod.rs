@@ -11,7 +11,6 @@ mod restricted;
 use self::ascent::Ascent;
 use self::benders::Benders;
 use self::level::Level;
-pub use self::level::tune;
 use self::lifted::Lifted;
 use super::error::Halt;
 use super::proviso::Proviso;

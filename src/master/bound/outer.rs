@@ -23,6 +23,8 @@ const LIFETIME: u32 = 8;
 const INACTIVE: f64 = 1e-5;
 /// A feasibility cut is a distance. One below this share of max(1, ‖x‖) is within the cone solver's error.
 const SHALLOW: f64 = 1e-10;
+/// Moving even many variables this far leaves a row within its tolerance.
+const SHORT_OF_BOUND: f64 = 2e-8;
 /// A model that falls for ever is solved in a box, which grows by this factor up to this size.
 const REACH_GROWTH: f64 = 10.0;
 const FURTHEST: f64 = 1e11;
@@ -189,7 +191,7 @@ impl Outer {
             let bounds: Vec<_> = region.bounds.iter().map(open).collect();
             let mut program = self.program(run.problem.convex.program(&bounds), &bounds, true);
             program.total.terms.iter().for_each(|&(theta, _)| program.conic.add_cost(theta, 1.0));
-            let Solution { mut x, duals, .. } = match program.conic.solve(&run.session.deadline, None) {
+            let Solution { x, duals, .. } = match program.conic.solve(&run.session.deadline, None) {
                 Ok(solution) => solution,
                 Err(Failure::TimeLimit) => return Err(Halt::Deadline),
                 Err(Failure::Infeasible(_)) if is_confined => {
@@ -205,8 +207,7 @@ impl Outer {
                     continue;
                 }
             };
-            x.truncate(bounds.len());
-            x.iter_mut().zip(&bounds).for_each(|(x, range)| *x = range.clamp(*x));
+            let x = settled(&x, &bounds);
             let value = run.problem.master.objective.value(&x) + self.heights(&x).iter().sum::<f64>();
             if !is_confined {
                 self.prove(run, region, &program, &duals, &x, value - slack);
@@ -241,7 +242,7 @@ impl Outer {
         }
         match program.conic.solve(&run.session.deadline, None) {
             Ok(Solution { x, duals, .. }) => {
-                let x: Vec<f64> = bounds.iter().zip(x).map(|(range, x)| range.clamp(x)).collect();
+                let x = settled(&x, bounds);
                 if level.is_some() {
                     self.age(&program, &duals);
                 }
@@ -354,6 +355,15 @@ impl Outer {
             run.problem.convex.is_empty(&cuts, &program.placement.multipliers(ray), &region.bounds);
         if is_empty { Solved::Empty } else { Solved::Failed }
     }
+}
+
+/// The master's part of a solution. An interior-point solver stops just short of the bounds that it means.
+fn settled(solution: &[f64], bounds: &[Interval]) -> Vec<f64> {
+    let settle = |(range, &x): (&Interval, &f64)| {
+        let side = [range.lower, range.upper].into_iter().find(|side| (x - side).abs() <= SHORT_OF_BOUND);
+        side.unwrap_or(range.clamp(x))
+    };
+    bounds.iter().zip(solution).map(settle).collect()
 }
 
 /// The cut with the fixed variables in its constant, where their slopes, however steep, do the cone solver no harm.

@@ -82,7 +82,7 @@ pub fn promising(run: &Run, block: usize, bounds: &[Interval], prices: &[f64]) -
     let (links, columns) = (&run.problem.links[block], run.session.pools[block].columns());
     let inside = columns.iter().enumerate().filter(|(_, column)| column.lies_in(links, bounds));
     let mut ranked: Vec<_> = inside.map(|(k, column)| (column.reduced_cost(prices), k)).collect();
-    let most = super::tune("CA", 3.0) as usize * links.len() + super::tune("CB", 10.0) as usize;
+    let most = 3 * links.len() + 10;
     if ranked.len() > most {
         ranked.select_nth_unstable_by(most, |a, b| a.0.total_cmp(&b.0));
     }

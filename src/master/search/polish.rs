@@ -4,7 +4,6 @@
 //! linearised within a trust region, and what they miss is penalised. It only proposes an x.
 
 use super::rounding::{complete, try_point};
-use crate::master::bound::tune;
 use crate::master::error::Halt;
 use crate::master::feasible::snap;
 use crate::master::pool::Column;
@@ -74,20 +73,12 @@ fn descend(run: &mut Run, x: Vec<f64>, columns: &[usize]) -> Result<(), Halt> {
     let mut descent = Descent::new(run, &at);
     at.share_x(run);
     let (mut value, mut missed) = descent.measure(run, &at);
-    for _ in 0..tune("S", STEPS as f64) as usize {
+    for _ in 0..STEPS {
         let Some((next, modelled, left)) = descent.step(run, &at)? else { break };
         let (next_value, next_missed) = descent.measure(run, &next);
         let merit = |value: f64, missed: f64| value + descent.penalty * descent.scale * missed;
         let promised = merit(value, missed) - merit(modelled, left);
         let gained = merit(value, missed) - merit(next_value, next_missed);
-        if tune("V", 0.0) > 1.0 {
-            eprintln!(
-                "  slp value {value:.6} missed {missed:.2e} promised {promised:.2e} gained {gained:.2e} r {:.1e} pen {} t={:.2}",
-                descent.radius,
-                descent.penalty,
-                run.record.seconds()
-            );
-        }
         if gained > 0.0 {
             (at, value, missed) = (next, next_value, next_missed);
         }
@@ -144,7 +135,7 @@ impl Descent {
         let sizes =
             blocks().map(|(block, z)| block.model.constraints.iter().map(|row| row.body.size(z)).collect());
         let scale = (costs + run.problem.master.objective.size(&at.x)) / weights;
-        Self { radius: FIRST_RADIUS, penalty: tune("PEN", FIRST_PENALTY), scale, sizes: sizes.collect() }
+        Self { radius: FIRST_RADIUS, penalty: FIRST_PENALTY, scale, sizes: sizes.collect() }
     }
 
     /// The objective, and the weighted sum of what the rows miss.

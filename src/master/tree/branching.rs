@@ -2,7 +2,7 @@
 //!
 //! Each candidate's disagreement is weighed by what splitting that variable has gained so far.
 
-use crate::master::bound::{Region, tune};
+use crate::master::bound::Region;
 use crate::master::feasible::FEASIBLE;
 use crate::master::run::{Mixture, Run};
 use crate::numerics::Interval;
@@ -54,7 +54,6 @@ impl Branching {
             // The mean over all variables counts as much as one more step of this size.
             let (gains, distances) = self.history[j];
             let rate = (gains + spread[j] * all.0 / all.1) / (distances + spread[j]);
-            let rate = if tune("PC", 1.0) > 0.0 { rate } else { 1.0 };
             (is_integer(run, j) && spread[j] * run.session.unit(j) > URGENT, rate * spread[j])
         };
         let least = |j: usize| if is_integer(run, j) { 0.1 * FEASIBLE / run.session.unit(j) } else { AGREED };
@@ -122,7 +121,7 @@ fn split(run: &Run, region: &Region, variable: usize, at: f64, distance: f64) ->
         let floor = at.floor().max(lower).min(upper - 1.0);
         (floor, floor + 1.0)
     } else {
-        let margin = tune("M", MARGIN) * if range.is_bounded() { range.width() } else { at.abs().max(1.0) };
+        let margin = MARGIN * if range.is_bounded() { range.width() } else { at.abs().max(1.0) };
         let at = at.max(lower + margin).min(upper - margin);
         (at, at)
     };

@@ -9,7 +9,7 @@ use std::cmp::Ordering;
 use std::collections::BinaryHeap;
 
 use self::branching::{Branching, Step};
-use super::bound::{Outcome, Relaxation, tune};
+use super::bound::{Outcome, Relaxation};
 use super::error::Halt;
 use super::proviso::Proviso;
 use super::run::Run;
@@ -99,7 +99,7 @@ pub(super) fn explore(run: &mut Run, root: Relaxation, aim: Aim) -> Result<bool,
 impl Tree {
     /// Bounds a node and looks for points in it. Returns its children, the likelier first, unless it is a leaf.
     fn process(&mut self, run: &mut Run, node: &mut Node) -> Result<Option<[Node; 2]>, Halt> {
-        let mut care = tune("P", PROMISING);
+        let mut care = PROMISING;
         run.record.nodes += usize::from(self.aim == Aim::Proof && !self.is_closed(run, node));
         loop {
             let is_final = self.bound(run, node, care)?;
@@ -132,17 +132,6 @@ impl Tree {
                     node.blind_splits + 1,
                 ),
             };
-            if tune("V", 0.0) > 0.0 {
-                eprintln!(
-                    "node {} rounds {} bound {:.6} split {:?} t={:.2} waited {:.2}",
-                    run.record.nodes,
-                    self.rounds,
-                    node.bound(),
-                    split.as_ref().map(|s| (s[0].variable, s[0].range, s[0].distance)),
-                    run.record.seconds(),
-                    run.waited()
-                );
-            }
             let child = |step: Step| Node {
                 relaxation: node.relaxation.narrowed(run, step.variable, step.range),
                 step: Some(step),

@@ -70,7 +70,7 @@ impl Certificate {
             for (p, &j) in links.iter().enumerate() {
                 let (copies, t) = (problem.sharing[j] as f64, z[j + 1]);
                 price[(p + 1, p + 1)] += shift / copies;
-                price[(0, p + 1)] -= slopes[j] / (copies * frame.one);
+                price[(0, p + 1)] -= slopes[j] / copies;
                 price[(p + 1, 0)] = price[(0, p + 1)];
                 hoped += (shift * t - 2.0 * slopes[j]) * t / copies;
             }

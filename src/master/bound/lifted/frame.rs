@@ -1,10 +1,9 @@
-//! The coordinates of the lift: z = (τ, t), where t = (x − lower)/width lies in the unit box.
+//! The coordinates of the lift: z = (1, t), where t = (x − lower)/width lies in the unit box.
 //!
 //! A quadratic function of x is then zᵀMz for a symmetric M, and so a linear function of Y = zzᵀ.
 
 use std::collections::BTreeMap;
 
-use crate::master::bound::tune;
 use crate::model::Expression;
 use crate::numerics::Interval;
 
@@ -14,21 +13,19 @@ pub type Entries = Vec<(usize, usize, f64)>;
 pub struct Frame {
     pub bounds: Vec<Interval>,
     pub units: Vec<f64>,
-    /// τ
-    pub one: f64,
 }
 
 impl Frame {
     pub fn new(bounds: &[Interval]) -> Self {
         let units =
             bounds.iter().map(|range| if range.width() > 0.0 { range.width() } else { 1.0 }).collect();
-        Self { bounds: bounds.to_vec(), units, one: tune("TAU", 1.0) }
+        Self { bounds: bounds.to_vec(), units }
     }
 
     /// z for some of the variables.
     pub fn lift(&self, variables: impl Iterator<Item = usize>, x: &[f64]) -> Vec<f64> {
         let t = variables.zip(x).map(|(j, x)| (x - self.bounds[j].lower) / self.units[j]);
-        std::iter::once(self.one).chain(t).collect()
+        std::iter::once(1.0).chain(t).collect()
     }
 
     pub fn lower(&self, variable: usize, t: f64) -> f64 {
@@ -43,11 +40,11 @@ impl Frame {
             *entries.entry((i, j)).or_insert(0.0) += 0.5 * coefficient;
             *entries.entry((j, i)).or_insert(0.0) += 0.5 * coefficient;
         };
-        expression.linear.iter().for_each(|&(j, a)| add(0, j + 1, a * self.units[j] / self.one));
+        expression.linear.iter().for_each(|&(j, a)| add(0, j + 1, a * self.units[j]));
         for &(i, j, c) in &expression.quadratic {
             add(i + 1, j + 1, c * self.units[i] * self.units[j]);
-            add(0, i + 1, c * corner[j] * self.units[i] / self.one);
-            add(0, j + 1, c * corner[i] * self.units[j] / self.one);
+            add(0, i + 1, c * corner[j] * self.units[i]);
+            add(0, j + 1, c * corner[i] * self.units[j]);
         }
         (expression.value(&corner), entries.into_iter().map(|((i, j), entry)| (i, j, entry)).collect())
     }
@@ -56,7 +53,7 @@ impl Frame {
     pub fn expression(&self, variables: &[usize], entry: impl Fn(usize, usize) -> f64) -> Expression {
         let mut expression = Expression::default();
         for (p, &i) in variables.iter().enumerate() {
-            let mut slope = 2.0 * self.one * entry(0, p + 1) / self.units[i];
+            let mut slope = 2.0 * entry(0, p + 1) / self.units[i];
             for (q, &j) in variables.iter().enumerate() {
                 let c = entry(p + 1, q + 1) / (self.units[i] * self.units[j]);
                 slope -= 2.0 * c * self.bounds[j].lower;

@@ -11,7 +11,7 @@ mod splitting;
 
 use self::certificate::Certificate;
 use self::splitting::Splitting;
-use super::{Outcome, Region, tune};
+use super::{Outcome, Region};
 use crate::master::error::Halt;
 use crate::master::proviso::Proviso;
 use crate::master::run::{Mixture, Run};
@@ -21,8 +21,11 @@ use crate::model::Expression;
 const MOST_VARIABLES: usize = 1000;
 /// Steps of the splitting in one round.
 const STEPS: usize = 20;
-/// Progress is judged over so many rounds at least.
+/// The bound has converged when so many rounds, or the last third of all, gain this share of the tolerance.
 const WINDOW: usize = 8;
+const FLAT: f64 = 0.3;
+/// The blocks may err by this share of what their new points last took from the bound.
+const PRICING_SHARE: f64 = 0.3;
 
 #[derive(Clone)]
 pub struct Lifted {
@@ -51,10 +54,10 @@ impl Lifted {
 
     pub fn round(&mut self, run: &mut Run, region: &mut Region, tolerance: f64) -> Result<Outcome, Halt> {
         let (problem, scale) = (run.problem, region.bound.abs().max(1.0));
-        let window = (tune("W", WINDOW as f64) as usize).max(self.history.len() / 3);
+        let window = WINDOW.max(self.history.len() / 3);
         if let [.., latest] = self.history[..]
             && let Some(earlier) = self.history.len().checked_sub(window + 1).map(|at| self.history[at])
-            && (latest == f64::NEG_INFINITY || latest - earlier <= tune("WT", 0.3) * tolerance * scale)
+            && (latest == f64::NEG_INFINITY || latest - earlier <= FLAT * tolerance * scale)
         {
             return Ok(if latest >= region.bound - tolerance * scale {
                 Outcome::Converged
@@ -76,7 +79,7 @@ impl Lifted {
             hulls = self.splitting.hulls(run, &region.bounds);
         }
         let Some(mut hulls) = hulls else { return Ok(Outcome::Stalled) };
-        for _ in 0..tune("K", STEPS as f64) as usize {
+        for _ in 0..STEPS {
             if run.session.deadline.passed() {
                 return Err(Halt::Deadline);
             }
@@ -92,7 +95,7 @@ impl Lifted {
         let least = |(b, candidate): (usize, &Expression)| least_reduced_cost(run, region, b, candidate);
         let sizes = certificate.candidates.iter().enumerate().map(least).map(|least| least.abs().max(1.0));
         let size: f64 = problem.blocks.iter().zip(sizes).map(|(block, size)| block.weight * size).sum();
-        let precision = (tune("LP", 0.3) * self.shortfall).max(0.2 * tolerance) * scale / size;
+        let precision = (PRICING_SHARE * self.shortfall).max(0.2 * tolerance) * scale / size;
         let candidates = certificate.candidates.iter().cloned().enumerate();
         let priced = run.session.price(candidates, region.within(), precision.clamp(1e-9, 0.1))?;
         let margins: Vec<f64> = priced.iter().map(|block| block.margin).collect();
@@ -102,15 +105,6 @@ impl Lifted {
             run.session.be_more_patient();
         }
         let bound = certificate.prove(run, &self.splitting, &margins, &region.bounds);
-        if tune("V", 0.0) > 1.0 {
-            eprintln!(
-                "  lift bound {bound:.5} hoped {:.5} prec {precision:.1e} tr {:.3} t={:.2} w={:.2}",
-                certificate.hoped,
-                self.splitting.y.trace(),
-                run.record.seconds(),
-                run.waited()
-            );
-        }
         region.raise(bound, Proviso::default());
         self.shortfall = ((certificate.hoped - bound) / scale).clamp(0.0, 1.0);
         self.history.push(self.history.last().map_or(bound, |best| best.max(bound)));

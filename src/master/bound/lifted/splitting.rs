@@ -12,7 +12,6 @@ use nalgebra::{DMatrix, DVector};
 
 use super::frame::{Entries, Frame};
 use crate::master::bound::mixing::Mixing;
-use crate::master::bound::tune;
 use crate::master::pool::dot;
 use crate::master::run::{Mixture, Run};
 use crate::numerics::Interval;
@@ -117,7 +116,7 @@ impl Splitting {
         let part = |links: &Vec<usize>| y.select_rows(&places(links)).select_columns(&places(links));
         let parts: Vec<_> = run.problem.links.iter().map(part).collect();
         Self {
-            penalty: tune("RHO", 1.0) * layout.cost.trace() / mixture.x.len() as f64,
+            penalty: layout.cost.trace() / mixture.x.len() as f64,
             entries: y.clone(),
             prices: parts.iter().map(|part| part * 0.0).collect(),
             rows: layout.rows.iter().map(|row| row.sides.clamp(row.value(&y))).collect(),
@@ -146,8 +145,7 @@ impl Splitting {
             ranked.truncate(self.supports[b].len() + SPARE_POINTS);
             let (columns, points): (Vec<usize>, Vec<Vec<f64>>) =
                 ranked.into_iter().map(|(_, k, z)| (k, z)).unzip();
-            let mut mixing =
-                Mixing::new(points.len(), |i, j| dot(&points[i], &points[j]).powi(2) - frame.one.powi(4));
+            let mut mixing = Mixing::new(points.len(), |i, j| dot(&points[i], &points[j]).powi(2) - 1.0);
             let total: f64 = columns.iter().filter_map(|&k| weight_of(k)).sum();
             mixing.support =
                 columns.iter().enumerate().filter_map(|(at, &k)| Some((at, weight_of(k)? / total))).collect();
@@ -158,10 +156,10 @@ impl Splitting {
     }
 
     pub fn step(&mut self, links: &[Vec<usize>], hulls: &mut [Hull]) {
-        let (layout, relaxation) = (self.layout.clone(), tune("OR", OVER_RELAXATION));
+        let layout = self.layout.clone();
         // The pull of each copy on Y is its weight times (2·copy − v − Y).
         let mut copy = self.entries.map(|v| v.max(0.0));
-        copy[(0, 0)] = layout.frame.one.powi(2);
+        copy[(0, 0)] = 1.0;
         let mut pull = copy.zip_zip_map(&self.entries, &self.y, |copy, v, y| 2.0 * copy - v - y);
         pull.zip_zip_apply(&layout.rest, &layout.cost, |pull, rest, cost| {
             *pull = *pull * rest - cost / self.penalty
@@ -191,9 +189,9 @@ impl Splitting {
 
         pull.zip_apply(&self.y, |pull, y| *pull = y + *pull / weight);
         self.project(&pull);
-        self.entries.zip_zip_apply(&self.y, &copy, |v, y, copy| *v += relaxation * (y - copy));
+        self.entries.zip_zip_apply(&self.y, &copy, |v, y, copy| *v += OVER_RELAXATION * (y - copy));
         for (v, (places, copy)) in self.parts.iter_mut().zip(mixed) {
-            *v += (self.y.select_rows(&places).select_columns(&places) - copy) * relaxation;
+            *v += (self.y.select_rows(&places).select_columns(&places) - copy) * OVER_RELAXATION;
         }
         for (row, v) in layout.rows.iter().zip(&mut self.rows) {
             *v += row.value(&self.y) - row.sides.clamp(*v);
@@ -238,7 +236,7 @@ impl Splitting {
 
     pub fn mixture(&self, bounds: &[Interval]) -> Mixture {
         let frame = &self.layout.frame;
-        let x = (0..bounds.len()).map(|j| bounds[j].clamp(frame.lower(j, self.y[(0, j + 1)] / frame.one)));
+        let x = (0..bounds.len()).map(|j| bounds[j].clamp(frame.lower(j, self.y[(0, j + 1)])));
         Mixture::new(x.collect(), self.supports.clone())
     }
 }

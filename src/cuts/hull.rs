@@ -7,7 +7,6 @@ use super::proof::Proof;
 use super::region::Region;
 use super::search::LocalSearch;
 use super::{CutType, Status};
-use crate::model::Expression;
 use crate::numerics::lp::{Forms, Lp, Outcome, Row, Workspace};
 use crate::numerics::projection::{Constraints, Matrix, Projection};
 use crate::numerics::{Deadline, Interval};
@@ -57,9 +56,7 @@ impl Region {
             }
 
             // shape(x') = wᵀ(x' − x̄) with ‖w‖ = 1, so the least of −shape over F is the cut's value at x̄.
-            let normal = self.axes.iter().zip(&offset).map(|(axis, d)| (axis.variable, d / distance));
-            let constant = -offset.iter().zip(x).map(|(d, x)| d / distance * x).sum::<f64>();
-            let shape = Expression { constant, linear: normal.collect(), quadratic: Vec::new() }.normalised();
+            let shape = self.through(x, &offset.iter().map(|d| d / distance).collect::<Vec<_>>());
             let (cut_type, below) = (CutType::Feasibility, distance - 0.2 * allowed);
             let search = LocalSearch::new(cut_type, self.axes.len() + 1, below, 0.02 * allowed);
             let (known, known_rays) = (self.pool.len(), self.rays.len());

@@ -10,6 +10,7 @@ mod evaluation;
 mod hull;
 mod moments;
 mod outcome;
+mod outside;
 mod part;
 mod pool;
 mod proof;

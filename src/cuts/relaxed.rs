@@ -25,7 +25,7 @@ pub struct Relaxed {
 impl Region {
     /// The point that it finds at x̄ joins the pool.
     pub fn relaxed_cut(&mut self, request: &CutRequest, deadline: &Deadline) -> Option<Relaxed> {
-        let large = self.inverse_widths.len() >= MANY_VARIABLES;
+        let large = self.is_large();
         let leads = large || self.axes.iter().any(|axis| axis.loose) || self.oracle.is_convex();
         if request.epsilon > 0.0 || !(leads || (request.theta.is_some() && self.pause_is_over())) {
             return None;
@@ -43,6 +43,10 @@ impl Region {
         };
         let too_steep = request.theta.is_some() && !large && self.axes.iter().zip(&request.x).any(is_steep);
         (request.allows(&shape) && !too_steep).then_some(Relaxed { shape, proof, leads })
+    }
+
+    pub fn is_large(&self) -> bool {
+        self.inverse_widths.len() >= MANY_VARIABLES
     }
 
     pub fn solve_pinned(&mut self, x: &[Interval], tolerance: f64, deadline: &Deadline) -> Pinned {

@@ -64,6 +64,12 @@ pub fn separate(region: &mut Region, request: &CutRequest, at: &[f64], deadline:
         region.relaxation_pause = (0, 0);
         return answer;
     }
+    if relaxed.is_none()
+        && region.suits_walls(request)
+        && let Some(answer) = region.answer_outside(request, at, deadline)
+    {
+        return answer;
+    }
     if let Err(verdict) = region.find_first_point(deadline) {
         let status = if verdict.complete { Status::Stalled } else { Status::TimeLimit };
         return match verdict.margin {

@@ -229,7 +229,7 @@ impl Subproblem {
         let x: Vec<_> = bounds.iter().map(|&(lower, upper)| Interval::new(lower, upper)).collect();
         let (bound, found) =
             match region.oracle.is_convex().then(|| region.solve_pinned(&x, tolerance, deadline))? {
-                Pinned::Infeasible => (f64::INFINITY, None),
+                Pinned::Infeasible(_) => (f64::INFINITY, None),
                 Pinned::Unknown => (f64::NEG_INFINITY, None),
                 Pinned::Solved { bound, point, .. } => (bound, point),
             };

@@ -107,6 +107,11 @@ impl Projection {
         self.trade.resize(n, 0.0);
     }
 
+    /// Makes way for a new row at this index, so that a solve can go on from the last.
+    pub fn make_way_for_row(&mut self, index: usize) {
+        self.active.iter_mut().filter(|active| active.index >= index).for_each(|active| active.index += 1);
+    }
+
     /// An orthonormal basis of the directions along which the active constraints stay active.
     #[inline(always)]
     pub fn free_directions(&self) -> impl ExactSizeIterator<Item = &[f64]> + Clone {

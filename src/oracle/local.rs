@@ -1,6 +1,6 @@
 //! Local search, by the method that suits the problem's size.
 
-use super::descent::{Alternation, prefers_programs};
+use super::descent::{Dive, prefers_programs};
 use super::{Objective, Oracle};
 use crate::numerics::Deadline;
 
@@ -55,8 +55,8 @@ impl Oracle {
             (&self.presolved.problem, &prepared.relaxation, &mut self.tools.solver);
         let mut lp = prepared.pinned.as_ref().filter(|_| !held.is_empty()).unwrap_or(&prepared.root).clone();
         relaxation.set_objective(&mut lp, objective, precision, &mut solver.work);
-        let found = Alternation { problem, relaxation, lp: &lp, solver }
-            .run(expression, z, held, precision, deadline);
+        let found =
+            Dive::new(problem, relaxation, expression, solver, precision, deadline).descend(&lp, z, held);
         self.prepared.push(prepared);
         found
     }

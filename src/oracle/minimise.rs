@@ -3,10 +3,12 @@
 use super::enclosure::range;
 use super::ray::{Ray, Trend};
 use super::tree::{Context, Goal, Search};
-use super::{Infeasible, Objective, Oracle, Prepared, strengthen};
+use super::{Infeasible, Objective, Oracle, Prepared, probing, strengthen};
 use crate::numerics::{Deadline, Interval};
 
-const NODES_BEFORE_STRENGTHENING: u64 = 40;
+/// The nodes that a small block gets before there is work at its root. A large one gets its root alone.
+const NODES_BEFORE_CUTS: u64 = 40;
+const LARGE: usize = 100;
 const STRENGTHENING_ROUNDS: usize = 4;
 /// The search for a ray that makes φ = −∞, in which an endless first stage keeps within this of its bound.
 const NODES_FOR_A_RAY: u64 = 60;
@@ -39,12 +41,21 @@ pub struct Recession {
 
 impl Oracle {
     pub fn minimise(&mut self, objective: &Objective, goal: Goal, deadline: &Deadline) -> Minimum {
-        if self.strengthened {
-            return self.search(objective, goal, deadline).0;
+        if let Some(minimum) = self.minimise_convex(objective, goal, deadline) {
+            return minimum;
         }
-        // Work at the root pays only for a block that branches, so it waits until this one has.
-        let most_nodes = NODES_BEFORE_STRENGTHENING.saturating_sub(self.nodes).max(1).min(goal.most_nodes);
-        let (first, refuted) = self.search(objective, Goal { most_nodes, ..goal }, deadline);
+        // Work at the root pays only for a search that branches, so it waits until this or the last one has.
+        let patience = if self.is_large_with_integers() { 1 } else { NODES_BEFORE_CUTS };
+        let resumes = |prepared: &Prepared| {
+            prepared.relaxation.serves(objective)
+                && prepared.suspended.as_ref().is_some_and(|search| search.has_cuts)
+        };
+        if self.strengthened && (self.latest_nodes > patience || self.prepared.iter().any(resumes)) {
+            return self.search(objective, goal, true, deadline).0;
+        }
+        let left = if self.strengthened { patience } else { patience.saturating_sub(self.nodes).max(1) };
+        let (first, refuted) =
+            self.search(objective, Goal { most_nodes: left.min(goal.most_nodes), ..goal }, false, deadline);
         if first.complete || refuted || first.nodes >= goal.most_nodes || deadline.passed() {
             return first;
         }
@@ -53,9 +64,13 @@ impl Oracle {
         }
         let value = |point: &Vec<f64>| objective.expression.value(&self.presolved.to_columns(point));
         let target = first.points.last().map_or(goal.target, |best| goal.target_given(value(best)));
-        let (mut second, _) = self.search(objective, Goal { target, ..goal }, deadline);
+        let (mut second, _) = self.search(objective, Goal { target, ..goal }, true, deadline);
         second.points.splice(0..0, first.points);
         Minimum { bound: second.bound.max(first.bound), nodes: first.nodes + second.nodes, ..second }
+    }
+
+    pub(super) fn is_large_with_integers(&self) -> bool {
+        self.presolved.problem.len() > LARGE && self.presolved.problem.integer.contains(&true)
     }
 
     /// A variable along which q is shown to fall for ever, while the first stage stays where it is.
@@ -85,12 +100,17 @@ impl Oracle {
     }
 
     /// Returns also whether the search was cut short by a point below `goal.stop_below`, or by a ray.
-    fn search(&mut self, objective: &Objective, goal: Goal, deadline: &Deadline) -> (Minimum, bool) {
+    fn search(
+        &mut self,
+        objective: &Objective,
+        goal: Goal,
+        with_cuts: bool,
+        deadline: &Deadline,
+    ) -> (Minimum, bool) {
         let mut prepared = self.take_prepared(objective);
-        let resumed =
-            prepared.suspended.take().and_then(|mut search| search.resume(objective, goal).then_some(search));
+        let suspended = prepared.suspended.take().filter(|search| search.has_cuts || !with_cuts);
+        let resumed = suspended.and_then(|mut search| search.resume(objective, goal).then_some(search));
         let nodes_before = resumed.as_ref().map_or(0, |search| search.nodes);
-        let with_cuts = self.strengthened;
         let mut search =
             resumed.unwrap_or_else(|| self.start(&mut prepared, objective, goal, with_cuts, deadline));
         search.run(nodes_before.saturating_add(goal.most_nodes), &mut self.context(&prepared, deadline));
@@ -105,7 +125,7 @@ impl Oracle {
             nodes: search.nodes - nodes_before,
         };
         let refuted = search.is_refuted();
-        self.nodes += minimum.nodes;
+        (self.nodes, self.latest_nodes) = (self.nodes + minimum.nodes, search.nodes);
         prepared.suspended = (!minimum.complete && !refuted).then_some(search);
         self.prepared.push(prepared);
         (minimum, refuted)
@@ -122,10 +142,13 @@ impl Oracle {
         let (Prepared { relaxation, root, .. }, solver) = (&mut *prepared, &mut self.tools.solver);
         relaxation.set_objective(root, objective, goal.gap, &mut solver.work);
         if with_cuts {
-            relaxation.add_root_cuts(root, goal.target, solver, &deadline.share(0.5));
+            relaxation.add_cuts(root, goal.target, solver, &deadline.share(0.5));
         }
         Search::solve_root(relaxation, root, goal, &mut self.tools, deadline);
-        Search::start(objective, goal, &mut self.context(prepared, deadline))
+        let mut search =
+            Search::start(&prepared.root, objective, goal, &mut self.context(prepared, deadline));
+        search.has_cuts = with_cuts;
+        search
     }
 
     fn context<'a>(&'a mut self, prepared: &'a Prepared, deadline: &'a Deadline) -> Context<'a> {
@@ -134,7 +157,6 @@ impl Oracle {
             relaxation: &prepared.relaxation,
             pseudocosts: &mut self.pseudocosts,
             tools: &mut self.tools,
-            root: &prepared.root,
             anchor: self.anchor.as_deref(),
             deadline,
         }
@@ -151,7 +173,15 @@ impl Oracle {
         }
     }
 
-    fn strengthen(&mut self, objective: &Objective, deadline: &Deadline) -> Result<(), Infeasible> {
+    /// Tightens the box, once.
+    pub(super) fn strengthen(
+        &mut self,
+        objective: &Objective,
+        deadline: &Deadline,
+    ) -> Result<(), Infeasible> {
+        if self.strengthened {
+            return Ok(());
+        }
         let prepared = self.take_prepared(objective);
         let columns = prepared.relaxation.nonconvex_variables();
         self.prepared.clear();
@@ -161,6 +191,9 @@ impl Oracle {
             if problem.rows.is_empty() || !strengthen::tighten_box(problem, &columns, &allowance)? {
                 break;
             }
+        }
+        if problem.integer.contains(&true) && !problem.rows.is_empty() {
+            probing::probe(problem, &deadline.share(0.2))?;
         }
         self.strengthened = !deadline.passed();
         Ok(())

@@ -4,12 +4,14 @@
 //! F never changes, so its presolved form, tightened box, relaxations and branching record serve every test.
 
 mod components;
+mod convex;
 mod descent;
 mod enclosure;
 mod local;
 mod minimise;
 mod pinned;
 mod presolve;
+mod probing;
 mod problem;
 mod ray;
 mod relaxation;
@@ -18,10 +20,11 @@ mod strengthen;
 mod tree;
 
 pub use minimise::{Minimum, Recession};
-pub use pinned::Pinned;
+pub use pinned::{Pinned, Wall};
 pub use problem::Objective;
 pub use tree::Goal;
 
+use self::convex::Race;
 use self::descent::Coordinates;
 use self::presolve::Presolved;
 use self::relaxation::Relaxation;
@@ -58,7 +61,9 @@ pub struct Oracle {
     tools: Tools,
     /// A point of F, in the problem's columns, from which rays may start.
     anchor: Option<Vec<f64>>,
+    /// Of all searches, and of the latest.
     nodes: u64,
+    latest_nodes: u64,
     strengthened: bool,
 }
 
@@ -68,6 +73,7 @@ struct Prepared {
     root: Lp,
     /// The program with the first stage held, as it was last solved.
     pinned: Option<Lp>,
+    race: Race,
     /// A search that ran out of time or nodes.
     suspended: Option<Search>,
 }
@@ -92,6 +98,7 @@ impl Oracle {
             tools: Tools::default(),
             anchor: None,
             nodes: 0,
+            latest_nodes: 0,
             strengthened: false,
         })
     }
@@ -166,6 +173,6 @@ impl Oracle {
         }
         let relaxation = Relaxation::new(&self.presolved.problem, &objective.expression.quadratic);
         let (root, first_form_bytes) = (relaxation.program(), relaxation.forms.memory());
-        Prepared { relaxation, first_form_bytes, root, pinned: None, suspended: None }
+        Prepared { relaxation, first_form_bytes, root, pinned: None, race: Race::default(), suspended: None }
     }
 }

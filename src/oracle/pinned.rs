@@ -3,17 +3,19 @@
 //! They give q ≥ ν + rᵀx all over F, with r the reduced costs of x. On a convex block that touches φ.
 
 use super::Oracle;
-use super::relaxation::Effort;
+use super::convex::{Question, Solve, Solved};
 use crate::model::Expression;
-use crate::numerics::lp::{Lp, Outcome};
 use crate::numerics::{Deadline, Interval};
 
-/// The share of the tolerance that one more round of tangents must gain, and the share for each further try.
-const NEGLIGIBLE: [f64; 3] = [0.05, 2e-3, 1e-5];
+/// slopesᵀ(x′ − x) + violation ≤ 0 on F, as far as rounding lets one tell.
+pub struct Wall {
+    pub slopes: Vec<f64>,
+    pub violation: f64,
+}
 
 pub enum Pinned {
-    /// The relaxation has no point there.
-    Infeasible,
+    /// The relaxation has no point there. With a wall between x and F, if a solve found that.
+    Infeasible(Option<Wall>),
     /// It is unbounded, or rounding or the deadline stopped the solve.
     Unknown,
     Solved {
@@ -42,54 +44,68 @@ impl Oracle {
     /// `x` has a range for each first-stage variable. The tolerance is relative to max(1, |q|).
     pub fn solve_pinned(&mut self, x: &[Interval], tolerance: f64, deadline: &Deadline) -> Pinned {
         let cost = self.cost.clone();
+        let (variables, columns): (Vec<usize>, Vec<usize>) = self
+            .presolved
+            .first_stage
+            .iter()
+            .filter_map(|&j| Some((j, self.presolved.column_of(j)?)))
+            .unzip();
+        let with_cuts = self.is_large_with_integers();
+        if with_cuts && self.strengthen(&cost, deadline).is_err() {
+            return Pinned::Infeasible(None);
+        }
         let mut prepared = self.take_prepared(&cost);
         let Some(bounds) = self.pinned_box(x, &prepared.relaxation.bounds) else {
             self.prepared.push(prepared);
-            return Pinned::Infeasible;
+            return Pinned::Infeasible(None);
         };
-        let (relaxation, problem, solver) =
-            (&prepared.relaxation, &self.presolved.problem, &mut self.tools.solver);
         let mut lp = prepared.pinned.take().unwrap_or_else(|| prepared.root.clone());
         lp.set_box(&bounds);
-        relaxation.set_objective(&mut lp, &cost, tolerance, &mut solver.work);
-        let (mut outcome, mut z, mut exact) = (Outcome::Unfinished, Vec::new(), false);
-        for share in NEGLIGIBLE {
-            let negligible = |value: f64| share * tolerance * value.abs().max(1.0);
-            outcome = solver.solve(
-                relaxation,
+        prepared.relaxation.set_objective(&mut lp, &cost, tolerance, &mut self.tools.solver.work);
+        if with_cuts {
+            prepared.relaxation.add_cuts(
                 &mut lp,
-                Effort { cutoff: f64::INFINITY, negligible, global: true },
-                deadline,
+                f64::INFINITY,
+                &mut self.tools.solver,
+                &deadline.share(0.2),
             );
-            z = lp.x()[..problem.len()].to_vec();
-            problem.snap(&mut z);
-            let gap = cost.expression.value(&z) - lp.value();
-            exact = problem.is_feasible(&z) && gap <= 0.5 * tolerance * lp.value().abs().max(1.0);
-            if exact || outcome != Outcome::Optimal || !relaxation.is_convex() {
-                break;
-            }
         }
-        let solved = solver.escape.is_none() && outcome != Outcome::Infeasible;
-        let proven = solved.then(|| self.proven_cut(&lp, &prepared.relaxation));
-        let precision = 0.01 * tolerance * lp.value().abs().max(1.0);
+        let solve = self.solve_once(
+            &mut prepared,
+            &mut lp,
+            Question { objective: &cost, columns: &columns, tolerance, deadline },
+        );
         prepared.pinned = Some(lp);
+        let whole: Vec<Interval> = columns.iter().map(|&j| prepared.relaxation.bounds[j]).collect();
         self.prepared.push(prepared);
-        let Some((shape, margin, bound)) = proven else {
-            return if outcome == Outcome::Infeasible { Pinned::Infeasible } else { Pinned::Unknown };
+        let Solved { constant, slopes, bound, z, settled } = match solve {
+            Solve::Solved(solved) => solved,
+            Solve::Infeasible => return Pinned::Infeasible(Some(self.wall(&columns))),
+            Solve::Unknown => return Pinned::Unknown,
         };
+        let (shape, margin) = self.cut_in_model(constant, &variables, &slopes, &whole);
 
         // Snapping may have moved an integer of the first stage out of the box.
-        let held: Vec<usize> =
-            self.presolved.first_stage.iter().filter_map(|&j| self.presolved.column_of(j)).collect();
-        let inside = held.iter().all(|&j| (bounds[j].clamp(z[j]) - z[j]).abs() <= 1e-9);
-        let z = match inside {
-            true if exact => Some(z),
-            true if outcome == Outcome::Optimal => self.move_continuous(&cost, z, &held, precision, deadline),
-            _ => None,
+        let z = z.filter(|z| columns.iter().all(|&j| (bounds[j].clamp(z[j]) - z[j]).abs() <= 1e-9));
+        let precision = 0.01 * tolerance * bound.abs().clamp(1.0, 1e20);
+        let z = if settled {
+            z
+        } else {
+            z.and_then(|z| self.move_continuous(&cost, z, &columns, precision, deadline))
         };
         let point = z.as_ref().map(|z| self.presolved.to_model(z));
         self.anchor = z.or(self.anchor.take());
         Pinned::Solved { shape, margin, bound, point }
+    }
+
+    fn wall(&self, columns: &[usize]) -> Wall {
+        let (violation, slopes) = self.tools.solver.work.refutation(columns);
+        let mut slopes = slopes.into_iter();
+        let in_model = |&j: &usize| {
+            let slope = self.presolved.column_of(j).and_then(|_| slopes.next());
+            slope.map_or(0.0, |slope| slope / self.presolved.map(j).1)
+        };
+        Wall { slopes: self.presolved.first_stage.iter().map(in_model).collect(), violation }
     }
 
     /// None if `x` misses the bounds that hold all over F.
@@ -109,27 +125,27 @@ impl Oracle {
         Some(bounds)
     }
 
-    /// (shape, margin, bound) of [`Pinned::Solved`].
-    fn proven_cut(&mut self, lp: &Lp, relaxation: &super::Relaxation) -> (Expression, f64, f64) {
-        let presolved = &self.presolved;
-        let (variables, columns): (Vec<usize>, Vec<usize>) =
-            presolved.first_stage.iter().filter_map(|&j| Some((j, presolved.column_of(j)?))).unzip();
-        let (constant, slopes) = lp.proven_minorant(&columns, &relaxation.forms, &mut self.tools.solver.work);
-        let (mut shape, mut margin, mut bound) =
-            (Expression::default(), Interval::point(constant), Interval::point(constant));
-        for ((&j, &column), slopes) in variables.iter().zip(&columns).zip(slopes) {
-            let (range, (shift, scale)) = (relaxation.bounds[column], presolved.map(j));
+    /// (shape, margin) of [`Pinned::Solved`], from the slopes of these variables' columns and their ranges.
+    fn cut_in_model(
+        &self,
+        constant: f64,
+        variables: &[usize],
+        slopes: &[Interval],
+        ranges: &[Interval],
+    ) -> (Expression, f64) {
+        let (mut shape, mut margin) = (Expression::default(), Interval::point(constant));
+        for ((&j, &slopes), &range) in variables.iter().zip(slopes).zip(ranges) {
+            let (shift, scale) = self.presolved.map(j);
             // Of the slopes that rounding leaves possible, the one that is safe towards the far end.
-            let slope = match (range.upper > -range.lower, presolved.is_loose(j)) {
-                (_, false) => slopes.middle(),
+            let slope = match (self.presolved.is_loose(j), range.upper > -range.lower) {
+                (false, _) if slopes.contains(0.0) => 0.0,
+                (false, _) => slopes.middle(),
                 (true, true) => slopes.lower,
-                (false, true) => slopes.upper,
+                (true, false) => slopes.upper,
             };
-            let slope = if slopes.contains(0.0) && !presolved.is_loose(j) { 0.0 } else { slope };
             shape.linear.push((j, slope / scale));
             margin += (slopes + -slope) * range + Interval::point(slope / scale) * -shift;
-            bound += slopes * lp.bounds()[column];
         }
-        (shape.normalised(), margin.lower, bound.lower)
+        (shape.normalised(), margin.lower)
     }
 }

@@ -3,7 +3,7 @@
 use crate::model::written::noise_in;
 use crate::model::{Expression, Model};
 use crate::numerics::Interval;
-use crate::numerics::lp::Strict;
+use crate::numerics::lp::{Row, Strict};
 
 /// A point counts as feasible when each row holds to this share of the size of its terms.
 pub const POINT_TOLERANCE: f64 = 1e-8;
@@ -14,11 +14,13 @@ pub const INTEGER_TOLERANCE: f64 = 1e-6;
 /// A row that misses by less than this share of its size is the decimals' fault, as in 0.1 + 0.2 ≤ 0.3.
 pub const DATA_TOLERANCE: f64 = 1e-9;
 
-#[derive(Clone)]
+#[derive(Clone, Default)]
 pub struct Problem {
     pub bounds: Vec<Interval>,
     pub integer: Vec<bool>,
     pub rows: Vec<Constraint>,
+    /// Rows that the others imply, each on a variable and then a binary.
+    pub implications: Vec<Row>,
 }
 
 #[derive(Clone)]
@@ -79,6 +81,7 @@ impl Problem {
             bounds: model.variables.iter().map(bounds).collect(),
             integer: model.variables.iter().map(|v| v.is_integer()).collect(),
             rows: model.constraints.iter().map(row).collect(),
+            implications: Vec::new(),
         }
     }
 
@@ -122,7 +125,7 @@ impl Problem {
 
     pub fn memory(&self) -> usize {
         let rows: usize = self.rows.iter().map(|row| size_of::<Constraint>() + row.body.memory()).sum();
-        rows + self.len() * (size_of::<Interval>() + 1)
+        rows + size_of_val(&self.implications[..]) + self.len() * (size_of::<Interval>() + 1)
     }
 }
 

@@ -32,6 +32,9 @@ pub fn tighten_box(
     columns: &[usize],
     deadline: &Deadline,
 ) -> Result<bool, Infeasible> {
+    if columns.is_empty() {
+        return Ok(false);
+    }
     let bounds = tighten(&Relaxation::new(problem, &[]), columns, |_| true, deadline)?;
     let shrank = columns.iter().any(|&j| bounds[j].width() < 0.8 * problem.bounds[j].width());
     problem.bounds = bounds[..problem.len()].to_vec();

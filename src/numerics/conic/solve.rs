@@ -73,6 +73,16 @@ impl ConicProgram {
         catch_quietly(|| self.run(deadline.clone(), tolerance)).unwrap_or(Err(Failure::Numerical))
     }
 
+    /// The entries of the factor that each iteration computes, and the multiplications that it takes.
+    pub fn factorisation(&self) -> (usize, usize) {
+        let (n, order) = (self.c.len(), self.c.len() + self.b.len());
+        let entries: Vec<_> =
+            self.a.iter().map(|&(i, j, a)| (n + i, j, a)).chain(self.p.iter().copied()).collect();
+        let pattern = compressed(order, order, &entries);
+        let ordered = amd::order(order, &pattern.colptr, &pattern.rowval, &amd::Control::default());
+        ordered.map_or((usize::MAX, usize::MAX), |(.., info)| (order + info.lnz, info.n_mult_subs_ldl))
+    }
+
     fn run(&self, deadline: Deadline, tolerance: Option<f64>) -> Result<Solution, Failure> {
         let mut settings =
             DefaultSettings { verbose: false, chordal_decomposition_enable: false, ..Default::default() };

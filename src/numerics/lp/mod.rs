@@ -19,6 +19,7 @@ use std::mem::take;
 pub use form::{Form, Forms};
 pub use proof::Strict;
 pub use row::Row;
+pub use side::is_fixed;
 pub use vertex::{Candidate, Vertex};
 
 use self::dense::Dense;
@@ -30,8 +31,10 @@ use super::simd::Aligned;
 
 /// A row counts as violated beyond this share of the size of its terms.
 const FEASIBILITY: f64 = 1e-10;
-/// A dense pivot takes columns × active rows, and is the quicker one up to this many.
+/// A dense pivot takes columns × active rows, and is the quicker one up to this many. In a tree, where the
+/// sparse engine must factor at every node, it is so for longer.
 const DENSE_ENTRIES: usize = 12_000;
+const DENSE_ENTRIES_IN_A_TREE: usize = 300_000;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Outcome {
@@ -96,6 +99,18 @@ pub struct Workspace {
     units: Aligned,
 }
 
+impl Workspace {
+    /// Entries that sparse pivots have worked on, which measures their time and is the same in every run.
+    pub fn spent(&self) -> usize {
+        self.sparse.spent
+    }
+
+    /// Right after a refutation: by how much its sum of rows is violated, and that sum's slopes in these columns.
+    pub fn refutation(&self, columns: &[usize]) -> (f64, Vec<f64>) {
+        (self.prover.violation, columns.iter().map(|&j| self.prover.residual(j).middle()).collect())
+    }
+}
+
 impl State {
     fn new(bounds: Vec<Interval>) -> Self {
         let (columns, zeros) = (bounds.len(), Aligned::zeros(bounds.len()));
@@ -132,11 +147,17 @@ impl State {
 
 impl Lp {
     /// A program with no cost, on the engine that suits its size. About `later_rows` more will be offered.
-    pub fn new(bounds: Vec<Interval>, rows: &[Row], later_rows: usize, forms: &Forms) -> Self {
+    pub fn new(
+        bounds: Vec<Interval>,
+        rows: &[Row],
+        later_rows: usize,
+        in_a_tree: bool,
+        forms: &Forms,
+    ) -> Self {
         let n = bounds.len();
         let entries: usize = rows.iter().map(|row| forms.entries(row.form()).len()).sum();
         let tableau = n * n.min(rows.len() + later_rows);
-        if tableau <= DENSE_ENTRIES.max(8 * entries) {
+        if tableau <= if in_a_tree { DENSE_ENTRIES_IN_A_TREE } else { DENSE_ENTRIES }.max(8 * entries) {
             Self::dense(bounds)
         } else {
             Self::sparse(bounds, rows)
@@ -307,17 +328,27 @@ impl Lp {
     }
 
     /// ν and slopes such that the objective is at least ν + Σ slopeⱼ·xⱼ, whatever the box says of these columns.
+    /// The multipliers may come from anywhere. They are mended unless that is `enough` within the box.
     pub fn proven_minorant(
         &self,
+        multipliers: &[(Row, f64)],
         columns: &[usize],
+        enough: f64,
         forms: &Forms,
         work: &mut Workspace,
     ) -> (f64, Vec<Interval>) {
+        let (claim, rows) = (self.state().claim(1.0, forms), multipliers.iter().map(|(row, y)| (row, *y)));
+        let mended = work.prover.bound_as_given(claim, rows.clone()) < enough;
         let mut bounds = self.bounds().to_vec();
         columns.iter().for_each(|&j| bounds[j] = Interval::ZERO);
-        let constant =
-            self.prove(Claim { bounds: &bounds, ..self.state().claim(1.0, forms) }, f64::INFINITY, work);
+        let enough = if mended { f64::INFINITY } else { f64::NEG_INFINITY };
+        let constant = work.prover.bound(Claim { bounds: &bounds, ..claim }, rows, enough);
         (constant, columns.iter().map(|&j| work.prover.residual(j)).collect())
+    }
+
+    /// Whether multipliers from anywhere prove that their rows have no point in the box.
+    pub fn is_refuted_by(&self, multipliers: &[(Row, f64)], forms: &Forms, work: &mut Workspace) -> bool {
+        work.prover.refutes(self.state().claim(0.0, forms), multipliers.iter().map(|(row, y)| (row, *y)))
     }
 
     /// Shrinks `bounds`, a copy of the box, to where cᵀx ≤ cutoff is possible. Returns the proven bound.

@@ -4,13 +4,13 @@
 //! multipliers; takes Newton steps on the Lagrangian within that set; and returns to the curved rows
 //! by chord steps. A move limit shrinks when steps turn back, and the best feasible iterate is kept.
 
-mod alternate;
 mod coordinates;
+mod dive;
 mod freedom;
 mod newton;
 
-pub use alternate::{Alternation, prefers_programs};
 pub use coordinates::Coordinates;
+pub use dive::{Dive, prefers_programs};
 
 use self::freedom::{Freedom, HELD};
 use super::problem::{Constraint, POINT_TOLERANCE, Problem};

@@ -7,7 +7,7 @@ use crate::numerics::Interval;
 use crate::oracle::problem::{Constraint, Problem, as_meant};
 
 pub fn shrink(problem: &mut Problem) {
-    let Problem { bounds, integer, rows } = problem;
+    let Problem { bounds, integer, rows, .. } = problem;
     for row in rows.iter_mut().filter(|row| row.body.is_linear() && !row.sides.is_bounded()) {
         if row.body.linear.iter().any(|&(j, _)| integer[j]) {
             shrink_row(row, bounds, integer);

@@ -37,7 +37,8 @@ pub fn tighten(problem: &mut Problem, extra: &[Constraint], deadline: &Deadline)
     loop {
         // Forwards and then backwards, so that a chain of rows takes one pass in either order.
         let pass = state.pass;
-        for (row, parts) in (0..rows.len()).map(|k| &rows[if pass % 2 == 0 { k } else { rows.len() - 1 - k }])
+        for (row, parts) in
+            (0..rows.len()).map(|k| &rows[if pass.is_multiple_of(2) { k } else { rows.len() - 1 - k }])
         {
             if pass == 0 || row.body.variables().any(|j| state.changed[j] >= pass) {
                 state.use_row(row, parts)?;

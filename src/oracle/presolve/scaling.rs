@@ -123,7 +123,7 @@ impl Scaling {
 
     /// The problem in the new variables, without the rows that its box makes redundant.
     pub fn problem(&self, original: &Problem) -> Result<Problem, Infeasible> {
-        let mut problem = Problem { bounds: Vec::new(), integer: Vec::new(), rows: Vec::new() };
+        let mut problem = Problem::default();
         for (j, image) in self.images.iter().enumerate() {
             if let Some((_, scale)) = image.column {
                 problem.bounds.push((original.bounds[j] - image.shift).over(scale));

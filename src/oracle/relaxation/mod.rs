@@ -3,22 +3,24 @@
 //! Its columns are the problem's variables and then one for each nonlinear term. The rows that tie a
 //! term to its factors depend on the box, so they are made when they are violated and never stored.
 
+mod barrier;
 mod cones;
+mod cuts;
 mod lift;
 mod propagate;
-mod root;
 mod row_products;
 mod solve;
 mod term;
-mod triangles;
 
 use std::collections::HashMap;
 
+pub use barrier::{Barrier, Proposal};
 pub use lift::is_dense;
 pub use propagate::Propagator;
 pub use solve::{Effort, Solver};
 pub use term::Shape;
 
+use self::cuts::Pool;
 use self::propagate::without_underflow;
 use self::term::Term;
 use super::enclosure::Enclosure;
@@ -44,9 +46,9 @@ pub struct Relaxation {
     /// The problem's rows.
     rows: Vec<Row>,
     /// Rows that hold all over F, and are looked at only when nothing else is violated.
-    cuts: Vec<Row>,
-    /// How many of those were there from the start.
-    lasting_cuts: usize,
+    cuts: Pool,
+    /// Bounds on one variable that depend on an integer, as probing found them.
+    implications: Vec<Row>,
     products: HashMap<(usize, usize), usize>,
     /// For each column, the rows and terms that hold it. Terms are numbered after the rows.
     watchers: Vec<Vec<u32>>,
@@ -65,8 +67,8 @@ impl Relaxation {
             terms: Vec::new(),
             forms: Forms::default(),
             rows: Vec::new(),
-            cuts: Vec::new(),
-            lasting_cuts: 0,
+            cuts: Pool::default(),
+            implications: problem.implications.clone(),
             products: HashMap::new(),
             watchers: Vec::new(),
             quadratic: quadratic.to_vec(),
@@ -77,8 +79,9 @@ impl Relaxation {
         }
         let form = Expression { quadratic: quadratic.to_vec(), ..Expression::default() };
         relaxation.lifted_quadratic = relaxation.lift_from_below(&form, 1.0, problem);
-        relaxation.add_row_products(problem);
-        relaxation.lasting_cuts = relaxation.cuts.len();
+        if !relaxation.is_convex() {
+            relaxation.add_row_products(problem);
+        }
         relaxation.watchers = propagate::watchers(&relaxation);
         let widths = relaxation.bounds.iter().map(|range| range.width());
         relaxation.horizon =
@@ -89,7 +92,8 @@ impl Relaxation {
 
     /// Its linear program, with no cost yet.
     pub fn program(&self) -> Lp {
-        let mut lp = Lp::new(self.bounds.clone(), &self.rows, self.terms.len(), &self.forms);
+        let mut lp =
+            Lp::new(self.bounds.clone(), &self.rows, self.terms.len(), !self.is_convex(), &self.forms);
         lp.set_horizon(self.horizon, &self.forms, &mut Workspace::default());
         lp
     }
@@ -139,8 +143,14 @@ impl Relaxation {
     pub fn memory(&self) -> usize {
         let watchers: usize = self.watchers.iter().map(|list| 24 + 4 * list.capacity()).sum();
         let per_term = size_of::<Term>() + 2 * size_of::<Interval>() + 48;
-        let rows = (self.rows.capacity() + self.cuts.capacity()) * size_of::<Row>();
+        let rows =
+            (self.rows.capacity() + self.cuts.rows().len() + self.implications.len()) * size_of::<Row>();
         watchers + rows + self.terms.len() * per_term + self.forms.memory() + size_of_val(&self.quadratic[..])
+    }
+
+    /// The numbers of the problem's rows that hold a column.
+    fn rows_with(&self, column: usize) -> impl Iterator<Item = usize> {
+        self.watchers[column].iter().map(|&r| r as usize).take_while(|&r| r < self.rows.len())
     }
 
     /// The row `sum` ∈ `sides`, for a linear `sum`, with its coefficients rounded and its sides widened to match.

@@ -38,6 +38,8 @@ pub(super) fn watchers(relaxation: &Relaxation) -> Vec<Vec<u32>> {
 #[derive(Default)]
 pub struct Propagator {
     pub bounds: Vec<Interval>,
+    /// The columns that have changed since the start, some more than once.
+    pub changed: Vec<usize>,
     queue: VecDeque<u32>,
     queued: Vec<bool>,
 }
@@ -46,9 +48,16 @@ impl Propagator {
     pub fn start(&mut self, relaxation: &Relaxation, bounds: &[Interval]) {
         self.bounds.clear();
         self.bounds.extend_from_slice(bounds);
+        self.changed.clear();
         self.queue.clear();
         self.queued.clear();
         self.queued.resize(relaxation.rows.len() + relaxation.terms.len(), false);
+    }
+
+    /// Goes back to the box that it started from.
+    pub fn undo(&mut self, start: &[Interval]) {
+        self.changed.drain(..).for_each(|j| self.bounds[j] = start[j]);
+        self.queue.drain(..).for_each(|waiting| self.queued[waiting as usize] = false);
     }
 
     pub fn wake_all(&mut self) {
@@ -75,6 +84,7 @@ impl Propagator {
         }
         if new != old {
             self.bounds[j] = new;
+            self.changed.push(j);
             for &watcher in &relaxation.watchers[j] {
                 if !std::mem::replace(&mut self.queued[watcher as usize], true) {
                     self.queue.push_back(watcher);
@@ -87,13 +97,12 @@ impl Propagator {
     pub fn run(&mut self, relaxation: &Relaxation) -> Result<(), Infeasible> {
         for _ in 0..MOST_SWEEPS * self.queued.len() {
             let Some(next) = self.queue.pop_front() else { break };
-            match relaxation.rows.get(next as usize) {
-                Some(row) => self.use_row(relaxation, row)?,
-                None => {
-                    self.use_term(relaxation, &relaxation.terms[next as usize - relaxation.rows.len()])?
-                }
-            }
+            let outcome = match relaxation.rows.get(next as usize) {
+                Some(row) => self.use_row(relaxation, row),
+                None => self.use_term(relaxation, &relaxation.terms[next as usize - relaxation.rows.len()]),
+            };
             self.queued[next as usize] = false;
+            outcome?;
         }
         Ok(())
     }

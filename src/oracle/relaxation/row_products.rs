@@ -71,7 +71,7 @@ impl Relaxation {
                 sum.linear.extend([(column, Interval::point(a)), (j, Interval::point(a) * -bound)]);
             }
             let cut = self.row(sum, sides);
-            if row.equality { self.rows.push(cut) } else { self.cuts.push(cut) }
+            if row.equality { self.rows.push(cut) } else { self.cuts.keep(cut) }
         };
         if row.equality {
             return add(row.sides, 0.0, Interval::ZERO);

@@ -23,11 +23,13 @@ pub struct Effort<F> {
     pub negligible: F,
     /// Whether rows must hold in the relaxation's whole box, and not only in the program's.
     pub global: bool,
+    /// It stops once [`Workspace::spent`] is past this.
+    pub last_work: usize,
 }
 
 impl<F: Fn(f64) -> f64> Effort<F> {
     pub fn up_to(cutoff: f64, negligible: F) -> Self {
-        Self { cutoff, negligible, global: false }
+        Self { cutoff, negligible, global: false, last_work: usize::MAX }
     }
 }
 
@@ -109,12 +111,18 @@ impl Solver {
             }
             let before = if rounds == 0 { f64::NEG_INFINITY } else { lp.value() };
             let was_resumed = outcome == Outcome::Unfinished && rounds > 0 && lp.holds_its_rows();
+            let (offers, spent) = (!self.candidates.is_empty(), self.work.spent());
             outcome = lp.solve(&mut self.candidates, effort.cutoff, &relaxation.forms, &mut self.work);
             gain = lp.value() - before + if was_resumed { gain } else { 0.0 };
             match outcome {
                 Outcome::Cutoff | Outcome::Infeasible => return outcome,
+                // Rows that call for no pivot are within the engine's tolerance, and would be offered for ever.
+                Outcome::Optimal if offers && lp.holds_its_rows() && self.work.spent() == spent => {
+                    return outcome;
+                }
                 Outcome::Stuck if std::mem::replace(&mut stuck, true) => return outcome,
                 Outcome::Stuck => lp.refactor(&relaxation.forms, &mut self.work),
+                _ if self.work.spent() > effort.last_work => return Outcome::Unfinished,
                 Outcome::Unfinished if deadline.passed() => return outcome,
                 Outcome::Optimal
                     if (rounds % 8 == 7 || lp.x().len() > 200) && rounds > 0 && deadline.passed() =>
@@ -168,7 +176,7 @@ impl Solver {
             }
         }
         if found.len() == tangents {
-            vertex.gather(&relaxation.cuts, found);
+            vertex.gather(relaxation.cuts.rows(), found);
         }
         found.len() == tangents
     }

@@ -164,12 +164,20 @@ impl Term {
                 let sides = if too_low { at_least(-a * b) } else { at_most(-a * b) };
                 (a * b).is_finite().then(|| Row::short([(t, 1.0), (i, -b), (j, -a)], sides))
             }
-            Shape::FormSquare(form) => {
-                let a = forms.value(form, x);
-                Some(Row::short([(t, 1.0)], at_least(-a * a)).plus(-2.0 * a, form))
-            }
+            Shape::FormSquare(form) => self.tangent(forms.value(form, x)),
+            Shape::Ratio(ratio) => self.tangent(ratio.tangent(x[t], vertex).1),
+        }
+    }
+
+    /// Of a convex term, where what is squared, over its divisor if any, is `a`.
+    #[inline(always)]
+    pub fn tangent(&self, a: f64) -> Option<Row> {
+        let t = self.column;
+        match self.shape {
+            Shape::Square(i) => Some(Row::short([(t, 1.0), (i, -2.0 * a)], at_least(-a * a))),
+            Shape::Product(..) => None,
+            Shape::FormSquare(form) => Some(Row::short([(t, 1.0)], at_least(-a * a)).plus(-2.0 * a, form)),
             Shape::Ratio(ratio) => {
-                let (_, a) = ratio.tangent(x[t], vertex);
                 let terms = [(t, 1.0), (ratio.over, above(a * a))];
                 Some(Row::short(terms, at_least(2.0 * a * ratio.offset)).plus(-2.0 * a, ratio.form))
             }

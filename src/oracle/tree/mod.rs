@@ -13,7 +13,7 @@ use self::bounding::Tangents;
 use self::frontier::{Frontier, Node};
 use self::stationarity::Stationarity;
 use super::Infeasible;
-use super::descent::{Alternation, Descent, prefers_programs};
+use super::descent::{Descent, Dive, prefers_programs};
 use super::problem::{INTEGER_TOLERANCE, Objective, Problem};
 use super::ray::Ray;
 use super::relaxation::{Effort, Propagator, Relaxation, Solver};
@@ -25,6 +25,8 @@ const ROUNDING: f64 = 1e-13;
 const SPARE_PROGRAMS: usize = 16;
 /// A dive ends at every multiple of this depth, so that the lowest bound gets its turn.
 const DIVE_LENGTH: u32 = 64;
+/// The nodes after which rounding by programs pays in a small problem too.
+const FIRST_DIVE: u64 = 100;
 
 /// Buffers that outlive a search.
 #[derive(Default)]
@@ -57,8 +59,6 @@ pub struct Context<'a> {
     pub relaxation: &'a Relaxation,
     pub pseudocosts: &'a mut Pseudocosts,
     pub tools: &'a mut Tools,
-    /// The solved root, whose rows hold all over F.
-    pub root: &'a Lp,
     /// Any point of F that is known.
     pub anchor: Option<&'a [f64]>,
     pub deadline: &'a Deadline,
@@ -90,8 +90,11 @@ pub struct Search {
     doubts: usize,
     by_programs: bool,
     pub nodes: u64,
-    /// The node count at which the next local search is due.
+    /// The node counts at which the next local search is due, and the next one that dives for integers.
     next_descent: u64,
+    next_dive: u64,
+    /// Whether cuts were made for its root.
+    pub has_cuts: bool,
 }
 
 impl Search {
@@ -108,7 +111,7 @@ impl Search {
         tools.solver.solve(relaxation, root, Effort::up_to(f64::INFINITY, |_| negligible), deadline);
     }
 
-    pub fn start(objective: &Objective, goal: Goal, cx: &mut Context) -> Self {
+    pub fn start(root: &Lp, objective: &Objective, goal: Goal, cx: &mut Context) -> Self {
         let mut search = Self {
             objective: objective.clone(),
             goal,
@@ -117,7 +120,7 @@ impl Search {
             frontier: Frontier::default(),
             cutoff: f64::INFINITY,
             floor: f64::INFINITY,
-            scale: scale(cx.root, goal),
+            scale: scale(root, goal),
             precision: goal.gap,
             best_value: f64::INFINITY,
             points: Vec::new(),
@@ -128,9 +131,11 @@ impl Search {
             by_programs: prefers_programs(cx.problem, &objective.expression),
             nodes: 0,
             next_descent: 0,
+            next_dive: FIRST_DIVE,
+            has_cuts: false,
         };
         search.lower_cutoff(goal.target);
-        let node = Node { bound: f64::NEG_INFINITY, depth: 0, lp: cx.root.clone() };
+        let node = Node { bound: f64::NEG_INFINITY, depth: 0, lp: root.clone() };
         if let Some(node) = search.bound(node, None, cx) {
             search.frontier.push(node);
         }
@@ -162,7 +167,7 @@ impl Search {
             let diving = self.frontier.is_diving();
             let Some(node) = self.frontier.pop() else { break };
             if self.nodes >= self.next_descent && !diving && node.bound < self.cutoff {
-                self.descend(node.lp.x(), cx);
+                self.descend(&node.lp, cx);
             }
             self.expand(node, cx);
             if self.is_refuted() {
@@ -206,7 +211,7 @@ impl Search {
         }
         let Some(mut children) = children else {
             if node.bound < self.cutoff {
-                self.descend(node.lp.x(), cx);
+                self.descend(&node.lp, cx);
             }
             return self.close(&node);
         };
@@ -240,7 +245,7 @@ impl Search {
     fn try_ray(&mut self, direction: &[f64], lp: &Lp, cx: &mut Context) {
         let known = self.best.clone();
         if known.is_none() || !cx.relaxation.terms.is_empty() {
-            self.descend(lp.x(), cx);
+            self.descend(lp, cx);
         }
         let mut bases = self.best.as_deref().into_iter().chain(known.as_deref()).chain(cx.anchor);
         self.ray =
@@ -263,27 +268,28 @@ impl Search {
         cx.problem.snap(&mut z);
         if cx.problem.is_feasible(&z) && self.offer(z) && !cx.relaxation.terms.is_empty() && !self.by_programs
         {
-            self.descend(x, cx);
+            self.descend(lp, cx);
         }
     }
 
     /// Local search from a relaxation's solution. It comes ever more seldom as the tree grows.
-    fn descend(&mut self, x: &[f64], cx: &mut Context) {
-        let mut z = x[..cx.problem.len()].to_vec();
-        cx.problem.snap(&mut z);
+    fn descend(&mut self, lp: &Lp, cx: &mut Context) {
         self.next_descent = self.nodes + 4 + 3 * self.nodes.isqrt();
-        let precision = 0.01 * self.precision;
-        let Context { problem, relaxation, root: lp, deadline, .. } = *cx;
-        let objective = &self.objective.expression;
+        let Context { problem, relaxation, deadline, ref mut tools, .. } = *cx;
+        let (objective, precision) = (&self.objective.expression, 0.01 * self.precision);
+        let mut dive =
+            Dive::new(problem, relaxation, objective, &mut tools.solver, 0.1 * self.precision, deadline);
+        let rounds = self.by_programs || (self.nodes >= self.next_dive);
+        if self.nodes >= self.next_dive {
+            self.next_dive = 2 * self.nodes;
+        }
+        let rounded = rounds.then(|| dive.round_integers(lp, self.cutoff)).flatten();
+        let lp = rounded.as_ref().unwrap_or(lp);
+        let mut z = lp.x()[..problem.len()].to_vec();
+        problem.snap(&mut z);
         let found = match self.by_programs {
-            true => Alternation { problem, relaxation, lp, solver: &mut cx.tools.solver }.run(
-                objective,
-                z,
-                &[],
-                precision,
-                deadline,
-            ),
-            false => cx.tools.descent.run(problem, objective, z, &[], precision, deadline),
+            true => dive.descend(lp, z, &[]),
+            false => tools.descent.run(problem, objective, z, &[], precision, deadline),
         };
         found.into_iter().for_each(|z| _ = self.offer(z));
     }

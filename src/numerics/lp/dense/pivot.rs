@@ -119,7 +119,10 @@ impl Dense {
             if self.refutes(&row, sign, forms, work) {
                 return Err(Outcome::Infeasible);
             }
-            if step.abs() < SLIGHT * tolerance {
+            // At the horizon a slight violation may be all that ends an edge.
+            if step.abs() < SLIGHT * tolerance
+                && !self.state.rests_far(self.sides(slot), self.directions[slot])
+            {
                 self.reflip(forms, work, &row, activity);
                 return Err(Outcome::Stuck);
             }

@@ -10,7 +10,7 @@ impl Dense {
     /// Whether `row`, whose activity must move by `sign` and whose α is in the workspace, provably cannot hold.
     pub(super) fn refutes(&self, row: &Row, sign: f64, forms: &Forms, work: &mut Workspace) -> bool {
         let rows = self.rows_with(&work.dense.alpha).map(|(row, a)| (row, -sign * a)).chain([(row, sign)]);
-        work.prover.bound(self.state.claim(0.0, forms), rows, f64::MIN_POSITIVE) > 0.0
+        work.prover.refutes(self.state.claim(0.0, forms), rows)
     }
 
     pub fn rows_that_define(&self, column: usize, _: &Forms, _: &mut Workspace) -> Vec<(Row, f64)> {

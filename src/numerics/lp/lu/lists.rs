@@ -64,6 +64,17 @@ impl<T: Copy + Default> Lists<T> {
         Some(item)
     }
 
+    /// Takes back the latest item of a list.
+    pub fn pop(&mut self, list: usize) {
+        self.spans[list].len -= 1;
+    }
+
+    /// Keeps the first lists, of which none may have moved.
+    pub fn truncate(&mut self, count: usize) {
+        self.spans.truncate(count);
+        self.items.truncate(self.spans.last().map_or(0, |span| (span.start + span.room) as usize));
+    }
+
     pub fn clear(&mut self, list: usize) {
         self.spans[list].len = 0;
     }

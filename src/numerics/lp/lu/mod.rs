@@ -39,6 +39,8 @@ pub struct Lu {
     leaving: Vec<Entry>,
     /// Entries that solves have spent on updates.
     overhead: usize,
+    /// Entries that solves have visited, until the caller takes the count.
+    pub work: usize,
     pending: Vec<u64>,
     elimination: Elimination,
 }
@@ -126,6 +128,24 @@ impl Lu {
         self.inverses[row] /= pivot;
     }
 
+    /// Borders the matrix with rows, each with −1 in a new column of its own. Those pivots come first in U.
+    pub fn add_rows<R: Iterator<Item = Entry>>(&mut self, rows: impl Iterator<Item = R>) {
+        let (first, Self { lower, upper, inverses, .. }) = (self.inverses.len() as u32, self);
+        for (row, entries) in (first..).zip(rows) {
+            for lists in [&mut lower.rows, &mut lower.columns, &mut upper.columns] {
+                lists.append([]);
+            }
+            upper.rows.append(entries.inspect(|&(j, a)| upper.columns.push(j as usize, (row, a))));
+            lower.turns.push(row);
+            lower.order.push(row);
+            inverses.push(-1.0);
+        }
+        let added = inverses.len() as u32 - first;
+        upper.turns.iter_mut().for_each(|turn| *turn += added);
+        upper.turns.extend(0..added);
+        upper.order.splice(0..0, first..first + added);
+    }
+
     fn solve_lower(&mut self, x: &mut Vector) {
         self.sweep::<false, true>(x);
         for (k, &row) in self.changed_rows.iter().enumerate() {
@@ -135,6 +155,7 @@ impl Lu {
             }
         }
         self.overhead += self.transformations.size() + self.updates();
+        self.work += (self.transformations.size() + self.updates()) / 2;
     }
 
     /// Substitution in U or L. Going forwards, that is by the rows of U or the columns of L.
@@ -166,6 +187,7 @@ impl Lu {
                 let value = if UPPER { values[row] * self.inverses[row] } else { values[row] };
                 values[row] = value;
                 x.indices.push(row as u32);
+                self.work += 2 + lists[row].len();
                 for &(i, a) in &lists[row] {
                     values[i as usize] -= a * value;
                     mark(pending, i);

@@ -46,6 +46,8 @@ pub struct Prover {
     sizes: Aligned,
     /// For each column, the least that its residual can add to the objective.
     least: Aligned,
+    /// The bound of the latest refutation.
+    pub violation: f64,
 }
 
 impl Prover {
@@ -55,6 +57,12 @@ impl Prover {
     pub fn bound<'a>(&mut self, claim: Claim, rows: impl Multipliers<'a>, enough: f64) -> f64 {
         let bound = self.bound_as_given(claim, rows.clone());
         if bound >= enough { bound } else { self.mended_bound(claim, rows.collect(), bound) }
+    }
+
+    /// Whether the rows and the box of a claim with no weight have no point in common.
+    pub fn refutes<'a>(&mut self, claim: Claim, rows: impl Multipliers<'a>) -> bool {
+        self.violation = self.bound(claim, rows, f64::MIN_POSITIVE);
+        self.violation > 0.0
     }
 
     pub fn bound_as_given<'a>(&mut self, claim: Claim, rows: impl Multipliers<'a>) -> f64 {

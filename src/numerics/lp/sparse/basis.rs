@@ -1,7 +1,8 @@
 //! From a basis to its factors, its multipliers and its point.
 
 use super::{Machinery, Outdated, Place, Sparse};
-use crate::numerics::lp::Forms;
+use crate::numerics::lp::lu::Entry;
+use crate::numerics::lp::{Forms, Row};
 use crate::numerics::simd;
 
 /// The first perturbation, as a share of each cost. Each later one is a hundredth of the last.
@@ -25,21 +26,56 @@ impl Sparse {
 
     /// Gives the workspace this program's matrix and factors.
     pub(super) fn load(&mut self, forms: &Forms, work: &mut Machinery) {
-        let variables = self.places.len();
-        if work.rows_stamp != self.rows_stamp {
+        let own = self.own_rows.len();
+        if work.own_rows_stamp != self.own_rows_stamp {
             work.rows.reset([]);
-            for (activity, row) in (self.state.columns as u32..).zip(self.rows()) {
-                // A column may be both in a row's form and among its other terms.
-                work.alpha.reset(variables);
-                row.for_each(forms, |j, a| work.alpha.add(j, a));
-                work.rows.append(work.alpha.iter().map(|(j, a)| (j as u32, a)).chain([(activity, -1.0)]));
+            self.own_rows.iter().for_each(|row| self.append_row(row, forms, work));
+            work.columns.transpose(&work.rows, self.state.columns + own);
+            (work.own_rows_stamp, work.rows_stamp) = (self.own_rows_stamp, 0);
+        }
+        if work.rows_stamp != self.rows_stamp {
+            for row in own..work.rows.count() {
+                work.rows[row].iter().for_each(|&(j, _)| work.columns.pop(j as usize));
             }
-            work.columns.transpose(&work.rows, variables);
-            work.rows_stamp = self.rows_stamp;
+            work.rows.truncate(own);
+            self.load_offered_rows(forms, work);
         }
         if work.basis_stamp != self.basis_stamp {
             self.factor(work);
         }
+    }
+
+    /// For a workspace that lacks only the latest rows, whose activities are basic.
+    pub(super) fn extend_factors(&self, forms: &Forms, work: &mut Machinery) {
+        let (first, n) = (work.basic.len(), self.state.columns);
+        self.load_offered_rows(forms, work);
+        let Machinery { rows, lu, basic, row_of, .. } = work;
+        let is_basic =
+            |entry: &&Entry| (entry.0 as usize) < n && self.places[entry.0 as usize] == Place::Basic;
+        let in_basis = |i: usize| rows[i].iter().filter(is_basic).map(|&(j, a)| (row_of[j as usize], a));
+        lu.add_rows((first..rows.count()).map(in_basis));
+        basic.extend((n + first..n + rows.count()).map(|activity| activity as u32));
+        row_of.extend(first as u32..rows.count() as u32);
+        work.basis_stamp = self.basis_stamp;
+    }
+
+    /// Those that the workspace lacks.
+    fn load_offered_rows(&self, forms: &Forms, work: &mut Machinery) {
+        (work.columns.count()..self.places.len()).for_each(|_| work.columns.append([]));
+        for (row, _) in &self.offered_rows[work.rows.count() - self.own_rows.len()..] {
+            let i = work.rows.count();
+            self.append_row(row, forms, work);
+            work.rows[i].iter().for_each(|&(j, a)| work.columns.push(j as usize, (i as u32, a)));
+        }
+        work.rows_stamp = self.rows_stamp;
+    }
+
+    fn append_row(&self, row: &Row, forms: &Forms, work: &mut Machinery) {
+        // A column may be both in a row's form and among its other terms.
+        work.alpha.reset(self.places.len());
+        row.for_each(forms, |j, a| work.alpha.add(j, a));
+        let activity = (self.state.columns + work.rows.count()) as u32;
+        work.rows.append(work.alpha.iter().map(|(j, a)| (j as u32, a)).chain([(activity, -1.0)]));
     }
 
     pub(super) fn factor(&mut self, work: &mut Machinery) {
@@ -52,6 +88,8 @@ impl Sparse {
         work.basic.clear();
         work.basic
             .extend(columns.iter().zip(activities).map(|(k, own)| k.map_or(own, |k| basic[k as usize])));
+        work.row_of.resize(self.places.len(), 0);
+        work.basic.iter().zip(0..).for_each(|(&j, row)| work.row_of[j as usize] = row);
         if columns.contains(&None) {
             basic.iter().for_each(|&j| self.places[j as usize] = Place::Lower);
             work.basic.iter().for_each(|&j| self.places[j as usize] = Place::Basic);

@@ -20,6 +20,8 @@ use crate::numerics::Interval;
 
 /// A row that was offered is dropped once it has been slack through this many further offers.
 const PATIENCE: u8 = 2;
+/// Dropping rows takes new factors, so it waits until they are this share of all.
+const WORTH_DROPPING: f64 = 0.15;
 
 /// Variables are the columns, and then the activities of the rows.
 #[derive(Clone, Default)]
@@ -34,6 +36,7 @@ pub struct Sparse {
     /// For each basic variable, the squared length of its row of B⁻¹.
     weights: Vec<f32>,
     /// Name the rows and the basis, so that the workspace knows whether it has them.
+    own_rows_stamp: u64,
     rows_stamp: u64,
     basis_stamp: u64,
     outdated: Outdated,
@@ -72,6 +75,9 @@ impl Place {
 
 #[derive(Default)]
 pub struct Machinery {
+    /// Entries that pivots have worked on.
+    pub(super) spent: usize,
+    own_rows_stamp: u64,
     rows_stamp: u64,
     basis_stamp: u64,
     /// [A −I], and the columns of B.
@@ -79,8 +85,9 @@ pub struct Machinery {
     columns: Lists<Entry>,
     basis_columns: Lists<Entry>,
     lu: Lu,
-    /// The variable that pivots on each row.
+    /// The variable that pivots on each row, and the row of each basic variable.
     basic: Vec<u32>,
+    row_of: Vec<u32>,
     pricing: Pricing,
     /// The leaving row of B⁻¹ and of the tableau, the entering column, and one more to solve for.
     rho: Vector,
@@ -101,6 +108,7 @@ impl Sparse {
         let mut lp = Self {
             state: State::new(bounds),
             own_rows: rows.into(),
+            own_rows_stamp: new_stamp(),
             places: vec![Place::Lower; n],
             duals: vec![0.0; n],
             weights: vec![1.0; n],
@@ -176,24 +184,39 @@ impl Sparse {
         }
     }
 
-    /// Takes in the candidates, and drops the offered rows that have long been slack.
-    fn accept(&mut self, candidates: &mut Vec<Candidate>, forms: &Forms) {
+    /// Takes in the candidates. Factors that are at hand are extended, unless many rows are due to go.
+    fn accept(&mut self, candidates: &mut Vec<Candidate>, forms: &Forms, work: &mut Machinery) {
+        let (first, mut due) = (self.state.columns + self.own_rows.len(), 0);
+        for (variable, (row, slack_for)) in (first..).zip(&mut self.offered_rows) {
+            let slack = self.places[variable] == Place::Basic && row.excess(self.state.x[variable]) < 0.0;
+            *slack_for = if slack { slack_for.saturating_add(1) } else { 0 };
+            due += usize::from(*slack_for > PATIENCE);
+        }
+        let extends = (work.rows_stamp, work.basis_stamp) == (self.rows_stamp, self.basis_stamp)
+            && due as f64 <= WORTH_DROPPING * work.basic.len() as f64;
+        if !extends {
+            self.drop_slack_rows();
+        }
+        let activities: Vec<_> =
+            candidates.iter().map(|c| (c.row.sides, c.row.activity(forms, &self.state.x))).collect();
+        self.offered_rows.extend(candidates.drain(..).map(|candidate| (candidate.row, 0)));
+        self.add_activities(activities.into_iter());
+        if extends {
+            self.extend_factors(forms, work);
+        }
+    }
+
+    fn drop_slack_rows(&mut self) {
         let first = self.state.columns + self.own_rows.len();
         let (mut from, mut to) = (first, first);
         let Self { state, places, duals, weights, .. } = self;
-        self.offered_rows.retain_mut(|(row, slack_for)| {
-            let slack = places[from] == Place::Basic && row.excess(state.x[from]) < 0.0;
-            *slack_for = if slack { *slack_for + 1 } else { 0 };
+        self.offered_rows.retain(|&(_, slack_for)| {
             (state.bounds[to], state.x[to]) = (state.bounds[from], state.x[from]);
             (places[to], duals[to], weights[to]) = (places[from], duals[from], weights[from]);
-            (from, to) = (from + 1, to + usize::from(*slack_for <= PATIENCE));
-            *slack_for <= PATIENCE
+            (from, to) = (from + 1, to + usize::from(slack_for <= PATIENCE));
+            slack_for <= PATIENCE
         });
         state.bounds.truncate(to);
-        let activities: Vec<_> =
-            candidates.iter().map(|c| (c.row.sides, c.row.activity(forms, &state.x))).collect();
-        self.offered_rows.extend(candidates.drain(..).map(|candidate| (candidate.row, 0)));
-        self.add_activities(activities.into_iter());
     }
 
     /// Makes basic variables of the (sides, activity) of new rows.

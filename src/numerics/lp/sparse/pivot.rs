@@ -32,7 +32,7 @@ impl Sparse {
         work: &mut Workspace,
     ) -> Outcome {
         if !candidates.is_empty() {
-            self.accept(candidates, forms);
+            self.accept(candidates, forms, &mut work.sparse);
         }
         self.prepare(forms, &mut work.sparse);
         let outcome = self.iterate(cutoff, forms, work);
@@ -43,8 +43,8 @@ impl Sparse {
     }
 
     fn iterate(&mut self, cutoff: f64, forms: &Forms, work: &mut Workspace) -> Outcome {
-        let mut spent = 0;
-        while spent < WORK_PER_CALL + 10 * self.places.len() {
+        let last = work.sparse.spent + WORK_PER_CALL + 10 * self.places.len();
+        while work.sparse.spent < last {
             let machinery = &mut work.sparse;
             let leaving = machinery.pricing.best().filter(|_| self.state.value < cutoff);
             let Some(row) = leaving else {
@@ -53,12 +53,14 @@ impl Sparse {
                 }
                 self.outdate(Outdated::Multipliers);
                 self.prepare(forms, machinery);
-                spent += self.places.len();
+                machinery.spent += self.places.len();
                 continue;
             };
             let result = self.pivot(row, machinery);
             let touched = [&machinery.rho, &machinery.alpha, &machinery.column];
-            spent += 100 + touched.iter().map(|vector| vector.iter().len()).sum::<usize>();
+            machinery.spent += 100
+                + std::mem::take(&mut machinery.lu.work)
+                + touched.iter().map(|vector| vector.iter().len()).sum::<usize>();
             match result {
                 Ok(()) if !machinery.lu.is_worn() => {}
                 Err(Obstacle::Blocked(sign)) if self.refutes(sign, forms, work) => {
@@ -78,7 +80,7 @@ impl Sparse {
                     self.factor(&mut work.sparse);
                     self.outdate(if self.shifted { Outdated::Point } else { Outdated::Multipliers });
                     self.prepare(forms, &mut work.sparse);
-                    spent += self.places.len();
+                    work.sparse.spent += self.places.len();
                 }
             }
             if self.idle > MOST_IDLE {
@@ -138,7 +140,7 @@ impl Sparse {
             true => Place::Lower,
             false => Place::Upper,
         };
-        work.basic[row] = entering as u32;
+        (work.basic[row], work.row_of[entering]) = (entering as u32, row as u32);
         self.reconsider(row, work);
         work.lu.update(row, pivot);
         self.basis_stamp = new_stamp();

@@ -14,7 +14,7 @@ impl Sparse {
     pub(super) fn refutes(&self, sign: f64, forms: &Forms, work: &mut Workspace) -> bool {
         let rho = &work.sparse.rho;
         let rows = self.rows().enumerate().map(|(i, row)| (row, -sign * rho.get(i)));
-        work.prover.bound(self.state.claim(0.0, forms), rows, f64::MIN_POSITIVE) > 0.0
+        work.prover.refutes(self.state.claim(0.0, forms), rows)
     }
 
     pub fn rows_that_define(
@@ -71,7 +71,10 @@ impl Sparse {
             return false;
         }
         self.load(forms, work);
-        let row = work.basic.iter().position(|&j| j as usize == column);
-        row.inspect(|&row| self.find_tableau_row(row, work)).is_some()
+        let basic = self.places[column] == Place::Basic;
+        if basic {
+            self.find_tableau_row(work.row_of[column] as usize, work);
+        }
+        basic
     }
 }

@@ -1,0 +1,187 @@
+//! One solve of a relaxation, with the cut that its multipliers prove. For a convex block that is all it takes.
+//!
+//! The simplex goes first, since it is warm from then on. Where it has not finished in a few times what an
+//! interior-point solve will take, or tangents do not reach the tolerance, that method takes over.
+
+use super::relaxation::{Barrier, Effort, Proposal};
+use super::{Goal, Minimum, Objective, Oracle, Prepared};
+use crate::numerics::lp::{Lp, Outcome};
+use crate::numerics::{Deadline, Interval};
+
+/// The share of the tolerance that one more round of tangents must gain, and the share for each further try.
+const NEGLIGIBLE: [f64; 3] = [0.05, 2e-3, 1e-5];
+/// Pivots get this much work for each column before the other method is even sized up,
+const WORK_PER_COLUMN: usize = 100;
+/// and then this many times that method's, and about half a second more, which later warm solves repay.
+const PATIENCE: (usize, usize) = (2, 40_000_000);
+/// With this many squares they would take round after round.
+const MANY_SQUARES: usize = 200;
+/// As a share of the tolerance, for the point must be feasible too.
+const BARRIER_PRECISION: f64 = 1e-4;
+
+#[derive(Default)]
+pub struct Race {
+    /// Of an interior-point solve, once it is known. None in that if the method is of no use here.
+    barrier_work: Option<Option<usize>>,
+    barrier_leads: bool,
+}
+
+pub enum Solve {
+    Infeasible,
+    /// It is unbounded, or rounding or the deadline stopped the solve.
+    Unknown,
+    Solved(Solved),
+}
+
+/// The objective is at least constant + Σ slope·z over F, and at least `bound` within the box.
+pub struct Solved {
+    pub constant: f64,
+    pub slopes: Vec<Interval>,
+    pub bound: f64,
+    /// The solution, snapped, unless the solve was cut short.
+    pub z: Option<Vec<f64>>,
+    /// That is feasible, and within the tolerance of the bound.
+    pub settled: bool,
+}
+
+/// The tolerance is relative to max(1, |objective|), and `columns` are those that get a slope.
+#[derive(Clone, Copy)]
+pub struct Question<'a> {
+    pub objective: &'a Objective,
+    pub columns: &'a [usize],
+    pub tolerance: f64,
+    pub deadline: &'a Deadline,
+}
+
+impl Oracle {
+    /// `lp` has the box and the cost.
+    pub(super) fn solve_once(&mut self, prepared: &mut Prepared, lp: &mut Lp, question: Question) -> Solve {
+        let is_final = |solve: &Solve| match solve {
+            Solve::Solved(solved) => solved.settled || question.deadline.passed(),
+            Solve::Infeasible | Solve::Unknown => true,
+        };
+        if !prepared.relaxation.is_convex() || prepared.race.barrier_work == Some(None) {
+            return self.pivot(prepared, lp, usize::MAX, question).unwrap_or(Solve::Unknown);
+        }
+        let (mut pivoted, mut barrier) = (None, None);
+        let terms = prepared.relaxation.terms.len();
+        if prepared.race.barrier_work.is_none() && terms < MANY_SQUARES {
+            pivoted = self.pivot(prepared, lp, WORK_PER_COLUMN * lp.x().len(), question);
+        }
+        if !pivoted.as_ref().is_some_and(is_final) && prepared.race.barrier_work.is_none() {
+            let work = barrier.insert(Barrier::new(&prepared.relaxation, lp)).work();
+            prepared.race =
+                Race { barrier_work: Some(work), barrier_leads: work.is_some() && terms >= MANY_SQUARES };
+        }
+        let work = prepared.race.barrier_work.flatten();
+        if pivoted.is_none() && !prepared.race.barrier_leads {
+            pivoted = self.pivot(
+                prepared,
+                lp,
+                work.map_or(usize::MAX, |work| PATIENCE.0 * work + PATIENCE.1),
+                question,
+            );
+        }
+        if work.is_none() || pivoted.as_ref().is_some_and(is_final) {
+            return pivoted.unwrap_or(Solve::Unknown);
+        }
+
+        let barrier = barrier.unwrap_or_else(|| Barrier::new(&prepared.relaxation, lp));
+        let proposal = barrier.solve(lp, BARRIER_PRECISION * question.tolerance.min(1e-5), question.deadline);
+        match proposal.map(|proposal| self.judge(prepared, lp, proposal, question)) {
+            Some(solve @ (Solve::Infeasible | Solve::Solved(Solved { settled: true, .. }))) => {
+                prepared.race.barrier_leads |= pivoted.is_none();
+                solve
+            }
+            _ => {
+                prepared.race.barrier_leads &= question.deadline.passed();
+                pivoted.or_else(|| self.pivot(prepared, lp, usize::MAX, question)).unwrap_or(Solve::Unknown)
+            }
+        }
+    }
+
+    /// None unless the block is large and convex, and one solve settles the matter.
+    pub(super) fn minimise_convex(
+        &mut self,
+        objective: &Objective,
+        goal: Goal,
+        deadline: &Deadline,
+    ) -> Option<Minimum> {
+        let mut prepared = self.take_prepared(objective);
+        let wanted =
+            prepared.root.holds_its_rows() && prepared.relaxation.is_convex() && objective.strict.is_empty();
+        let solve = wanted.then(|| {
+            let mut lp = prepared.root.clone();
+            prepared.relaxation.set_objective(&mut lp, objective, goal.gap, &mut self.tools.solver.work);
+            let tolerance = goal.relative_gap.max(goal.gap / goal.target.abs().clamp(1.0, 1e9));
+            let solve = self.solve_once(
+                &mut prepared,
+                &mut lp,
+                Question { objective, columns: &[], tolerance, deadline },
+            );
+            prepared.root = lp;
+            solve
+        });
+        self.prepared.push(prepared);
+        let Solve::Solved(Solved { bound, z: Some(z), settled: true, .. }) = solve? else { return None };
+        (bound >= goal.target_given(objective.expression.value(&z))).then(|| {
+            let points = vec![self.presolved.to_model(&z)];
+            Minimum { bound, points, ray: None, culprit: None, complete: true, nodes: 1 }
+        })
+    }
+
+    /// None if it takes more than `work`.
+    fn pivot(&mut self, prepared: &Prepared, lp: &mut Lp, work: usize, question: Question) -> Option<Solve> {
+        let (relaxation, last_work) =
+            (&prepared.relaxation, self.tools.solver.work.spent().saturating_add(work));
+        let mut solve = Solve::Unknown;
+        for share in NEGLIGIBLE {
+            let negligible = |value: f64| share * question.tolerance * value.abs().max(1.0);
+            let (effort, solver) = (
+                Effort { cutoff: f64::INFINITY, negligible, global: true, last_work },
+                &mut self.tools.solver,
+            );
+            let outcome = solver.solve(relaxation, lp, effort, question.deadline);
+            match outcome {
+                Outcome::Infeasible => return Some(Solve::Infeasible),
+                Outcome::Unfinished if solver.work.spent() > last_work && !question.deadline.passed() => {
+                    return None;
+                }
+                _ if solver.escape.take().is_some() => return Some(Solve::Unknown),
+                _ => {}
+            }
+            let mut multipliers = Vec::new();
+            lp.for_each_active_row(|row, y| multipliers.push((*row, y)));
+            solve = self.judge(prepared, lp, Proposal { x: Some(lp.x().to_vec()), multipliers }, question);
+            match &mut solve {
+                Solve::Solved(solved) if outcome != Outcome::Optimal && !solved.settled => solved.z = None,
+                Solve::Solved(solved) if !solved.settled && relaxation.is_convex() => continue,
+                _ => {}
+            }
+            break;
+        }
+        Some(solve)
+    }
+
+    fn judge(&mut self, prepared: &Prepared, lp: &Lp, proposal: Proposal, question: Question) -> Solve {
+        let (problem, forms, work) =
+            (&self.presolved.problem, &prepared.relaxation.forms, &mut self.tools.solver.work);
+        let Some(mut z) = proposal.x else {
+            return if lp.is_refuted_by(&proposal.multipliers, forms, work) {
+                Solve::Infeasible
+            } else {
+                Solve::Unknown
+            };
+        };
+        z.truncate(problem.len());
+        problem.snap(&mut z);
+        let value = question.objective.expression.value(&z);
+        let allowed = 0.5 * question.tolerance * value.abs().max(1.0);
+        let (constant, slopes) =
+            lp.proven_minorant(&proposal.multipliers, question.columns, value - 0.5 * allowed, forms, work);
+        let held = slopes.iter().zip(question.columns).map(|(&slopes, &j)| slopes * lp.bounds()[j]);
+        let bound = (held.sum::<Interval>() + constant).lower;
+        let settled = value - bound <= allowed && problem.is_feasible(&z);
+        Solve::Solved(Solved { constant, slopes, bound, z: Some(z), settled })
+    }
+}

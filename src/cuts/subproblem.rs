@@ -46,6 +46,10 @@ impl Subproblem {
         Ok(Self { block, whole, part: None })
     }
 
+    pub fn block(&self) -> &Block {
+        &self.block
+    }
+
     /// Bounds on every variable of the model that hold at every feasible point.
     pub fn derived_bounds(&self) -> Bounds {
         match &self.whole {

@@ -106,6 +106,7 @@ mod tests {
             Constraint::new(body, Interval::new(lower, upper), lower == upper)
         };
         let problem = Problem {
+            implications: Vec::new(),
             bounds: [1.0, 5.0, 5.0, 5.0, 5.0].map(|upper| Interval::new(0.0, upper)).into(),
             integer: vec![true, false, false, false, false],
             rows: vec![

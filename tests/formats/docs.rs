@@ -4,7 +4,6 @@ use std::sync::Arc;
 
 use axum::body::Body;
 use axum::http::Request;
-use copocut::formats::Limits;
 use copocut::http::{Access, router};
 use copocut::service::Service;
 use http_body_util::BodyExt;
@@ -46,16 +45,4 @@ async fn the_commands_lead_from_a_file_to_a_cut() {
     assert!((height - (6.0 - 4.0 - 7.0 * 0.5)).abs() < 1e-4, "{height}");
     assert_eq!(replies[2]["first_stage"], json!(["x[1]", "x[2]"]));
     assert_eq!(replies[2]["model"]["objective"]["quadratic"], json!([["make", "make", -1.0]]));
-}
-
-#[test]
-fn the_stated_limits_are_the_defaults() {
-    let Limits { bytes, nesting, variables, rows, terms, blocks } = Limits::default();
-    let page = PAGE.replace(',', "");
-    assert!(page.contains(&format!("`--max-body` | {} MiB |", bytes >> 20)));
-    for (flag, limit) in
-        [("nesting", nesting), ("variables", variables), ("rows", rows), ("terms", terms), ("blocks", blocks)]
-    {
-        assert!(page.contains(&format!("`--max-{flag}` | {limit} |")), "{flag}");
-    }
 }

@@ -93,14 +93,11 @@ fn blocks_sessions_ids_and_time_are_limited() {
 }
 
 #[test]
-fn a_model_too_large_for_the_dense_kernels_is_refused() {
-    let name = |j: usize| format!("v{}", j % 30_000);
-    let variables: Vec<_> = (0..30_000).map(|j| json!({"name": name(j), "lower": 0, "upper": 1})).collect();
-    let products: Vec<_> =
-        (0..30_000).map(|j| json!([name(j), name(j + 1), if j % 3 == 0 { 1 } else { -1 }])).collect();
-    let model = json!({"variables": variables, "objective": {"quadratic": products}});
-    let block = json!({"name": "ring", "first_stage": ["v0"], "model": model});
-    Server::start(&[]).post("/sessions", &instance([block])).refused(422, "model_too_large", &["`ring`"]);
+fn a_model_too_large_for_the_solver_is_refused() {
+    let variables: Vec<_> = (0..30_000).map(|j| json!({"name": format!("x{j}")})).collect();
+    let block = json!({"name": "wide", "first_stage": ["x*"], "model": {"variables": variables}});
+    let answer = Server::start(&[]).post("/sessions", &instance([block]));
+    answer.refused(422, "model_too_large", &["`wide`", "30000 first-stage variables"]);
 }
 
 #[test]

@@ -2,7 +2,7 @@
 
 use serde_json::json;
 
-use crate::support::models::{instance, segment};
+use crate::support::models::{bottomless, instance, segment};
 use crate::support::{Server, send, with};
 
 #[test]
@@ -53,8 +53,7 @@ fn a_wrong_option_is_named() {
 #[test]
 fn an_inline_block_that_cannot_be_solved_refuses_the_call_even_as_a_stream() {
     let server = Server::start(&[]);
-    let mut bad = segment("bad", 1.0);
-    bad["model"]["constraints"] = json!([]);
+    let bad = bottomless("bad");
     for blocks in [vec![bad.clone()], vec![segment("a", 1.0), bad]] {
         for accept in ["application/json", "application/x-ndjson"] {
             let request = json!({"instance": instance(blocks.clone()), "x": [0.5]});

@@ -2,7 +2,7 @@
 
 use serde_json::{Value, json};
 
-use crate::support::models::{instance, segment};
+use crate::support::models::{bottomless, instance, segment};
 use crate::support::{Server, assert_close, column, number, send, with};
 
 fn calls(server: &Server, id: &str) -> Value {
@@ -100,8 +100,7 @@ fn a_model_file_is_uploaded_with_wildcards_and_read_back() {
 fn a_refused_change_loses_nothing() {
     let server = Server::start(&[]);
     server.put_session("s", [segment("a", 1.0)]);
-    let mut unbounded = segment("a", 1.0);
-    unbounded["model"]["constraints"] = json!([]);
+    let unbounded = bottomless("a");
     server.upload("s", &unbounded).refused(422, "unbounded_model", &["`a`", "`y`"]);
     for id in ["s", "t"] {
         let answer =

@@ -246,7 +246,7 @@ def test_errors_appear_in_words(page, serve):
 
 
 def alter(page, path, change):
-    """Lets `change` edit the service's replies: these fields are rare in real ones, and their limits far away."""
+    """Lets `change` edit the service's replies: these fields are rare in real ones."""
 
     def handle(route):
         reply = route.fetch().json()

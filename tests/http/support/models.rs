@@ -13,6 +13,15 @@ pub fn segment(name: &str, scale: f64) -> Value {
     }})
 }
 
+/// min −y on y ≥ x, so φ = −∞.
+pub fn bottomless(name: &str) -> Value {
+    json!({"name": name, "first_stage": ["x"], "model": {
+        "variables": [{"name": "x", "lower": 0, "upper": 1}, {"name": "y"}],
+        "objective": {"linear": {"y": -1}},
+        "constraints": [{"linear": {"x": -1, "y": 1}, "lower": 0}],
+    }})
+}
+
 /// A market split problem (Cornuéjols and Dawande), which no tree search finishes within hours:
 /// min x + the slack needed to split 8 rows of 70 random numbers in halves with one choice of columns.
 pub fn endless(name: &str) -> Value {

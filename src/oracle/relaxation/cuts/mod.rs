@@ -8,6 +8,8 @@ mod paths;
 mod pool;
 mod rounding;
 mod site;
+#[cfg(test)]
+mod tests;
 
 pub use pool::Pool;
 
@@ -89,7 +91,7 @@ impl Relaxation {
         }
         for &column in fractional
             .iter()
-            .take(crate::knob("GO", rounding::MOST_TABLEAU_ROWS as f64) as usize)
+            .take(rounding::MOST_TABLEAU_ROWS)
             .take_while(|_| !deadline.passed())
         {
             let rows = root.rows_that_define(column, &self.forms, work);

@@ -17,6 +17,8 @@ const WIDEST_CURVED: f64 = 3e4;
 const WIDEST_CONIC: f64 = 500.0;
 /// While the gain keeps up with the cap, a finite slope touches, and caps go on to this.
 const WIDEST_FOR_A_KINK: f64 = 1e12;
+/// In lengths of 1, or of x̄.
+const LONG_RANGE: f64 = 8.0;
 /// The least for the choice of the widest cut, with theta and without.
 const FOR_WIDENING: (f64, f64) = (16.0, 200.0);
 /// With theta, caps widen while what they hold back exceeds this share of what the cut gains on theta.
@@ -134,6 +136,7 @@ impl<'a> DefaultCaps<'a> {
         // φ may turn within a length of 1, or of x̄, however long the range.
         let stretch = |(scale, x): (&f64, &f64)| scale / x.abs().max(1.0);
         let stretch = dual.family().scales.iter().zip(&self.request.x).map(stretch).fold(1.0, f64::max);
+        let stretch = if stretch > LONG_RANGE { stretch } else { 1.0 };
         let has_point = region.cheapest_at(&self.request.x).is_some();
         self.request.epsilon == 0.0
             && (keeps_up || has_point)

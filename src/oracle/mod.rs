@@ -7,6 +7,7 @@ mod components;
 mod convex;
 mod descent;
 mod enclosure;
+mod lattice;
 mod local;
 mod minimise;
 mod pinned;

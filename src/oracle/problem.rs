@@ -13,6 +13,8 @@ const ROUNDING: f64 = 1e-5;
 pub const INTEGER_TOLERANCE: f64 = 1e-6;
 /// A row that misses by less than this share of its size is the decimals' fault, as in 0.1 + 0.2 ≤ 0.3.
 pub const DATA_TOLERANCE: f64 = 1e-9;
+/// Beyond this ratio, what a linear program lets pass in an integer matters to a continuous variable.
+const BIG_M: f64 = 1e3;
 
 #[derive(Clone, Default)]
 pub struct Problem {
@@ -112,6 +114,18 @@ impl Problem {
             (marked[i], marked[j]) = (true, true);
         }
         marked
+    }
+
+    /// (row, integer) wherever the integer's coefficient dwarfs that of a continuous variable.
+    pub fn big_ms(&self) -> Vec<(usize, usize)> {
+        let mut found = Vec::new();
+        for (r, row) in self.rows.iter().enumerate() {
+            let continuous = row.body.linear.iter().filter(|term| !self.integer[term.0]);
+            let least = continuous.fold(f64::INFINITY, |least, term| least.min(term.1.abs()));
+            let big = row.body.linear.iter().filter(|&&(j, a)| self.integer[j] && a.abs() > BIG_M * least);
+            found.extend(big.map(|&(j, _)| (r, j)));
+        }
+        found
     }
 
     /// For each variable, the rows in which it has a linear term, with the coefficient.

@@ -10,7 +10,7 @@ use num_traits::{Signed, Zero};
 use crate::blocks::{INF, never, prepare};
 use crate::random::{Draw, feasible_points, seeds};
 
-fn exact(value: f64) -> Rational {
+pub fn exact(value: f64) -> Rational {
     Rational::from_float(value).unwrap()
 }
 

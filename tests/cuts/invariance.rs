@@ -1,7 +1,7 @@
 //! Units and origins are the modeller's choice, and change neither validity nor the value reached.
 
 use copocut::cuts::{CutRequest, Outside, Status};
-use copocut::model::{Block, Expression};
+use copocut::model::{Block, Constraint, Expression, Variable, VariableKind};
 
 use crate::blocks::*;
 use crate::random::{Draw, feasible_points, seeds};
@@ -46,7 +46,7 @@ fn rescaling_and_shifting_change_nothing() {
     for seed in seeds(200) {
         let mut draw = Draw::new(seed);
         let plain = draw.block(0.3);
-        let unit = |variable: &copocut::model::Variable| {
+        let unit = |variable: &Variable| {
             let scale = if variable.is_integer() { 1.0 } else { 10_f64.powf(draw.between(-3.0, 3.0)) };
             (scale, draw.pick(&[0.0, 3.0, -40.0, 500.0]))
         };
@@ -71,6 +71,94 @@ fn rescaling_and_shifting_change_nothing() {
             );
         }
     }
+}
+
+/// Choices of a modeller that leave φ as it is.
+#[derive(Clone, Copy, Debug)]
+struct Style {
+    slack_bound: f64,
+    big_m: f64,
+    row_factor: f64,
+    flat_direction: bool,
+    /// Variables in a linear part of their own, which costs nothing.
+    bystanders: usize,
+}
+
+const PLAIN: Style =
+    Style { slack_bound: 500.0, big_m: 500.0, row_factor: 1.0, flat_direction: false, bystanders: 0 };
+
+/// The block with a demand that is met by `supply`, by buying at 0.7 after a fee of 0.9, or by shortage at 2.3.
+fn with_recourse(block: &Block, supply: &Expression, style: Style) -> Block {
+    let mut block = block.clone();
+    let model = &mut block.model;
+    let mut add = |lower: f64, upper: f64, kind: VariableKind| {
+        model.variables.push(Variable { name: format!("v{}", model.variables.len()), lower, upper, kind });
+        model.variables.len() - 1
+    };
+    let [short, bought, _] = [0; 3].map(|_| add(0.0, style.slack_bound, VariableKind::Continuous));
+    let (surplus, fee) = (bought + 1, add(0.0, 1.0, VariableKind::Binary));
+    let mut balance = vec![(short, 1.0), (bought, 1.0), (surplus, -1.0)];
+    let mut rows = vec![(-INF, linear(&[(bought, 1.0), (fee, -style.big_m)]), 0.0)];
+    if style.flat_direction {
+        let [from, to] = [0; 2].map(|_| add(-INF, INF, VariableKind::Continuous));
+        balance.splice(0..1, [(from, 0.3), (to, -0.3)]);
+        rows.push((0.0, linear(&[(from, 0.3), (to, -0.3), (short, -1.0)]), 0.0));
+    }
+    let chain: Vec<usize> = (0..style.bystanders).map(|_| add(0.0, 1.0, VariableKind::Continuous)).collect();
+    rows.extend(chain.windows(3).map(|z| (0.4, linear(&[(z[0], 1.0), (z[1], 0.7), (z[2], -0.3)]), 0.9)));
+    rows.push((1.3, linear(&[&supply.linear[..], &balance].concat()), 1.3));
+    model.constraints.extend(rows.into_iter().map(|(lower, body, upper)| Constraint {
+        name: None,
+        body,
+        lower,
+        upper,
+    }));
+    for row in model.constraints.iter_mut().step_by(2) {
+        let factor = style.row_factor;
+        (row.lower, row.body, row.upper) =
+            (factor * row.lower, row.body.clone().scaled(factor), factor * row.upper);
+    }
+    let costs = [(short, 2.3), (bought, 0.7), (fee, 0.9)];
+    model.objective.linear.extend(costs.map(|(j, cost)| (j, model.sense.sign() * cost)));
+    block
+}
+
+fn assert_style_changes_nothing(styles: &[Style], count: u64) {
+    for seed in seeds(count) {
+        let mut draw = Draw::new(seed);
+        let core = draw.block(0.3);
+        let supply = draw.expression(core.model.variables.len(), 0.0);
+        let request = CutRequest::at(draw.mixture(&core, &feasible_points(&core)));
+        let plain = solve(&with_recourse(&core, &supply, PLAIN), &request);
+        for &style in styles.iter().filter(|_| !plain.capped) {
+            let outcome = solve(&with_recourse(&core, &supply, style), &request);
+            let (wanted, got) = (optimality(&plain).value(), optimality(&outcome).value());
+            assert!(
+                outcome.status == Status::Optimal && is_close(got, wanted),
+                "seed {seed}, {style:?}: {wanted} became {got}, {:?}",
+                outcome.status
+            );
+        }
+    }
+}
+
+#[test]
+fn slack_bounds_big_ms_row_factors_and_flat_directions_change_nothing() {
+    let styles = [
+        Style { slack_bound: 1e9, ..PLAIN },
+        Style { slack_bound: INF, ..PLAIN },
+        Style { slack_bound: INF, big_m: 1e8, ..PLAIN },
+        Style { row_factor: 1e6, ..PLAIN },
+        Style { row_factor: 1e-6, ..PLAIN },
+        Style { slack_bound: INF, flat_direction: true, ..PLAIN },
+    ];
+    assert_style_changes_nothing(&styles, 80);
+}
+
+/// That many put the block on the sparse engine, and its local search on linear programs.
+#[test]
+fn a_large_linear_part_changes_nothing() {
+    assert_style_changes_nothing(&[Style { slack_bound: INF, bystanders: 600, ..PLAIN }], 12);
 }
 
 #[test]

@@ -2,8 +2,10 @@
 
 mod blocks;
 mod closed_forms;
+mod decimals;
 mod exact;
 mod invariance;
+mod large;
 mod random;
 mod state;
 mod strength;

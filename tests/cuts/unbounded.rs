@@ -7,6 +7,7 @@ use copocut::model::{Block, ModelError};
 use copocut::numerics::Deadline;
 
 use crate::blocks::*;
+use crate::exact::exact;
 
 const FREE: (f64, f64) = (-INF, INF);
 const POSITIVE: (f64, f64) = (0.0, INF);
@@ -104,18 +105,89 @@ fn only_what_falls_for_ever_is_refused() {
     let chase = [(0.0, linear(&[(0, -1.0), (1, 1.0)]), INF)];
     let falling = block(1, &[(0.0, 1.0), POSITIVE], linear(&[(1, -1.0)]), &chase);
     let product = block(1, &[(0.0, 1.0), POSITIVE], quadratic(&[], &[(0, 1, -1.0)]), &[]);
-    for block in [falling, product] {
+    let square = block(1, &[(0.0, 1.0), POSITIVE], quadratic(&[], &[(1, 1, -1.0)]), &[]);
+    for block in [falling, product, square] {
         assert_eq!(try_prepare(&block).err(), Some(ModelError::UnboundedObjective { variable: "v1".into() }));
     }
 
     assert_value(&block(1, &[(0.0, 1.0), POSITIVE], quadratic(&[], &[(0, 1, 1.0)]), &[]), 0.5, 0.0);
     assert_value(&block(1, &[POSITIVE; 2], linear(&[(1, 0.7)]), &chase), 3.0, 2.1);
-    // a ≤ b + x and b ≤ 1 + 0.999999·a meet at a = (1 + x)·10⁶.
-    let rows = [
-        (-INF, linear(&[(0, -1.0), (1, 1.0), (2, -1.0)]), 0.0),
-        (-INF, linear(&[(1, -0.999999), (2, 1.0)]), 1.0),
-    ];
-    assert_value(&block(1, &[(0.0, 1.0), POSITIVE, POSITIVE], linear(&[(1, -1.0)]), &rows), 0.25, -1.25e6);
+    // a ≤ b + x and b ≤ 1 + (1 − δ)·a meet at a = (1 + x)/δ.
+    for (nearly_one, far) in [(0.999999, 1e6), (0.9999999, 1e7)] {
+        let rows = [
+            (-INF, linear(&[(0, -1.0), (1, 1.0), (2, -1.0)]), 0.0),
+            (-INF, linear(&[(1, -nearly_one), (2, 1.0)]), 1.0),
+        ];
+        let block = block(1, &[(0.0, 1.0), POSITIVE, POSITIVE], linear(&[(1, -1.0)]), &rows);
+        assert_value(&block, 0.25, -1.25 * far);
+    }
+}
+
+#[test]
+fn a_free_first_stage_gets_every_kind_of_cut() {
+    // φ = |x − 2|, whose rays allow slopes from −1 to 1.
+    let rows = [(-2.0, linear(&[(0, -1.0), (1, 1.0)]), INF), (2.0, linear(&[(0, 1.0), (1, 1.0)]), INF)];
+    let block = block(1, &[FREE; 2], linear(&[(1, 1.0)]), &rows);
+    assert_value(&block, 5.0, 3.0);
+    for kind in KINDS {
+        let outcome = solve(&block, &of_kind(kind, &[-1.0]));
+        let cut = optimality(&outcome);
+        assert!(cut.holds_within().is_none());
+        [-1e12, 1e12].iter().for_each(|&x| assert!(cut.expression().value(&[x, 0.0]) <= (x - 2.0).abs()));
+    }
+}
+
+#[test]
+fn a_slope_that_no_float_has_holds_within_a_box() {
+    // φ = x/3 on the whole line.
+    let block = block(1, &[FREE; 2], linear(&[(1, 1.0)]), &[(0.0, linear(&[(0, -1.0), (1, 3.0)]), 0.0)]);
+    let outcome = solve(&block, &CutRequest::at(vec![6.0]));
+    let cut = optimality(&outcome);
+    assert_eq!(outcome.status, Status::Optimal);
+    assert_close(cut.value(), 2.0);
+    let (lower, upper) = cut.holds_within().unwrap()[0];
+    assert!(lower < -1e6 && upper > 1e6);
+    for x in [lower, upper] {
+        let value = exact(cut.expression().constant) + exact(cut.expression().coefficient(0)) * exact(x);
+        assert!(value <= exact(x) / exact(3.0));
+    }
+}
+
+#[test]
+fn convex_costs_and_cones_need_no_bounds() {
+    // min y² + 2z² over y + z = x.
+    let split = [(0.0, linear(&[(0, -1.0), (1, 1.0), (2, 1.0)]), 0.0)];
+    assert_value(&block(1, &[FREE; 3], quadratic(&[], &[(1, 1, 1.0), (2, 2, 2.0)]), &split), 3.0, 6.0);
+    // t ≥ ‖(x, y)‖ with y ≥ 4.
+    let cone = [(-INF, quadratic(&[], &[(0, 0, 1.0), (1, 1, 1.0), (2, 2, -1.0)]), 0.0)];
+    assert_value(&block(1, &[FREE, (4.0, INF), POSITIVE], linear(&[(2, 1.0)]), &cone), 3.0, 5.0);
+    // u·v ≥ x², at the cost u + 4v.
+    let rotated = [(-INF, quadratic(&[], &[(0, 0, 1.0), (1, 2, -1.0)]), 0.0)];
+    assert_value(
+        &block(1, &[(0.0, 9.0), POSITIVE, POSITIVE], linear(&[(1, 1.0), (2, 4.0)]), &rotated),
+        2.0,
+        8.0,
+    );
+}
+
+#[test]
+fn factors_and_integers_need_no_bounds() {
+    // Batches of a size up to 4 must make x, at 3 a batch and 1 for each unit of size: for 10, 3 of 10/3.
+    let rows = [(0.0, quadratic(&[(0, -1.0)], &[(1, 2, 1.0)]), INF)];
+    let batches = block(1, &[(0.0, 20.0), POSITIVE, (0.0, 4.0)], linear(&[(1, 3.0), (2, 1.0)]), &rows);
+    let found = prepare(&with_integers(batches, &[1])).evaluate(&[10.0], 1e-6, &never());
+    assert_eq!(found.status, Status::Optimal);
+    assert_close(found.bound.unwrap(), 9.0 + 10.0 / 3.0);
+}
+
+#[test]
+fn mild_caps_never_decide_that_no_better_cut_exists() {
+    // A shortage costs a million a unit, and the order has a bound that stands in for none.
+    let rows = [(0.002, linear(&[(0, 1.0), (1, 1.0)]), INF)];
+    let block = block(1, &[(0.0, 1e9), (0.0, 1e9)], linear(&[(1, 1e6)]), &rows);
+    assert_value(&block, 0.0, 2000.0);
+    let outcome = solve(&block, &CutRequest { theta: Some(0.0), ..CutRequest::at(vec![0.0]) });
+    assert!(outcome.status != Status::Satisfied && optimality(&outcome).value() > 1.0);
 }
 
 /// Sixty diamonds |u| + |v| ≤ 1, of which no single row bounds anything. φ = −(1 − |u₀|)² − 59.

@@ -77,8 +77,13 @@ impl ConicProgram {
     pub fn factorisation(&self) -> (usize, usize) {
         let (n, order) = (self.c.len(), self.c.len() + self.b.len());
         let diagonal = (0..order).map(|k| (k, k, 1.0));
-        let entries: Vec<_> =
-            self.a.iter().map(|&(i, j, a)| (n + i, j, a)).chain(self.p.iter().copied()).chain(diagonal).collect();
+        let entries: Vec<_> = self
+            .a
+            .iter()
+            .map(|&(i, j, a)| (n + i, j, a))
+            .chain(self.p.iter().copied())
+            .chain(diagonal)
+            .collect();
         let pattern = compressed(order, order, &entries);
         let ordered = amd::order(order, &pattern.colptr, &pattern.rowval, &amd::Control::default());
         ordered.map_or((usize::MAX, usize::MAX), |(.., info)| (order + info.lnz, info.n_mult_subs_ldl))

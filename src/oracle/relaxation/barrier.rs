@@ -12,6 +12,8 @@ use crate::oracle::enclosure::FAR;
 const LARGEST_FACTOR: (usize, usize) = (10_000_000, 500_000_000);
 /// The time of a whole solve, in entries of a sparse pivot: for each entry of the factor, and each multiplication.
 const WORK: (f64, f64) = (100.0, 2.0);
+/// Two tangents this far to either side stand for one, so that the proof can move the point where they touch.
+const SPREAD: f64 = 1e-4;
 
 /// Where a multiplier is to be found.
 enum Source {
@@ -87,15 +89,25 @@ impl Barrier {
     }
 
     fn multipliers(&self, duals: &Duals, x: &[f64], size: f64) -> Vec<(Row, f64)> {
-        let multiplier = |source: &Source| match source {
-            Source::Side(row, sign, side) => Some((*row, sign * duals.row(*side))),
-            Source::Cost(term, root, cost) => Some((term.tangent(*x.get(*root)?)?, *cost)),
-            Source::Cone(term, cone) => {
-                let z = duals.vector(cone);
-                Some((term.tangent(-z[2] / (z[0] + z[1]).max(1e-100))?, z[0] + z[1]))
-            }
-        };
-        self.sources.iter().filter_map(multiplier).map(|(row, y)| (row, size * y)).collect()
+        let mut multipliers = Vec::new();
+        for source in &self.sources {
+            let (term, a, y) = match source {
+                Source::Side(row, sign, side) => {
+                    multipliers.push((*row, size * sign * duals.row(*side)));
+                    continue;
+                }
+                Source::Cost(term, root, cost) => (term, x.get(*root).copied(), *cost),
+                Source::Cone(term, cone) => {
+                    let z = duals.vector(cone);
+                    (term, Some(-z[2] / (z[0] + z[1]).max(1e-100)), z[0] + z[1])
+                }
+            };
+            let tangents = a
+                .into_iter()
+                .flat_map(|a| [-SPREAD, SPREAD].map(|step| term.tangent(a + step * (a.abs() + 0.1))));
+            multipliers.extend(tangents.flatten().map(|row| (row, 0.5 * size * y)));
+        }
+        multipliers
     }
 
     fn image(&self, constant: f64, entries: impl IntoIterator<Item = (usize, f64)>) -> Affine {

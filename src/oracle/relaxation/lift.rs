@@ -9,6 +9,7 @@ use std::collections::hash_map::Entry;
 use nalgebra::DMatrix;
 
 use super::Relaxation;
+use super::perspective::with_large_diagonal;
 use super::term::{Shape, Sides, Term};
 use crate::model::Expression;
 use crate::numerics::Interval;
@@ -94,6 +95,9 @@ impl Relaxation {
         let own = if all_binary { None } else { self.convex_squares(component, sign) };
         if variables.iter().any(|&j| problem.bounds[j].magnitude() > FAR) {
             return own;
+        }
+        if own.is_some() && variables.iter().all(|&j| self.switches[j].is_some()) {
+            return with_large_diagonal(&component.matrix(sign)).or(own);
         }
         // Where the rows need a secant on every square anyway, moving the most of a form there gains.
         let has_secant = |&j: &usize| {

@@ -7,6 +7,7 @@ mod barrier;
 mod cones;
 mod cuts;
 mod lift;
+mod perspective;
 mod propagate;
 mod row_products;
 mod solve;
@@ -49,6 +50,8 @@ pub struct Relaxation {
     cuts: Pool,
     /// Bounds on one variable that depend on an integer, as probing found them.
     implications: Vec<Row>,
+    /// For each variable, a binary that switches it off.
+    switches: Vec<Option<usize>>,
     products: HashMap<(usize, usize), usize>,
     /// For each column, the rows and terms that hold it. Terms are numbered after the rows.
     watchers: Vec<Vec<u32>>,
@@ -69,6 +72,7 @@ impl Relaxation {
             rows: Vec::new(),
             cuts: Pool::default(),
             implications: problem.implications.clone(),
+            switches: perspective::switches(problem),
             products: HashMap::new(),
             watchers: Vec::new(),
             quadratic: quadratic.to_vec(),
@@ -79,9 +83,10 @@ impl Relaxation {
         }
         let form = Expression { quadratic: quadratic.to_vec(), ..Expression::default() };
         relaxation.lifted_quadratic = relaxation.lift_from_below(&form, 1.0, problem);
-        if !relaxation.is_convex() {
+        if !relaxation.nonconvex_variables().is_empty() {
             relaxation.add_row_products(problem);
         }
+        relaxation.take_perspectives();
         relaxation.watchers = propagate::watchers(&relaxation);
         let widths = relaxation.bounds.iter().map(|range| range.width());
         relaxation.horizon =

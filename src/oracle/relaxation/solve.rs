@@ -2,14 +2,19 @@
 //!
 //! A side that is far or missing has a stand-in at the horizon, which recedes while the solution rests on it.
 
-use super::Relaxation;
+use super::{Relaxation, Shape};
 use crate::numerics::lp::{Candidate, Lp, Outcome, Vertex, Workspace};
 use crate::numerics::{Deadline, simd};
 
-/// Rounds of new rows after which the bound is taken as it stands.
-const MOST_ROUNDS: usize = 400;
+/// Rounds of new rows after which the bound is taken as it stands: so many, and more for each term.
+const MOST_ROUNDS: (usize, usize) = (400, 20);
+/// A round that gains nothing may only have moved the error to another term, so it ends the solve only
+/// if the errors are worth less than this many negligible gains.
+const WORTH_OF_ERRORS: f64 = 20.0;
 /// A tangent is shallow if the error is below this share of the term's curvature over the box.
 const SHALLOW: f64 = 0.04;
+/// From this many terms on, the errors of tangents add up, and a solution can go from one term to the next.
+const MANY_TERMS: usize = 24;
 const HORIZON_GROWTH: f64 = 128.0;
 /// A solution that follows the horizon beyond this is taken to follow it for ever.
 const LAST_HORIZON: f64 = 1e13;
@@ -89,17 +94,18 @@ impl Solver {
     ) -> Outcome {
         let (mut gain, mut stuck, mut rounds) = (f64::INFINITY, false, 0);
         let mut outcome = Outcome::Unfinished;
-        while rounds < MOST_ROUNDS {
+        while rounds < MOST_ROUNDS.0 + MOST_ROUNDS.1 * relaxation.terms.len() {
             self.candidates.clear();
             if outcome == Outcome::Optimal || !lp.holds_its_rows() {
                 rounds += 1;
                 let negligible = (effort.negligible)(lp.value());
-                let only_tangents = simd::widest(
+                let tangents = simd::widest(
                     #[inline(always)]
                     || self.gather(relaxation, lp, negligible, effort.global),
                 );
-                let settled = self.candidates.is_empty() || gain <= 2.0 * negligible;
-                if outcome == Outcome::Optimal && only_tangents && settled {
+                let stalls = |worth: f64| gain <= 2.0 * negligible && worth <= WORTH_OF_ERRORS * negligible;
+                if outcome == Outcome::Optimal && (self.candidates.is_empty() || tangents.is_some_and(stalls))
+                {
                     return outcome;
                 }
                 // The dense engine looks at each candidate before every pivot, so only the farthest are kept.
@@ -141,9 +147,9 @@ impl Solver {
         (lp.vertex(&relaxation.forms, &mut self.work), &self.prices)
     }
 
-    /// Returns whether nothing but tangents is violated.
+    /// If nothing but tangents is violated, returns what their errors are worth at their prices.
     #[inline(always)]
-    fn gather(&mut self, relaxation: &Relaxation, lp: &Lp, negligible: f64, global: bool) -> bool {
+    fn gather(&mut self, relaxation: &Relaxation, lp: &Lp, negligible: f64, global: bool) -> Option<f64> {
         let (mut vertex, found) = (lp.vertex(&relaxation.forms, &mut self.work), &mut self.candidates);
         if global {
             vertex.bounds = &relaxation.bounds;
@@ -154,17 +160,20 @@ impl Solver {
         if !relaxation.terms.is_empty() {
             lp.leading_multipliers(&mut self.prices);
         }
-        // Many tangents, each of little worth, add up.
-        let negligible = negligible / (1 + relaxation.terms.len() / 50) as f64;
-        let mut tangents = 0;
+        let negligible = if relaxation.terms.len() < MANY_TERMS {
+            negligible
+        } else {
+            for_each_tangent(negligible, relaxation, &vertex, &self.prices)
+        };
+        let (mut tangents, mut worth) = (0, 0.0);
         for term in &relaxation.terms {
             let error = term.error(&vertex);
             if error == 0.0 || !term.guarded.covers(error) {
                 continue;
             }
             let tangent = term.is_convex(error, &relaxation.integer);
-            let cheap = (error * self.prices[term.column]).abs() <= negligible;
-            if tangent && cheap && error <= SHALLOW * term.depth(&vertex) {
+            let priced = (error * self.prices[term.column]).abs();
+            if tangent && priced <= negligible && error <= SHALLOW * term.depth(&vertex) {
                 continue;
             }
             let row = term.envelope(error, &vertex, &relaxation.integer);
@@ -172,12 +181,30 @@ impl Solver {
                 && let Some(candidate) = vertex.candidate(&row)
             {
                 found.push(candidate);
-                tangents += usize::from(tangent);
+                (tangents, worth) = (tangents + usize::from(tangent), worth + priced);
+                if tangent && relaxation.terms.len() >= MANY_TERMS {
+                    let known = found.len();
+                    found.extend(term.ladder(&vertex).filter_map(|row| vertex.candidate(&row)));
+                    tangents += found.len() - known;
+                }
             }
         }
         if found.len() == tangents {
             vertex.gather(relaxation.cuts.rows(), found);
         }
-        found.len() == tangents
+        (found.len() == tangents).then_some(worth)
     }
+}
+
+/// What a tangent may be worth and be passed over, so that all those together are negligible.
+fn for_each_tangent(negligible: f64, relaxation: &Relaxation, vertex: &Vertex, prices: &[f64]) -> f64 {
+    let (mut total, mut count) = (0.0, 0.0);
+    for term in &relaxation.terms {
+        let error = if matches!(term.shape, Shape::Product(..)) { 0.0 } else { term.error(vertex) };
+        let priced = (error * prices[term.column]).abs();
+        if term.is_convex(error, &relaxation.integer) && error > 0.0 && priced <= negligible {
+            (total, count) = (total + priced, count + 1.0);
+        }
+    }
+    if total <= negligible || negligible <= 0.0 { negligible } else { total / count }
 }

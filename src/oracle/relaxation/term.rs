@@ -169,6 +169,14 @@ impl Term {
         }
     }
 
+    /// Tangents on the way to zero, for a square that no tangent holds up yet. With one alone, the solution
+    /// would come back to this term again and again, half as far each time.
+    pub fn ladder(&self, &Vertex { x, .. }: &Vertex) -> impl Iterator<Item = Row> {
+        let root = if let Shape::Square(i) = self.shape { x[i] } else { 0.0 };
+        let rungs = if x[self.column] < 0.01 * root * root { 4 } else { 0 };
+        (1..=rungs).filter_map(move |rung| self.tangent(root * 0.25_f64.powi(rung)))
+    }
+
     /// Of a convex term, where what is squared, over its divisor if any, is `a`.
     #[inline(always)]
     pub fn tangent(&self, a: f64) -> Option<Row> {

@@ -88,7 +88,7 @@ impl Search {
         tangents: Tangents,
         cx: &mut Context,
     ) -> Result<bool, Infeasible> {
-        let (forms, cutoff, scale) = (&cx.relaxation.forms, self.cutoff, self.scale);
+        let (forms, cutoff, scale) = (&cx.relaxation.forms, self.enough(), self.scale);
         let patience = if tangents == Tangents::All { -1.0 } else { NEGLIGIBLE_GAIN };
         let negligible = |value: f64| patience * (cutoff - value).min(scale).max(0.01 * self.precision);
         // The root is solved to the end, so that an exact relaxation gives an exact bound.
@@ -112,10 +112,10 @@ impl Search {
             if cx.relaxation.is_open && node.depth == 0 {
                 node.lp.tighten_by_costs(cutoff, &mut tools.tightened, forms, work);
             }
-            node.bound = node.bound.max(bound);
+            node.bound = node.bound.max(self.lattice.map_or(bound, |lattice| lattice.raise(bound)));
             let lost = node.lp.value() - bound;
             if last_try
-                || node.bound >= cutoff
+                || node.bound >= self.cutoff
                 || lost <= 0.01 * self.gap_above(bound)
                 || cx.deadline.passed()
             {
@@ -128,7 +128,7 @@ impl Search {
             }
             stop = f64::INFINITY;
         }
-        if node.bound < cutoff || node.depth == 0 {
+        if node.bound < self.cutoff || node.depth == 0 {
             self.try_solution(&node.lp, cx);
         }
         // A smaller box may cure what rounding does to a proof, but that is not tried for ever.
@@ -144,7 +144,7 @@ impl Search {
         }
         let (relaxation, tools) = (cx.relaxation, &mut *cx.tools);
         lp.tighten_by_tableau(
-            self.cutoff,
+            self.enough(),
             &self.nonconvex,
             WORTH_PROVING,
             &mut tools.tightened,

@@ -9,6 +9,7 @@ use super::{Context, Search};
 use crate::numerics::Interval;
 use crate::numerics::lp::Lp;
 use crate::oracle::enclosure::FAR;
+use crate::oracle::problem::POINT_TOLERANCE;
 use crate::oracle::relaxation::Shape;
 
 /// A range narrower than this share of its magnitude is not split again.
@@ -100,6 +101,9 @@ impl Search {
         cx: &mut Context,
     ) -> Option<[Option<Node>; 2]> {
         let mut splits = self.splits(&node.lp, tangents, cx);
+        if !self.big_ms.is_empty() {
+            self.add_leaking_integers(&mut splits, &node.lp, cx);
+        }
         if node.bound == f64::NEG_INFINITY {
             self.prefer_endless_factors(&mut splits, &node.lp, cx);
         }
@@ -135,6 +139,27 @@ impl Search {
         let (_, own_floor, children) = best?;
         self.floor = self.floor.min(own_floor);
         Some(children)
+    }
+
+    /// Behind a big M, an integer that looks whole may let through what its whole value would not.
+    fn add_leaking_integers(&self, splits: &mut Vec<Split>, lp: &Lp, cx: &Context) {
+        let mut z = lp.x()[..cx.problem.len()].to_vec();
+        cx.problem.snap(&mut z);
+        let leaks = |&&(row, j): &&(usize, usize)| {
+            let row = &cx.problem.rows[row];
+            !lp.bounds()[j].is_point() && row.body.is_linear() && row.violation(&z) > POINT_TOLERANCE
+        };
+        let split = |&(_, j): &(usize, usize)| {
+            let range = lp.bounds()[j];
+            let end = range.clamp(lp.x()[j]).floor().min(range.upper - 1.0);
+            let ranges = [Interval::new(range.lower, end), Interval::new(end + 1.0, range.upper)];
+            Split { variable: j, fractional: true, ranges, errors: [1.0; 2], score: 0.0 }
+        };
+        let mut leaking: Vec<Split> = self.big_ms.iter().filter(leaks).map(split).collect();
+        leaking.sort_unstable_by_key(|split| split.variable);
+        leaking.dedup_by_key(|split| split.variable);
+        splits.retain(|split| leaking.binary_search_by_key(&split.variable, |own| own.variable).is_err());
+        splits.append(&mut leaking);
     }
 
     /// Nothing bounds this box, and a factor with no end is the likely cause.

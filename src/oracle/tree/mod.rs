@@ -14,6 +14,7 @@ use self::frontier::{Frontier, Node};
 use self::stationarity::Stationarity;
 use super::Infeasible;
 use super::descent::{Descent, Dive, prefers_programs};
+use super::lattice::Lattice;
 use super::problem::{INTEGER_TOLERANCE, Objective, Problem};
 use super::ray::Ray;
 use super::relaxation::{Effort, Propagator, Relaxation, Solver};
@@ -69,7 +70,9 @@ pub struct Search {
     objective: Objective,
     goal: Goal,
     stationarity: Stationarity,
+    lattice: Option<Lattice>,
     nonconvex: Vec<usize>,
+    big_ms: Vec<(usize, usize)>,
     frontier: Frontier,
     /// A node is closed when its bound reaches this.
     cutoff: f64,
@@ -112,11 +115,14 @@ impl Search {
     }
 
     pub fn start(root: &Lp, objective: &Objective, goal: Goal, cx: &mut Context) -> Self {
+        let stationarity = Stationarity::new(cx.problem, &objective.expression);
         let mut search = Self {
             objective: objective.clone(),
             goal,
-            stationarity: Stationarity::new(cx.problem, &objective.expression),
+            lattice: Lattice::of(objective, &cx.problem.bounds, |j| stationarity.is_whole(j, cx.problem)),
+            stationarity,
             nonconvex: cx.relaxation.nonconvex_variables(),
+            big_ms: cx.problem.big_ms(),
             frontier: Frontier::default(),
             cutoff: f64::INFINITY,
             floor: f64::INFINITY,
@@ -247,9 +253,20 @@ impl Search {
         if known.is_none() || !cx.relaxation.terms.is_empty() {
             self.descend(lp, cx);
         }
-        let mut bases = self.best.as_deref().into_iter().chain(known.as_deref()).chain(cx.anchor);
-        self.ray =
-            bases.find_map(|base| Ray::checked(cx.problem, &self.objective.expression, base, direction));
+        // Where a square runs away its root need not, but the best point shows the way.
+        let outward = |z: &Vec<f64>| {
+            z.iter()
+                .zip(&cx.problem.bounds)
+                .map(|(&z, range)| if range.is_bounded() { 0.0 } else { z })
+                .collect()
+        };
+        let directions = [Some(direction.to_vec()), self.best.as_ref().map(outward)];
+        let bases = self.best.as_deref().into_iter().chain(known.as_deref()).chain(cx.anchor);
+        self.ray = directions.iter().flatten().find_map(|direction| {
+            bases
+                .clone()
+                .find_map(|base| Ray::checked(cx.problem, &self.objective.expression, base, direction))
+        });
         if self.ray.is_some() {
             (self.floor, self.cutoff) = (f64::NEG_INFINITY, f64::NEG_INFINITY);
         }
@@ -283,7 +300,7 @@ impl Search {
         if self.nodes >= self.next_dive {
             self.next_dive = 2 * self.nodes;
         }
-        let rounded = rounds.then(|| dive.round_integers(lp, self.cutoff)).flatten();
+        let rounded = rounds.then(|| dive.round_integers(lp, self.enough())).flatten();
         let lp = rounded.as_ref().unwrap_or(lp);
         let mut z = lp.x()[..problem.len()].to_vec();
         problem.snap(&mut z);
@@ -309,7 +326,12 @@ impl Search {
 
     /// What is left to prove, as the yardstick for gains. It is finite and positive whatever the cutoff.
     fn gap_above(&self, value: f64) -> f64 {
-        (self.cutoff - value).min(self.scale).max(self.precision)
+        (self.enough() - value).min(self.scale).max(self.precision)
+    }
+
+    /// The value of a relaxation from which on its box holds nothing below the cutoff.
+    fn enough(&self) -> f64 {
+        self.lattice.map_or(self.cutoff, |lattice| lattice.lower(self.cutoff))
     }
 
     fn lower_cutoff(&mut self, bound: f64) {

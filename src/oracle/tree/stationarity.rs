@@ -53,6 +53,12 @@ impl Stationarity {
         Self { coordinates, two_valued }
     }
 
+    /// Whether only whole values of a variable matter.
+    pub fn is_whole(&self, j: usize, problem: &Problem) -> bool {
+        let range = problem.bounds[j];
+        problem.integer[j] || (self.two_valued[j] && range.lower.fract() == 0.0 && range.upper.fract() == 0.0)
+    }
+
     /// Returns whether the box shrank by much.
     pub fn narrow(&self, relaxation: &Relaxation, propagator: &mut Propagator) -> Result<bool, Infeasible> {
         let mut shrank = false;

@@ -114,7 +114,9 @@ impl System {
             let merit = |&(i, a): &(usize, Interval)| a.magnitude() * self.rooms[i];
             let usable = equation.entries.iter().copied().filter(|entry| equation.can_pivot_on(entry.1));
             let best = usable.clone().map(|entry| merit(&entry)).fold(0.0, f64::max);
-            let sound = usable.filter(|entry| merit(entry) >= 0.05 * best);
+            // A weak pivot will do if it has room to spare for this residual.
+            let enough = (0.05 * best).min(1e3 * equation.residual.magnitude() + 1e-7 * best);
+            let sound = usable.filter(|entry| merit(entry) >= enough);
             let Some((unknown, pivot)) = sound.min_by_key(|&(i, _)| holders[i].len()) else { continue };
             if holders[unknown].len().saturating_sub(1) * (equation.entries.len() - 1) > CHEAP_FILL {
                 continue;

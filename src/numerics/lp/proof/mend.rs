@@ -11,7 +11,7 @@ use crate::numerics::lp::Row;
 
 /// A bound beyond this, where columns are about 1, multiplies a residual's error by too much.
 const FAR: f64 = 1e3;
-/// A multiplier below this share of the largest is the noise of cancellation.
+/// A multiplier below this share of the largest, or of the largest cost, is the noise of cancellation.
 const NEGLIGIBLE: f64 = 1e-14;
 /// A residual below this share of its terms would be zero if the multipliers were exact.
 const DOUBTFUL: f64 = 1e-7;
@@ -26,7 +26,8 @@ impl Prover {
         if claim.bounds.iter().all(|bounds| bounds.magnitude() <= FAR) {
             return plain;
         }
-        let largest = given.iter().fold(0.0, |largest: f64, (_, y)| largest.max(y.abs()));
+        let sizes = given.iter().map(|(_, y)| *y).chain(claim.cost.iter().map(|c| claim.weight * c));
+        let largest = sizes.fold(0.0, |largest: f64, size| largest.max(size.abs()));
         let mut rows = given.clone();
         for (row, y) in &mut rows {
             if y.abs() < NEGLIGIBLE * largest || (row.sides * *y).lower.is_infinite() {

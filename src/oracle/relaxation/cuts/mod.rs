@@ -89,10 +89,7 @@ impl Relaxation {
             ];
             found.extend(knapsacks.iter().flatten().filter_map(|cut| site.cut(cut, &mut sum)));
         }
-        for &column in fractional
-            .iter()
-            .take(rounding::MOST_TABLEAU_ROWS)
-            .take_while(|_| !deadline.passed())
+        for &column in fractional.iter().take(rounding::MOST_TABLEAU_ROWS).take_while(|_| !deadline.passed())
         {
             let rows = root.rows_that_define(column, &self.forms, work);
             let cut =

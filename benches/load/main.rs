@@ -3,6 +3,7 @@
 mod connection;
 mod latency;
 #[path = "../../tests/http/support/models.rs"]
+#[allow(dead_code, reason = "shared with the tests")]
 mod models;
 #[path = "../../tests/http/support/process.rs"]
 #[allow(dead_code, reason = "shared with the tests")]

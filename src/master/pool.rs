@@ -14,6 +14,8 @@ pub(super) struct Column {
     pub cost: f64,
     /// Every variable, rounded: enough for a local search to start from.
     pub point: Box<[f32]>,
+    /// Whether `/evaluate` has found nothing cheaper at x. The witness of a rough call may be far from that.
+    pub is_evaluated: bool,
 }
 
 impl Column {
@@ -24,6 +26,7 @@ impl Column {
             x: block.first_stage.iter().map(|&i| point[i]).collect(),
             cost: block.model.objective.value(&point),
             point: point.iter().map(|&value| value as f32).collect(),
+            is_evaluated: false,
         })
     }
 
@@ -59,9 +62,11 @@ impl Pool {
             self.0.push(column);
             return self.0.len() - 1;
         };
+        let is_evaluated = column.is_evaluated || self.0[k].is_evaluated;
         if column.cost < self.0[k].cost {
             self.0[k] = column;
         }
+        self.0[k].is_evaluated = is_evaluated;
         k
     }
 }

@@ -53,9 +53,14 @@ impl<'a> Record<'a> {
 
     /// Whether `bound` leaves no room for a point better than the incumbent by `tolerance`.
     pub fn is_closed_by(&self, bound: f64, tolerance: f64) -> bool {
+        self.incumbent.is_some() && bound >= self.cutoff(tolerance)
+    }
+
+    /// The least bound that does so.
+    pub fn cutoff(&self, tolerance: f64) -> f64 {
         self.incumbent
             .as_ref()
-            .is_some_and(|best| best.value - bound <= tolerance * best.value.abs().max(1.0))
+            .map_or(f64::INFINITY, |best| best.value - tolerance * best.value.abs().max(1.0))
     }
 
     /// Relative, and infinite while a bound is missing.

@@ -148,7 +148,7 @@ impl<'a> Session<'a> {
             time_limit: Some(self.patience.as_secs_f64()),
             ..CertifyRequest::default()
         };
-        let mut answers = vec![Priced { margin: f64::NEG_INFINITY, timed_out: true }; problem.blocks.len()];
+        let mut answers = vec![Priced { margin: f64::NEG_INFINITY, timed_out: false }; problem.blocks.len()];
         if request.cuts.is_empty() {
             return Ok(answers);
         }
@@ -228,8 +228,9 @@ impl<'a> Session<'a> {
         for result in self.timed(|client, deadline| client.evaluate(request, deadline))? {
             let block = self.answering(&result.block, result.error, result.reason)?;
             let point = result.point.and_then(|point| self.ordered(block, &point));
+            let is_evaluated = result.status != StatusJson::TimeLimit;
             match point.and_then(|point| self.column_at(block, x, point)) {
-                Some(column) => _ = self.pools[block].insert(column),
+                Some(column) => _ = self.pools[block].insert(Column { is_evaluated, ..column }),
                 None => self.refusals[block] += 1,
             }
         }

@@ -22,7 +22,7 @@ const BOUND_SHARE: f64 = 0.8;
 /// With a tree to follow, the root's bound stops once it can rise by less than this share of the gap.
 const ROOT_CARE: f64 = 0.1;
 /// Or by less than this, relatively, while there is no gap to compare with.
-const ROUGHEST: f64 = 3e-3;
+const ROUGHEST: f64 = 2e-3;
 /// Quadratic cuts are worth their cost in the tree if they close this share of the root's gap.
 const WORTH_LIFTING: f64 = 0.3;
 

@@ -1,48 +1,43 @@
-//! Maximises the Lagrangian dual by a proximal bundle method. Its maximum is the envelope bound:
+//! Maximises the Lagrangian dual by a proximal bundle method. Its maximum is the envelope bound.
 //!
-//! D(π) = min (f(x) + Σ weight·πᵀx) + Σ weight·min (φ(x) − πᵀx).
-//!
-//! The restricted master proposes prices π; `/certify` answers each block's minimum with a proven margin,
-//! which makes D(π) a bound, and with a witness, which becomes a column.
+//! The restricted master proposes prices. `/certify` answers each block's minimum with a witness, which becomes
+//! a column, and with a proven margin. The steps follow the columns, so the blocks are asked only roughly
+//! until the ascent has converged or can close its box.
 
 use std::ops::ControlFlow::{self, Break, Continue};
 use std::ops::RangeInclusive;
 
-use super::restricted::{Proposal, least_reduced_costs, propose};
+use super::prices::{Answered, DualPoint};
+use super::restricted::propose;
 use super::{Outcome, Prices, Region};
-use crate::master::convex::{Cut, Multiplier, Weighted};
 use crate::master::error::Halt;
-use crate::master::pool::dot;
-use crate::master::proviso::Proviso;
-use crate::master::run::{Alone, Mixture, Run};
-use crate::master::session::Priced;
-use crate::model::Expression;
-use crate::numerics::conic::Affine;
+use crate::master::run::{Alone, Run};
 
 /// How far the step may move from its first value, either way.
 const STEP_RANGE: f64 = 1e7;
 /// A node's first step, in multiples of the gain that it must be able to resolve.
 const NODE_STEPS: RangeInclusive<f64> = 30.0..=3000.0;
-/// The blocks may err by this share of the gain that a step promises.
-const PRICING_SHARE: f64 = 0.05;
+/// The blocks may err by this share of the gain that a step promises: the least, and at first.
+const ROUGHNESS: RangeInclusive<f64> = 0.05..=0.2;
+/// The share of the tolerance by which a converged bound may fall short of its estimate.
+const DOUBT: f64 = 0.3;
+/// The blocks' tolerance on entering a box, where all that is wanted is a good column.
+const SCOUTING: f64 = 0.1;
 /// The cone solver's tolerance is loose at first, and tightens as the gains shrink.
 const ACCURACY: RangeInclusive<f64> = 1e-8..=1e-3;
-/// So many rounds in a row with neither a better bound nor a useful column are a stall.
+/// So many rounds in a row in which the blocks miss their tolerance are a stall.
 const IDLE_ROUNDS: u32 = 4;
 
 #[derive(Clone)]
 pub struct Ascent {
-    centre: Prices,
-    /// For each block, a proven margin at the centre, in this box or a larger one.
-    margins: Vec<f64>,
-    /// D(centre). `None` until every block has a column.
-    centre_value: Option<f64>,
+    centre: DualPoint,
+    /// Whether every block has a column in this box.
+    has_started: bool,
     latest: Prices,
     step: f64,
     first_step: Option<f64>,
     accuracy: f64,
-    /// The relative error in a block that costs D a relative error of one.
-    scale: f64,
+    roughness: f64,
     idle_rounds: u32,
 }
 
@@ -57,21 +52,20 @@ impl Ascent {
         let share = |&j: &usize| -problem.master.objective.coefficient(j) / weights[j];
         let shares: Prices = problem.links.iter().map(|links| links.iter().map(share).collect()).collect();
         Self {
-            margins: vec![f64::NEG_INFINITY; shares.len()],
-            centre: shares.clone(),
-            centre_value: None,
+            centre: DualPoint::new(shares.clone(), vec![], vec![]),
+            has_started: false,
             latest: shares,
             step: 1.0,
             first_step: None,
             accuracy: *ACCURACY.end(),
-            scale: 1.0,
+            roughness: *ROUGHNESS.end(),
             idle_rounds: 0,
         }
     }
 
     /// An ascent that starts from these prices and their cuts, in a part of the box.
     pub fn narrowed(&self) -> Self {
-        Self { centre_value: None, idle_rounds: 0, accuracy: *ACCURACY.end(), ..self.clone() }
+        Self { has_started: false, idle_rounds: 0, accuracy: *ACCURACY.end(), ..self.clone() }
     }
 
     /// Long steps that keep paying are the sign of an unbounded dual, and so of an infeasible problem.
@@ -80,39 +74,66 @@ impl Ascent {
     }
 
     pub fn round(&mut self, run: &mut Run, region: &mut Region, tolerance: f64) -> Result<Outcome, Halt> {
-        let Some(centre_value) = self.centre_value else { return self.start(run, region, tolerance) };
-        let enough = tolerance * centre_value.abs().max(1.0);
-        let (proposal, promised) = match self.next_prices(run, region, centre_value, tolerance)? {
-            Continue(next) => next,
-            Break(outcome) => return Ok(outcome),
-        };
-
-        let Proposal { mixture: Mixture { x, .. }, prices, multipliers, .. } = &proposal;
-        self.scale = centre_value.abs().max(1.0) / size(run, region, prices);
-        let precision =
-            (PRICING_SHARE * promised).max(0.2 * enough) / centre_value.abs().max(1.0) * self.scale;
-        let priced = price(run, region, prices, 0..prices.len(), precision)?;
-        if priced.iter().any(|block| block.margin == f64::INFINITY) {
-            return Ok(Outcome::Empty);
+        if !self.has_started {
+            return self.start(run, region, tolerance);
         }
-        let margins: Vec<f64> = priced.iter().map(|block| block.margin).collect();
-        let value = prove(run, region, prices, &margins, x, multipliers);
-        let (gained, hoped) = (value - centre_value, model_value(run, region, &proposal) - centre_value);
-        self.latest = proposal.prices;
-        self.adapt_step(gained / promised, hoped / promised);
-        if gained > 0.01 * promised {
-            (self.centre, self.margins, self.centre_value) = (self.latest.clone(), margins, Some(value));
+        let value = self.centre.estimate(run, region);
+        let scale = value.abs().max(1.0);
+        // What a proof may lose and still close the box.
+        let spare = value - run.record.cutoff(run.tolerance);
+        if spare > 0.5 * run.tolerance * scale {
+            return self.settle(run, region, 0.9 * spare);
         }
-        if priced.iter().any(|block| block.timed_out) && hoped - gained.max(0.0) > 0.5 * promised {
-            run.session.be_more_patient();
-        } else if gained <= 0.01 * promised && hoped > 0.9 * promised {
-            return Ok(self.idle());
+        let allowed = DOUBT * tolerance * scale;
+        match self.next_prices(run, region, value, tolerance)? {
+            Continue((_, promised)) if spare > promised => self.settle(run, region, 0.9 * spare),
+            Continue((trial, promised)) => self.try_prices(run, region, trial, promised),
+            Break(Outcome::Converged) if spare > 0.1 * allowed => self.settle(run, region, 0.9 * spare),
+            Break(Outcome::Converged) if self.centre.doubt(run, region) > allowed => {
+                self.settle(run, region, 0.9 * allowed)
+            }
+            Break(outcome) => Ok(outcome),
         }
-        self.idle_rounds = 0;
-        Ok(Outcome::Rising)
     }
 
-    /// A proposal with the gain that it promises. A small promise counts only once it comes from an accurate
+    /// Asks the blocks at new prices, which become the centre if they keep some of their promise.
+    fn try_prices(
+        &mut self,
+        run: &mut Run,
+        region: &mut Region,
+        mut trial: DualPoint,
+        promised: f64,
+    ) -> Result<Outcome, Halt> {
+        let allowed = self.roughness * promised;
+        let answered = trial.ask(run, region, 0.0, allowed / trial.size(run, region))?;
+        let doubt = trial.doubt(run, region);
+        let gained = (trial.estimate(run, region) - self.centre.estimate(run, region)) / promised;
+        // A block that has not answered looks as if it had nothing against the prices.
+        let is_trusted = doubt <= (2.0 * allowed).max(0.5 * promised);
+        self.latest.clone_from(&trial.prices);
+        if gained < -1.0 {
+            self.scale_step((1.0 - gained).recip().max(0.2));
+        } else if gained > 0.01 && is_trusted {
+            self.centre = trial;
+            self.scale_step(if gained > 0.5 { 3.0 } else { 1.0 });
+        }
+        Ok(self.conclude(run, answered, is_trusted || gained <= 0.01))
+    }
+
+    /// Proves the centre's estimate but for what is `allowed`, or finds the columns that refute it.
+    fn settle(&mut self, run: &mut Run, region: &mut Region, allowed: f64) -> Result<Outcome, Halt> {
+        let centre = &mut self.centre;
+        let (before, doubt) = (centre.estimate(run, region), centre.doubt(run, region));
+        let tolerance = centre.tolerance_for(run, region, allowed);
+        let answered = centre.ask(run, region, tolerance, tolerance)?;
+        if before - centre.estimate(run, region) > allowed {
+            self.roughness = (0.3 * self.roughness).max(*ROUGHNESS.start());
+        }
+        let has_gained = centre.doubt(run, region) < 0.99 * doubt;
+        Ok(self.conclude(run, answered, has_gained))
+    }
+
+    /// Prices with the gain that they promise. A small promise counts only once it comes from an accurate
     /// solve in which the mixtures agree with x, for until then a short step may be the cause. At a node it
     /// is enough that a much longer step promises little more.
     fn next_prices(
@@ -121,23 +142,23 @@ impl Ascent {
         region: &mut Region,
         value: f64,
         tolerance: f64,
-    ) -> Result<ControlFlow<Outcome, (Proposal, f64)>, Halt> {
+    ) -> Result<ControlFlow<Outcome, (DualPoint, f64)>, Halt> {
         let (first_step, mut enough) = (self.step, tolerance);
         loop {
-            let accuracy = self.accuracy;
-            let Some(proposal) =
-                propose(run, &region.bounds, &self.centre, &self.latest, self.step, accuracy)?
+            let (accuracy, centre) = (self.accuracy, &self.centre.prices);
+            let Some(proposal) = propose(run, &region.bounds, centre, &self.latest, self.step, accuracy)?
             else {
                 self.scale_step(0.1);
                 return Ok(Break(self.idle()));
             };
-            region.mixture = Some(proposal.mixture.clone());
-            let promised = model_value(run, region, &proposal) - value;
+            let trial = DualPoint::new(proposal.prices, proposal.mixture.x.clone(), proposal.multipliers);
+            region.mixture = Some(proposal.mixture);
+            let promised = trial.estimate(run, region) - value;
             let relative = promised / value.abs().max(1.0);
             self.accuracy = (1e-4 * relative).max(*ACCURACY.start()).min(accuracy);
             let is_longer = self.step > first_step;
             if relative > enough {
-                return Ok(Continue((proposal, promised)));
+                return Ok(Continue((trial, promised)));
             } else if accuracy > ACCURACY.start().max(0.01 * tolerance) {
                 continue;
             } else if proposal.residual <= (0.2 * tolerance).max(1e-7) || (region.is_node && is_longer) {
@@ -151,69 +172,40 @@ impl Ascent {
         }
     }
 
-    /// Prices the centre, which gives a first bound and a first column for each block.
+    /// Prices the centre, which gives a first bound and a first column for each block. A block whose best
+    /// point is still in the box has the margin that it had, and is not asked.
     fn start(&mut self, run: &mut Run, region: &mut Region, tolerance: f64) -> Result<Outcome, Halt> {
-        let blocks = run.problem.blocks.iter().zip(&run.problem.links).zip(&self.centre);
+        let blocks = run.problem.blocks.iter().zip(&run.problem.links).zip(&self.centre.prices);
         let costs = blocks.flat_map(|((block, links), prices)| {
             links.iter().zip(prices).map(|(&j, price)| (j, block.weight * price))
         });
-        let (x, multipliers) = match run.solve_alone(costs, &region.bounds)? {
+        (self.centre.x, self.centre.multipliers) = match run.solve_alone(costs, &region.bounds)? {
             Alone::Solved { x, multipliers } => (x, multipliers),
             Alone::Empty { proven } => return Ok(if proven { Outcome::Empty } else { Outcome::Stalled }),
         };
-        self.latest = self.centre.clone();
-        let precision = 0.2 * tolerance * self.scale;
-        // A block whose best point is still in the box has the margin that it had.
-        let least = least_reduced_costs(run, &region.bounds, &self.centre);
-        let has_moved = |&b: &usize| {
-            least[b].is_infinite() || least[b] - self.margins[b] > 2.0 * precision * least[b].abs().max(1.0)
-        };
-        let moved: Vec<usize> = (0..least.len()).filter(has_moved).collect();
-        let priced = price(run, region, &self.centre, moved.iter().copied(), precision)?;
-        moved.iter().for_each(|&b| self.margins[b] = self.margins[b].max(priced[b].margin));
-        if self.margins.contains(&f64::INFINITY) {
-            return Ok(Outcome::Empty);
-        }
-        let value = prove(run, region, &self.centre, &self.margins, &x, &multipliers);
-        let mut least = least_reduced_costs(run, &region.bounds, &self.centre).into_iter();
-        if !(value.is_finite() && least.all(f64::is_finite)) {
-            if !moved.iter().any(|&b| priced[b].timed_out) {
-                return Ok(self.idle());
-            }
-            run.session.be_more_patient();
-            return Ok(Outcome::Rising);
-        }
-        self.centre_value = Some(value);
-        if self.first_step.is_none() {
-            self.step = self.natural_step(run, region);
-            self.first_step = Some(self.step);
-        } else if region.is_local {
-            // What is to be gained shrinks with the box, and the step with it.
+        self.latest.clone_from(&self.centre.prices);
+        let answered = self.centre.ask(run, region, tolerance, SCOUTING)?;
+        self.has_started = self.centre.doubt(run, region).is_finite();
+        if self.has_started {
             let weights: f64 = run.problem.blocks.iter().map(|block| block.weight).sum();
-            let gain = tolerance * value.abs().max(1.0) / weights;
-            self.step = self.step.clamp(NODE_STEPS.start() * gain, NODE_STEPS.end() * gain);
+            // What is to be gained shrinks with the box, and the step with it.
+            let gain = tolerance * self.centre.estimate(run, region).abs().max(1.0) / weights;
+            self.step = match self.first_step {
+                None => 0.1 * self.objective_size(run, region) / weights,
+                Some(_) => self.step.clamp(NODE_STEPS.start() * gain, NODE_STEPS.end() * gain),
+            };
             self.first_step = Some(self.step);
         }
-        Ok(Outcome::Rising)
+        Ok(self.conclude(run, answered, self.has_started))
     }
 
-    /// The step at which missing a variable by its whole range costs a fair part of the objective's size.
-    fn natural_step(&self, run: &Run, region: &Region) -> f64 {
+    /// About what it should cost to miss a variable by its whole range.
+    fn objective_size(&self, run: &Run, region: &Region) -> f64 {
         let (objective, unit) = (&run.problem.master.objective, |j: usize| run.session.unit(j));
         let linear = objective.linear.iter().map(|&(j, a)| a.abs() * unit(j));
         let squares =
             objective.quadratic.iter().filter(|(i, j, _)| i == j).map(|&(j, _, c)| c * unit(j).powi(2));
-        let weights: f64 = run.problem.blocks.iter().map(|block| block.weight).sum();
-        0.3 * (linear.sum::<f64>() + squares.sum::<f64>() + size(run, region, &self.centre)) / weights
-    }
-
-    /// Each argument is a share of the promised gain: the part proven, and the part still possible.
-    fn adapt_step(&mut self, gained: f64, hoped: f64) {
-        if gained > 0.5 {
-            self.scale_step(3.0);
-        } else if hoped < -1.0 {
-            self.scale_step(0.5);
-        }
+        linear.chain(squares).sum::<f64>() + self.centre.size(run, region)
     }
 
     /// Returns whether the step could still move.
@@ -223,72 +215,19 @@ impl Ascent {
         self.step != before
     }
 
+    fn conclude(&mut self, run: &mut Run, answered: Answered, was_useful: bool) -> Outcome {
+        match answered {
+            Answered::Empty => return Outcome::Empty,
+            _ if was_useful => self.idle_rounds = 0,
+            Answered::Late => run.session.be_more_patient(),
+            Answered::Fully => return self.idle(),
+        }
+        Outcome::Rising
+    }
+
     fn idle(&mut self) -> Outcome {
         self.accuracy = *ACCURACY.start();
         self.idle_rounds += 1;
         if self.idle_rounds < IDLE_ROUNDS { Outcome::Rising } else { Outcome::Stalled }
     }
-}
-
-fn price(
-    run: &mut Run,
-    region: &Region,
-    prices: &Prices,
-    blocks: impl Iterator<Item = usize>,
-    precision: f64,
-) -> Result<Vec<Priced>, Halt> {
-    let links = &run.problem.links;
-    let candidate = |b: usize| {
-        let linear = links[b].iter().copied().zip(prices[b].iter().copied()).collect();
-        (b, Expression { linear, ..Expression::default() })
-    };
-    run.session.price(blocks.map(candidate), region.within(), precision.clamp(1e-9, 1e-2))
-}
-
-/// Raises the bound by the cuts φ(x) ≥ margin + πᵀx, and returns D(π): proven if it can be, else estimated.
-fn prove(
-    run: &Run,
-    region: &mut Region,
-    prices: &Prices,
-    margins: &[f64],
-    x: &[f64],
-    multipliers: &[Multiplier],
-) -> f64 {
-    if margins.iter().all(|margin| margin.is_finite()) {
-        let cut = |b: usize| {
-            Affine::new(margins[b], run.problem.links[b].iter().copied().zip(prices[b].iter().copied()))
-        };
-        let cuts: Vec<Affine> = (0..margins.len()).map(cut).collect();
-        let sum = Cut::sum(run.problem.blocks.iter().map(|block| block.weight).zip(&cuts));
-        let sum = [Weighted { cut: &sum, group: Some(0), weight: 1.0 }];
-        let far = Proviso::around(x, &region.bounds);
-        for proviso in [Proviso::default(), far] {
-            let proven =
-                run.problem.convex.lower_bound(1, &sum, multipliers, x, &proviso.confine(&region.bounds));
-            if proven.is_finite() {
-                region.raise(proven, proviso);
-                return proven;
-            }
-        }
-    }
-    lagrangian(run, x, prices, margins)
-}
-
-/// What D would be at the proposal if the blocks had no other points than the known ones.
-fn model_value(run: &Run, region: &Region, proposal: &Proposal) -> f64 {
-    let least = least_reduced_costs(run, &region.bounds, &proposal.prices);
-    lagrangian(run, &proposal.mixture.x, &proposal.prices, &least)
-}
-
-/// The error in D for each unit of the blocks' relative tolerance.
-fn size(run: &Run, region: &Region, prices: &Prices) -> f64 {
-    let blocks = run.problem.blocks.iter().zip(least_reduced_costs(run, &region.bounds, prices));
-    blocks.map(|(block, least)| block.weight * least.abs().max(1.0)).sum()
-}
-
-/// f(x) + Σ weight·(πᵀx + minimum)
-fn lagrangian(run: &Run, x: &[f64], prices: &Prices, minima: &[f64]) -> f64 {
-    let block =
-        |b: usize| run.problem.blocks[b].weight * (dot(&prices[b], &run.problem.part(b, x)) + minima[b]);
-    run.problem.master.objective.value(x) + (0..minima.len()).map(block).sum::<f64>()
 }

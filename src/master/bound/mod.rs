@@ -6,6 +6,7 @@ mod level;
 mod lifted;
 mod mixing;
 mod outer;
+mod prices;
 mod restricted;
 
 use self::ascent::Ascent;

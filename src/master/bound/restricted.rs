@@ -1,10 +1,15 @@
 //! The restricted Dantzig-Wolfe master, stabilised around a centre π̂ of prices:
 //!
-//! min f(x) + Σ weight·(Σₖ αₖ·costₖ + π̂ᵀr + step/2·‖r/unit‖²), where r = x − Σₖ αₖ·xₖ for each block and
+//! min f(x) + Σ weight·(Σₖ αₖ·costₖ + π̂ᵀr + step/2·rᵀΣ⁻¹r), where r = x − Σₖ αₖ·xₖ for each block and
 //! its α lies in the simplex.
 //!
 //! This is the dual of a proximal bundle step. Since x may miss a block's mixture by r, it is feasible
 //! from the first column on, however many blocks share a variable.
+//!
+//! Σ is the covariance of the block's best columns, which is the curvature of its smoothed dual. So prices
+//! move far across a facet of the domain on which those columns lie, as incomplete recourse needs them to.
+
+use nalgebra::{Cholesky, DMatrix};
 
 use super::Prices;
 use crate::master::convex::Multiplier;
@@ -13,6 +18,13 @@ use crate::master::pool::Pool;
 use crate::master::run::{Mixture, Run};
 use crate::numerics::Interval;
 use crate::numerics::conic::{Affine, Row, Solution};
+
+/// Few columns show few directions, so Σ is blended with the identity. With k columns in n variables, the
+/// identity has the share (n/(n + k)) to this power, and at least the second.
+const RIDGE_DECAY: i32 = 8;
+const LEAST_RIDGE: f64 = 1e-4;
+/// Σ is dense, so a longer first stage has the identity alone.
+const MOST_COVARYING: usize = 200;
 
 pub struct Proposal {
     pub mixture: Mixture,
@@ -40,18 +52,23 @@ pub fn propose(
         alphas.iter().for_each(|&(_, alpha)| program.bound(alpha, 0.0, f64::INFINITY));
         program.zero(Affine::new(-1.0, alphas.iter().map(|&(_, alpha)| (alpha, 1.0))));
 
-        let link = |(i, &j): (usize, &usize)| {
-            if bounds[j].is_point() {
-                return None;
-            }
-            let unit = unit(run, bounds, j);
-            let residual = program.variable(block.weight * centre[b][i] * unit);
-            program.add_product_cost(residual, residual, block.weight * step / 2.0);
-            residuals.push(residual);
+        let open: Vec<usize> = (0..links.len()).filter(|&i| !bounds[links[i]].is_point()).collect();
+        let units: Vec<f64> = open.iter().map(|&i| unit(run, bounds, links[i])).collect();
+        let best = promising(run, b, bounds, &centre[b]);
+        let points = DMatrix::from_fn(open.len(), best.len(), |p, k| columns[best[k]].x[open[p]] / units[p]);
+        // r/unit = L·s, where LLᵀ = Σ.
+        let first = program.variables(open.len()).start;
+        let mut rows = vec![None; links.len()];
+        for (p, (&i, root)) in open.iter().zip(covariance_root(points)).enumerate() {
+            program.add_product_cost(first + p, first + p, block.weight * step / 2.0);
+            let residual = Affine::new(0.0, root.into_iter().map(|(q, entry)| (first + q, entry)));
+            let price = block.weight * centre[b][i] * units[p];
+            residual.terms.iter().for_each(|&(s, entry)| program.add_cost(s, price * entry));
             let mixed = Affine::new(0.0, alphas.iter().map(|&(k, alpha)| (alpha, columns[k].x[i])));
-            Some(program.zero(mixed + Affine::variable(residual) * unit - Affine::variable(j)))
-        };
-        linking.push(links.iter().enumerate().map(link).collect::<Vec<_>>());
+            rows[i] = Some(program.zero(mixed + residual.clone() * units[p] - Affine::variable(links[i])));
+            residuals.push(residual);
+        }
+        linking.push(rows);
         shares.push(alphas);
     }
 
@@ -67,8 +84,25 @@ pub fn propose(
         mixture: Mixture::new(x[..bounds.len()].to_vec(), support.collect()),
         prices: linking.iter().enumerate().map(prices).collect(),
         multipliers: placement.multipliers(&duals),
-        residual: residuals.iter().fold(0.0, |worst, &r| x[r].abs().max(worst)),
+        residual: residuals.iter().fold(0.0, |worst, r| r.value(&x).abs().max(worst)),
     }))
+}
+
+/// The rows of L, scaled so that the diagonal of Σ has the mean one.
+fn covariance_root(mut points: DMatrix<f64>) -> Vec<Vec<(usize, f64)>> {
+    let (order, count) = points.shape();
+    let identity = || (0..order).map(|p| vec![(p, 1.0)]).collect();
+    let mean = points.column_mean();
+    points.column_iter_mut().for_each(|mut point| point -= &mean);
+    let size = points.norm_squared() / order as f64;
+    if !(1..=MOST_COVARYING).contains(&order) || size < 1e-12 {
+        return identity();
+    }
+    let ridge = (order as f64 / (order + count) as f64).powi(RIDGE_DECAY).max(LEAST_RIDGE);
+    let blend =
+        &points * points.transpose() * ((1.0 - ridge) / size) + DMatrix::identity(order, order) * ridge;
+    let Some(root) = blend.cholesky().map(Cholesky::unpack) else { return identity() };
+    (0..order).map(|p| (0..=p).map(|q| (q, root[(p, q)])).collect()).collect()
 }
 
 /// The width of a variable's range in the box, as far as the cone solver can resolve it.

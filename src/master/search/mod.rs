@@ -16,13 +16,15 @@ use super::run::{Mixture, Run};
 
 /// How many points of the bound's support are tried as a whole first stage.
 const CANDIDATES: usize = 12;
+/// How many of its patterns of integers are polished.
+const PATTERNS: usize = 4;
 /// The share of the time that a tree gives to each kind of search that its bound does not need.
 const SHARE: f64 = 0.1;
 
 /// Looks for the best point near the solution of the convexified problem.
 pub(super) fn search(run: &mut Run, mixture: &Mixture) -> Result<(), Halt> {
     round_mixture(run, mixture, 1)?;
-    polish::from_mixture(run, mixture)?;
+    polish::from_mixture(run, mixture, PATTERNS)?;
     if run.record.incumbent.is_none() {
         round_mixture(run, mixture, CANDIDATES)?;
     }
@@ -53,7 +55,7 @@ impl Heuristics {
             if is_better {
                 polish::from_incumbent(run)?
             } else {
-                polish::from_mixture(run, mixture)?
+                polish::from_mixture(run, mixture, 0)?
             }
             self.polishing += start.elapsed();
         }

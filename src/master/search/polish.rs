@@ -3,6 +3,8 @@
 //! Each block starts from a point of its own, so the blocks may disagree on x at first. Quadratic rows are
 //! linearised within a trust region, and what they miss is penalised. It only proposes an x.
 
+use std::collections::BTreeMap;
+
 use super::rounding::{complete, try_point};
 use crate::master::error::Halt;
 use crate::master::feasible::snap;
@@ -15,12 +17,12 @@ use crate::numerics::conic::{Affine, ConicProgram, Failure};
 const STEPS: usize = 30;
 /// The trust region, as a share of each variable's range: the first, and the least.
 const FIRST_RADIUS: f64 = 0.1;
-const LEAST_RADIUS: f64 = 1e-6;
+const LEAST_RADIUS: f64 = 1e-5;
 /// Missing a row by its own size first costs this multiple of the objective's size.
 const FIRST_PENALTY: f64 = 10.0;
 const MOST_PENALTY: f64 = 1e5;
 /// Rows that miss by this share of their size, in the weighted mean, are met.
-const MET: f64 = 1e-8;
+const MET: f64 = 1e-7;
 /// A larger problem is left to the blocks.
 const MOST_VARIABLES: usize = 100_000;
 
@@ -35,13 +37,52 @@ pub fn from_incumbent(run: &mut Run) -> Result<(), Halt> {
     let Some(x) = run.record.incumbent.as_ref().map(|best| best.x.clone()) else { return Ok(()) };
     let at_x = |block: usize| run.session.pools[block].find(&run.problem.part(block, &x));
     let columns: Option<Vec<usize>> = (0..run.problem.blocks.len()).map(at_x).collect();
-    columns.map_or(Ok(()), |columns| descend(run, x, &columns))
+    columns.map_or(Ok(()), |columns| descend(run, x, &columns, 0.1 * FIRST_RADIUS))
 }
 
-/// Each block starts from the point of its support that is nearest to the mean.
-pub fn from_mixture(run: &mut Run, mixture: &Mixture) -> Result<(), Halt> {
-    let mut x = mixture.x.clone();
-    complete(run, &mut x)?;
+/// Starts from the mean, and then from the mean with each of the likeliest `patterns` of the blocks' integers.
+pub fn from_mixture(run: &mut Run, mixture: &Mixture, patterns: usize) -> Result<(), Halt> {
+    if !applies(run) {
+        return Ok(());
+    }
+    let problem = run.problem;
+    let integers: Vec<usize> =
+        (0..mixture.x.len()).filter(|&j| problem.master.variables[j].is_integer()).collect();
+    let mut starts = vec![mixture.x.clone()];
+    starts.extend(likeliest_points(run, mixture, &integers));
+    let mut tried = vec![];
+    for mut x in starts.into_iter().take(patterns + 1) {
+        complete(run, &mut x)?;
+        let pattern: Vec<f64> = integers.iter().map(|&j| x[j]).collect();
+        if !tried.contains(&pattern) {
+            tried.push(pattern);
+            from_point(run, mixture, x)?;
+        }
+    }
+    Ok(())
+}
+
+/// For each pattern of the integers, the mean of the support's points that have it. The heaviest comes first.
+fn likeliest_points(run: &Run, mixture: &Mixture, integers: &[usize]) -> Vec<Vec<f64>> {
+    let mut groups: BTreeMap<Vec<i64>, (f64, Vec<f64>)> = BTreeMap::new();
+    for (block, support) in mixture.support.iter().enumerate() {
+        for &(k, share) in support {
+            let mut x = mixture.x.clone();
+            run.problem.set_part(block, &mut x, &run.session.pools[block].columns()[k].x);
+            let pattern = integers.iter().map(|&j| x[j].round() as i64).collect();
+            let (total, mean) = groups.entry(pattern).or_insert_with(|| (0.0, x.clone()));
+            let weight = share * run.problem.blocks[block].weight;
+            *total += weight;
+            mean.iter_mut().zip(x).for_each(|(mean, x)| *mean += weight / *total * (x - *mean));
+        }
+    }
+    let mut groups: Vec<_> = groups.into_values().collect();
+    groups.sort_by(|a, b| b.0.total_cmp(&a.0));
+    groups.into_iter().map(|(_, mean)| mean).collect()
+}
+
+/// Each block starts from the point of its support that is nearest to x.
+fn from_point(run: &mut Run, mixture: &Mixture, x: Vec<f64>) -> Result<(), Halt> {
     let nearest = |(block, support): (usize, &Vec<(usize, f64)>)| {
         let pool = &run.session.pools[block];
         let distance = |k: usize| run.distance(block, &pool.columns()[k].x, &x);
@@ -49,18 +90,23 @@ pub fn from_mixture(run: &mut Run, mixture: &Mixture) -> Result<(), Halt> {
         pool.find(&run.problem.part(block, &x)).or(in_support)
     };
     let columns: Option<Vec<usize>> = mixture.support.iter().enumerate().map(nearest).collect();
-    columns.map_or(Ok(()), |columns| descend(run, x, &columns))
+    columns.map_or(Ok(()), |columns| descend(run, x, &columns, FIRST_RADIUS))
 }
 
-fn descend(run: &mut Run, x: Vec<f64>, columns: &[usize]) -> Result<(), Halt> {
+/// Convex blocks are better left to their cuts, and private ones to the exchange.
+fn applies(run: &Run) -> bool {
     let problem = run.problem;
     let is_movable = |j: usize| problem.sharing[j] > 1 && !problem.master.variables[j].is_integer();
     let variables: usize = problem.blocks.iter().map(|block| block.model.variables.len()).sum();
-    if run.is_optimal()
-        || problem.has_convex_blocks
-        || variables > MOST_VARIABLES
-        || !(0..x.len()).any(is_movable)
-    {
+    !run.is_optimal()
+        && !problem.has_convex_blocks
+        && variables <= MOST_VARIABLES
+        && (0..problem.sharing.len()).any(is_movable)
+}
+
+fn descend(run: &mut Run, x: Vec<f64>, columns: &[usize], radius: f64) -> Result<(), Halt> {
+    let problem = run.problem;
+    if !applies(run) {
         return Ok(());
     }
     let point = |(block, &k): (usize, &usize)| {
@@ -70,40 +116,14 @@ fn descend(run: &mut Run, x: Vec<f64>, columns: &[usize]) -> Result<(), Halt> {
         point
     };
     let mut at = Whole { points: columns.iter().enumerate().map(point).collect(), x };
-    let mut descent = Descent::new(run, &at);
+    let mut descent = Descent::new(run, &at, radius);
     at.share_x(run);
-    let (mut value, mut missed) = descent.measure(run, &at);
-    for _ in 0..STEPS {
-        let Some((next, modelled, left)) = descent.step(run, &at)? else { break };
-        let (next_value, next_missed) = descent.measure(run, &next);
-        let merit = |value: f64, missed: f64| value + descent.penalty * descent.scale * missed;
-        let promised = merit(value, missed) - merit(modelled, left);
-        let gained = merit(value, missed) - merit(next_value, next_missed);
-        if gained > 0.0 {
-            (at, value, missed) = (next, next_value, next_missed);
-        }
-        descent.radius *= if gained > 0.7 * promised {
-            2.0
-        } else if gained > 0.2 * promised {
-            1.0
-        } else {
-            0.3
-        };
-        let is_stationary =
-            promised <= 0.02 * run.tolerance * value.abs().max(1.0) || descent.radius < LEAST_RADIUS;
-        if is_stationary
-            && (left <= MET || descent.penalty >= MOST_PENALTY || value > run.record.best_value())
-        {
-            break;
-        } else if is_stationary {
-            descent.penalty *= 10.0;
-            descent.radius = descent.radius.max(1e-2 * FIRST_RADIUS);
-        }
+    let value = descent.run(run, &mut at)?;
+    for ((block, pool), point) in problem.blocks.iter().zip(&mut run.session.pools).zip(at.points) {
+        Column::checked(block, point).map(|column| pool.insert(column));
     }
     let before = run.record.best_value();
-    if value < before || missed > MET {
-        try_point(run, at.x)?;
-    }
+    try_point(run, at.x)?;
     // The blocks may have found better integers, or a better valley, at the new x.
     let gain = before.min(value) - run.record.best_value();
     if gain > 0.1 * run.tolerance * value.abs().max(1.0) { from_incumbent(run) } else { Ok(()) }
@@ -128,14 +148,45 @@ struct Descent {
 }
 
 impl Descent {
-    fn new(run: &Run, at: &Whole) -> Self {
+    fn new(run: &Run, at: &Whole, radius: f64) -> Self {
         let blocks = || run.problem.blocks.iter().zip(&at.points);
         let costs: f64 = blocks().map(|(block, z)| block.weight * block.model.objective.size(z)).sum();
         let weights: f64 = blocks().map(|(block, _)| block.weight).sum();
         let sizes =
             blocks().map(|(block, z)| block.model.constraints.iter().map(|row| row.body.size(z)).collect());
         let scale = (costs + run.problem.master.objective.size(&at.x)) / weights;
-        Self { radius: FIRST_RADIUS, penalty: FIRST_PENALTY, scale, sizes: sizes.collect() }
+        Self { radius, penalty: FIRST_PENALTY, scale, sizes: sizes.collect() }
+    }
+
+    /// Every step is taken, since the next one mends what it misses. So progress is judged by the values of the
+    /// linearised problems. Returns the objective at the end.
+    fn run(&mut self, run: &Run, at: &mut Whole) -> Result<f64, Halt> {
+        let (mut last_merit, mut last_gain) = (f64::INFINITY, f64::INFINITY);
+        for _ in 0..STEPS {
+            let Some((next, modelled, left)) = self.step(run, at)? else { break };
+            *at = next;
+            let (value, missed) = self.measure(run, at);
+            let merit = modelled + self.penalty * self.scale * left;
+            let gain = last_merit - merit;
+            last_merit = merit;
+            if gain.abs() > 0.05 * run.tolerance * value.abs().max(1.0) {
+                if gain < 0.0 {
+                    self.radius *= 0.5;
+                } else if last_gain > 0.0 && gain > 0.7 * last_gain {
+                    self.radius = (2.0 * self.radius).min(0.5);
+                }
+            } else if missed <= MET || value > run.record.best_value() {
+                break;
+            } else if left > MET && self.penalty < MOST_PENALTY {
+                (self.penalty, last_merit) = (10.0 * self.penalty, f64::INFINITY);
+            } else if self.radius > LEAST_RADIUS {
+                self.radius *= 0.2;
+            } else {
+                break;
+            }
+            last_gain = gain;
+        }
+        Ok(self.measure(run, at).0)
     }
 
     /// The objective, and the weighted sum of what the rows miss.
@@ -168,7 +219,7 @@ impl Descent {
                 bounds[j] = bounds[j].intersect(self.trusted(run.session.bounds[j], at.x[j]));
             }
         }
-        let (mut program, _) = problem.convex.program(&bounds);
+        let (mut program, _) = problem.convex.feasible_set(&bounds);
         let (mut places, mut costs, mut misses) = (vec![], Affine::default(), Affine::default());
         for (b, (block, z)) in problem.blocks.iter().zip(&at.points).enumerate() {
             let mut place: Vec<Option<usize>> = vec![None; z.len()];
@@ -188,16 +239,14 @@ impl Descent {
             for (row, size) in block.model.constraints.iter().zip(&self.sizes[b]) {
                 let sides = Interval::new(row.lower / size, row.upper / size);
                 let body = tangent(&row.body, z, &place) * size.recip();
-                let is_firm = row.body.is_linear() && {
-                    let activity = row.body.value(z) / size;
-                    (sides.clamp(activity) - activity).abs() <= 1e-12
-                };
-                misses = misses + add_row(&mut program, body, sides, is_firm) * block.weight;
+                misses = misses + miss(&mut program, body, sides) * block.weight;
             }
             places.push(place);
         }
-        let objective = costs.clone() + misses.clone() * (self.penalty * self.scale);
-        objective.terms.iter().for_each(|&(column, cost)| program.add_cost(column, cost));
+        let own = problem.master.objective.clone().scaled(self.scale.recip());
+        let objective = costs.clone() * self.scale.recip() + misses.clone() * self.penalty;
+        objective.terms.iter().chain(&own.linear).for_each(|&(column, cost)| program.add_cost(column, cost));
+        own.quadratic.iter().for_each(|&(i, j, cost)| program.add_product_cost(i, j, cost));
 
         let found = match program.solve(&run.session.deadline, None) {
             Ok(solution) => solution.x,
@@ -249,16 +298,13 @@ fn tangent(expression: &Expression, z: &[f64], place: &[Option<usize>]) -> Affin
     tangent
 }
 
-/// Holds the body within its sides, exactly if the row is firm. Returns by how much it may miss them.
-fn add_row(program: &mut ConicProgram, body: Affine, sides: Interval, is_firm: bool) -> Affine {
+/// Adds a variable that is at least what the body misses its sides by, and returns it.
+fn miss(program: &mut ConicProgram, body: Affine, sides: Interval) -> Affine {
     if body.terms.is_empty() {
         return Affine::constant((sides.clamp(body.constant) - body.constant).abs());
-    } else if is_firm && sides.is_point() {
-        program.zero(body - sides.lower);
-        return Affine::default();
     }
-    let miss = if is_firm { Affine::default() } else { Affine::variable(program.variable(0.0)) };
-    if !is_firm && !sides.is_point() {
+    let miss = Affine::variable(program.variable(0.0));
+    if !sides.is_point() {
         program.nonnegative(miss.clone());
     }
     if sides.lower.is_finite() {

@@ -4,9 +4,13 @@ use std::cmp::Reverse;
 
 use crate::master::error::Halt;
 use crate::master::feasible::{FEASIBLE, satisfies, snap};
+use crate::master::pool::Column;
 use crate::master::run::{Mixture, Run};
 use crate::numerics::Interval;
-use crate::numerics::conic::Affine;
+use crate::numerics::conic::{Affine, Solution};
+
+/// A small share of a set-up allows a quantity, so integers follow the other variables, and do not lead them.
+const INTEGER_WEIGHT: f64 = 0.01;
 
 /// Tries the mixture's mean, and up to `candidates` distinct points of its support, the nearest first.
 pub fn round_mixture(run: &mut Run, mixture: &Mixture, candidates: usize) -> Result<(), Halt> {
@@ -63,24 +67,29 @@ pub fn try_point(run: &mut Run, mut x: Vec<f64>) -> Result<(), Halt> {
     if is_known(run, &x) || !satisfies(&problem.master, &x) {
         return Ok(());
     }
-    let cost = |run: &Run, block: usize| {
-        let pool = &run.session.pools[block];
-        pool.find(&problem.part(block, &x)).map(|k| pool.columns()[k].cost)
-    };
     // A point that is refused is found out by the few blocks that have refused most often.
-    let mut unknown: Vec<usize> =
-        (0..problem.blocks.len()).filter(|&block| cost(run, block).is_none()).collect();
+    let is_open = |&block: &usize| {
+        let own = &problem.blocks[block];
+        let has_recourse = own.model.variables.len() > own.first_stage.len();
+        known(run, block, &x).is_none_or(|column| has_recourse && !column.is_evaluated)
+    };
+    let mut unknown: Vec<usize> = (0..problem.blocks.len()).filter(is_open).collect();
     unknown.sort_by_key(|&block| Reverse(run.session.refusals[block]));
     let (first, rest) = unknown.split_at(unknown.len().min(4));
     for blocks in [first, rest].into_iter().filter(|blocks| !blocks.is_empty()) {
         run.session.evaluate(&x, blocks, 0.1 * run.tolerance)?;
-        if blocks.iter().any(|&block| cost(run, block).is_none()) {
+        if blocks.iter().any(|&block| known(run, block, &x).is_none()) {
             return Ok(());
         }
     }
-    let costs: Vec<_> = (0..problem.blocks.len()).map(|block| cost(run, block)).collect();
+    let costs: Vec<_> = (0..problem.blocks.len()).map(|block| Some(known(run, block, &x)?.cost)).collect();
     run.offer_costs(&x, costs.into_iter());
     Ok(())
+}
+
+fn known<'a>(run: &'a Run, block: usize, x: &[f64]) -> Option<&'a Column> {
+    let pool = &run.session.pools[block];
+    pool.find(&run.problem.part(block, x)).map(|k| &pool.columns()[k])
 }
 
 /// Makes x a point of the master if it can: rounds it, moves it onto the rows if it has left them, and
@@ -100,46 +109,48 @@ pub fn complete(run: &Run, x: &mut [f64]) -> Result<(), Halt> {
     Ok(())
 }
 
-/// Minimises the master's objective, or the distance to a target, fixing the integers one by one. x stays
-/// as it is if that fails.
+/// Minimises the master's objective, or the distance to a target, fixing the integers one by one, each the
+/// way that costs less. x stays as it is if that fails.
 fn dive(run: &Run, x: &mut [f64], mut bounds: Vec<Interval>, target: Option<&[f64]>) -> Result<(), Halt> {
-    let problem = run.problem;
-    let integers = || (0..problem.sharing.len()).filter(|&j| problem.master.variables[j].is_integer());
-    let mut other_way: Option<(usize, f64)> = None;
-    loop {
-        let (mut program, _) = if target.is_some() {
-            problem.convex.feasible_set(&bounds)
-        } else {
-            problem.convex.program(&bounds)
-        };
-        // In the 1-norm most variables stay exactly where they were.
-        for (j, &at) in target.into_iter().flatten().enumerate().filter(|&(j, _)| problem.sharing[j] > 0) {
-            let distance = Affine::variable(program.variable(run.session.unit(j).recip()));
-            program.nonnegative(distance.clone() - Affine::variable(j) + at);
-            program.nonnegative(distance + Affine::variable(j) - at);
-        }
-        let Ok(solution) = run.solve(&program, None)? else {
-            let Some((j, value)) = other_way.take() else { return Ok(()) };
-            bounds[j] = Interval::point(value);
-            continue;
-        };
-        let found = solution.x;
-        let offset = |j: usize| found[j] - found[j].round();
-        let open: Vec<usize> = integers().filter(|&j| !bounds[j].is_point()).collect();
-        let (whole, fractional): (Vec<usize>, Vec<usize>) =
-            open.iter().partition(|&&j| offset(j).abs() <= 0.1 * FEASIBLE);
-        if open.is_empty() {
-            x.iter_mut().zip(&found).zip(&bounds).for_each(|((x, &found), range)| *x = range.clamp(found));
-            return Ok(());
-        }
-        other_way = None;
+    let variables = &run.problem.master.variables;
+    let mut solution = relaxed(run, &bounds, target)?;
+    while let Some(Solution { x: found, .. }) = solution {
+        let offset = |j: usize| (found[j] - found[j].round()).abs();
+        let open = (0..x.len()).filter(|&j| variables[j].is_integer() && !bounds[j].is_point());
+        let (whole, fractional): (Vec<usize>, Vec<usize>) = open.partition(|&j| offset(j) <= 0.1 * FEASIBLE);
         // Whole ones are fixed last, since a big M can hide a large error behind a small offset.
-        match fractional.into_iter().min_by(|&i, &j| offset(i).abs().total_cmp(&offset(j).abs())) {
-            None => whole.into_iter().for_each(|j| bounds[j] = Interval::point(found[j].round() + 0.0)),
-            Some(j) => {
-                other_way = Some((j, bounds[j].clamp(found[j].round() + offset(j).signum())));
-                bounds[j] = Interval::point(found[j].round() + 0.0);
+        if let Some(j) = fractional.into_iter().min_by(|&i, &j| offset(i).total_cmp(&offset(j))) {
+            let mut ways = vec![];
+            for value in [found[j].floor(), found[j].ceil()].map(|value| bounds[j].clamp(value + 0.0)) {
+                bounds[j] = Interval::point(value);
+                ways.extend(relaxed(run, &bounds, target)?.map(|solution| (value, solution)));
             }
+            let Some((value, best)) = ways.into_iter().min_by(|a, b| a.1.objective.total_cmp(&b.1.objective))
+            else {
+                break;
+            };
+            (bounds[j], solution) = (Interval::point(value), Some(best));
+        } else if whole.is_empty() {
+            x.iter_mut().zip(&found).zip(&bounds).for_each(|((x, &found), range)| *x = range.clamp(found));
+            break;
+        } else {
+            whole.into_iter().for_each(|j| bounds[j] = Interval::point(found[j].round() + 0.0));
+            solution = relaxed(run, &bounds, target)?;
         }
     }
+    Ok(())
+}
+
+/// One solve of a dive. In the 1-norm most variables stay exactly where they were.
+fn relaxed(run: &Run, bounds: &[Interval], target: Option<&[f64]>) -> Result<Option<Solution>, Halt> {
+    let (problem, convex) = (run.problem, &run.problem.convex);
+    let (mut program, _) =
+        if target.is_some() { convex.feasible_set(bounds) } else { convex.program(bounds) };
+    for (j, &at) in target.into_iter().flatten().enumerate().filter(|&(j, _)| problem.sharing[j] > 0) {
+        let weight = if problem.master.variables[j].is_integer() { INTEGER_WEIGHT } else { 1.0 };
+        let distance = Affine::variable(program.variable(weight / run.session.unit(j)));
+        program.nonnegative(distance.clone() - Affine::variable(j) + at);
+        program.nonnegative(distance + Affine::variable(j) - at);
+    }
+    Ok(run.solve(&program, None)?.ok())
 }

@@ -17,8 +17,8 @@ use super::search::Heuristics;
 
 /// A node is split once its bound can rise by less than this share of what would close it.
 const PROMISING: f64 = 0.2;
-/// The room that is assumed while there is no point to close a node against.
-const UNKNOWN_ROOM: f64 = 0.02;
+/// A wider room than this, or than five tolerances, is more likely the incumbent's fault than the node's.
+const WIDEST_ROOM: f64 = 0.01;
 /// The finest accuracy of a node's bound, as a share of the tolerance.
 const FINEST: f64 = 0.05;
 /// A node that has not converged after so many rounds is split all the same.
@@ -150,10 +150,9 @@ impl Tree {
             if self.is_closed(run, node) {
                 break;
             }
-            let best = run.record.best_value();
-            let room = (best - node.bound()) / best.abs().max(1.0) - self.tolerance;
-            let tolerance = finest
-                .max(care * if room.is_finite() { room.min(10.0 * UNKNOWN_ROOM) } else { UNKNOWN_ROOM });
+            let scale = run.record.incumbent.as_ref().map_or(1.0, |best| best.value.abs().max(1.0));
+            let room = (run.record.cutoff(self.tolerance) - node.bound()) / scale;
+            let tolerance = finest.max(care * room.min(WIDEST_ROOM.max(5.0 * self.tolerance)));
             let waited = run.waited();
             let outcome = node.relaxation.round(run, tolerance)?;
             self.proviso.extend(node.relaxation.region.proviso.limits());

@@ -11,7 +11,9 @@ pub enum SolveError {
     OpposedSense { block: String },
     #[error("the instance has no blocks")]
     NoBlocks,
-    #[error("the objective improves without limit along variable `{variable}`; bound it")]
+    #[error(
+        "the objective improves without limit along variable `{variable}`, as far as can be told; bound it"
+    )]
     UnboundedMaster { variable: String },
     #[error("block `{block}`: {detail}")]
     Block { block: String, detail: String },

@@ -179,7 +179,9 @@ impl<'a> Session<'a> {
             x: self.named(x),
             blocks: Some(names.clone().collect()),
             theta: question.theta.map(|theta| names.zip(theta.iter().copied()).collect()),
-            bounds: if problem.has_convex_blocks { None } else { self.news(question.within) },
+            bounds: (question.within.is_some() || !problem.has_convex_blocks)
+                .then(|| self.news(question.within))
+                .flatten(),
             depth: Some(1.0),
             epsilon: Some(question.epsilon),
             tolerance: Some(question.tolerance),

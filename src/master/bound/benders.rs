@@ -21,8 +21,8 @@ impl Benders {
         Self { outer: Outer::new(run.problem, |_| usize::MAX), epsilon, lowest: None }
     }
 
-    pub fn narrowed(&self, run: &Run) -> Self {
-        Self { outer: self.outer.narrowed(run.problem), epsilon: self.epsilon, lowest: None }
+    pub fn narrowed(&self) -> Self {
+        Self { outer: self.outer.narrowed(), epsilon: self.epsilon, lowest: None }
     }
 
     pub fn round(&mut self, run: &mut Run, region: &mut Region, tolerance: f64) -> Result<Outcome, Halt> {
@@ -46,7 +46,7 @@ impl Benders {
 
         let question = Question {
             x: &x,
-            within: region.within(),
+            within: region.within().filter(|_| !self.outer.is_global),
             theta: Some(&theta),
             epsilon: self.epsilon,
             tolerance: precision,

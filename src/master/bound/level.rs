@@ -36,8 +36,18 @@ impl Level {
         Self::on(Outer::new(run.problem, most_groups), 0.0)
     }
 
-    pub fn narrowed(&self, run: &Run) -> Self {
-        Self::on(self.outer.narrowed(run.problem), self.size)
+    pub fn narrowed(&self) -> Self {
+        Self::on(self.outer.narrowed(), self.size)
+    }
+
+    /// Starts again with cuts for this box alone, unless they are so already. A cut that must hold beyond it
+    /// can have a slope as large as a big M, which hides the others.
+    pub fn localise(&mut self) -> bool {
+        let was_global = self.outer.is_global;
+        if was_global {
+            *self = Self::on(self.outer.localised(), self.size);
+        }
+        was_global
     }
 
     fn on(outer: Outer, size: f64) -> Self {
@@ -61,6 +71,13 @@ impl Level {
     }
 
     pub fn round(&mut self, run: &mut Run, region: &mut Region, tolerance: f64) -> Result<Outcome, Halt> {
+        match self.step(run, region, tolerance)? {
+            Outcome::Stalled => self.outer.explain_stall(run).map(|()| Outcome::Stalled),
+            outcome => Ok(outcome),
+        }
+    }
+
+    fn step(&mut self, run: &mut Run, region: &mut Region, tolerance: f64) -> Result<Outcome, Halt> {
         // The cuts that were handed down may close the box with no call.
         if self.centre.is_none() && self.lowest.is_none() && self.outer.is_complete() {
             return self.minimise(run, region, tolerance);
@@ -91,7 +108,7 @@ impl Level {
         };
         let question = Question {
             x: &x,
-            within: region.within(),
+            within: region.within().filter(|_| !self.outer.is_global),
             theta: None,
             epsilon: 0.0,
             tolerance: self.precision(run, tolerance),

@@ -123,14 +123,23 @@ impl Relaxation {
         self.lifted.take().is_some()
     }
 
+    /// Turns to cuts that are more exact in this box, and returns whether there are any.
+    pub fn sharpen(&mut self) -> bool {
+        self.lower()
+            || match &mut self.engine {
+                Engine::Level(level) => self.region.is_local && level.localise(),
+                Engine::Columns(_) | Engine::Cuts(_) => false,
+            }
+    }
+
     /// The relaxation of a part of the box, which starts from this one's cuts, prices and bound.
-    pub fn narrowed(&self, run: &Run, variable: usize, range: Interval) -> Self {
+    pub fn narrowed(&self, variable: usize, range: Interval) -> Self {
         let mut region = Region { is_local: true, is_node: true, mixture: None, ..self.region.clone() };
         region.bounds[variable] = range;
         let engine = match &self.engine {
             Engine::Columns(ascent) => Engine::Columns(ascent.narrowed()),
-            Engine::Level(level) => Engine::Level(level.narrowed(run)),
-            Engine::Cuts(benders) => Engine::Cuts(benders.narrowed(run)),
+            Engine::Level(level) => Engine::Level(level.narrowed()),
+            Engine::Cuts(benders) => Engine::Cuts(benders.narrowed()),
         };
         Self { region, engine, lifted: self.lifted.as_ref().map(Lifted::narrowed), is_inhabited: false }
     }

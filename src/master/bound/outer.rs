@@ -28,6 +28,10 @@ const SHORT_OF_BOUND: f64 = 2e-8;
 /// A model that falls for ever is solved in a box, which grows by this factor up to this size.
 const REACH_GROWTH: f64 = 10.0;
 const FURTHEST: f64 = 1e11;
+/// Beyond this the cone solver may fail for the size of x alone.
+const RESOLVED: f64 = 1e7;
+/// A model is also taken to fall for ever if, within far limits, it falls by this multiple of its value.
+const STILL_FALLING: f64 = 1e4;
 
 struct Plane {
     cut: Cut,
@@ -41,8 +45,9 @@ struct Plane {
 pub struct Outer {
     /// The blocks of each group.
     groups: Rc<[Vec<usize>]>,
-    /// The cuts of convex blocks hold in every box, so all nodes then share one pool.
     pool: Rc<RefCell<Vec<Rc<Plane>>>>,
+    /// No box makes the cuts of convex blocks stronger, so they are asked without one and all nodes share a pool.
+    pub is_global: bool,
     /// With the number of programs since each was last active.
     working: Vec<(Rc<Plane>, u32)>,
     /// The latest point at which the blocks were asked.
@@ -92,16 +97,24 @@ impl Outer {
         };
         let groups = classes.iter().flat_map(split).collect();
         let latest = vec![0.0; problem.sharing.len()];
-        Self { groups, pool: Rc::default(), working: vec![], latest, reach: REACH_GROWTH }
+        Self {
+            groups,
+            pool: Rc::default(),
+            is_global: problem.has_convex_blocks,
+            working: vec![],
+            latest,
+            reach: REACH_GROWTH,
+        }
     }
 
-    /// The model for a part of the box. Cuts that are found there stay there, unless the blocks are convex.
-    pub fn narrowed(&self, problem: &Problem) -> Self {
-        let mut child = self.clone();
-        if !problem.has_convex_blocks {
-            child.pool = Rc::new(RefCell::new(self.pool.borrow().clone()));
-        }
-        child
+    /// The model for a part of the box.
+    pub fn narrowed(&self) -> Self {
+        if self.is_global { self.clone() } else { self.localised() }
+    }
+
+    /// A model whose further cuts hold in its own box, and stay there.
+    pub fn localised(&self) -> Self {
+        Self { pool: Rc::new(RefCell::new(self.pool.borrow().clone())), is_global: false, ..self.clone() }
     }
 
     /// For each group, the highest working cut at x.
@@ -210,7 +223,13 @@ impl Outer {
             let x = settled(&x, &bounds);
             let value = run.problem.master.objective.value(&x) + self.heights(&x).iter().sum::<f64>();
             if !is_confined {
-                self.prove(run, region, &program, &duals, &x, value - slack);
+                let proven = self.prove(run, region, &program, &duals, &x, value - slack);
+                // Far out, the cone solver can take a gentle slope for none.
+                let is_open = !bounds.iter().all(|range| range.is_bounded());
+                if is_open && proven.is_finite() && value - proven > STILL_FALLING * value.abs().max(1.0) {
+                    is_confined = true;
+                    continue;
+                }
             }
             self.age(&program, &duals);
             if self.recall(&x) <= slack {
@@ -263,13 +282,13 @@ impl Outer {
     /// Gives a confined model more room, unless x shows that the problem itself falls for ever.
     pub fn reach_further(&mut self, run: &Run, x: &[f64]) -> Result<(), Halt> {
         self.reach *= REACH_GROWTH;
-        let open = (0..x.len()).filter(|&j| !run.session.bounds[j].is_bounded());
-        match open.max_by(|&i, &j| x[i].abs().total_cmp(&x[j].abs())) {
-            Some(j) if self.reach > FURTHEST => {
-                Err(SolveError::UnboundedMaster { variable: run.problem.name(j).to_owned() }.into())
-            }
-            _ => Ok(()),
-        }
+        if self.reach > FURTHEST { refuse_as_unbounded(run, x) } else { Ok(()) }
+    }
+
+    /// A stall at an x that has followed the reach far out is the cone solver's end, and not the descent's.
+    pub fn explain_stall(&self, run: &Run) -> Result<(), Halt> {
+        let is_far = self.latest.iter().any(|x| x.abs() > RESOLVED.max(0.03 * self.reach));
+        if is_far && self.reach > RESOLVED { refuse_as_unbounded(run, &self.latest) } else { Ok(()) }
     }
 
     fn program(
@@ -321,7 +340,7 @@ impl Outer {
         self.working.retain(|&(_, age)| age <= LIFETIME);
     }
 
-    /// Where no bound as high as `wanted` can be proven everywhere, one is proven within far limits.
+    /// Where no bound as high as `wanted` can be proven everywhere, one is proven within far limits. Returns it.
     fn prove(
         &self,
         run: &Run,
@@ -330,19 +349,23 @@ impl Outer {
         duals: &Duals,
         x: &[f64],
         wanted: f64,
-    ) {
+    ) -> f64 {
         let (cuts, mut proviso) = for_proof(self.weighted(program, duals).into_iter(), &region.bounds);
         let rows: Vec<Multiplier> = program.placement.multipliers(duals);
         let bound = |proviso: &Proviso, bounds: &[Interval]| {
             run.problem.convex.lower_bound(self.groups.len(), &cuts, &rows, x, &proviso.confine(bounds))
         };
-        if !proviso.is_pressed_by(x) {
-            region.raise(bound(&proviso, &region.bounds), proviso.clone());
-            if region.bound < wanted && !region.bounds.iter().all(|range| range.is_bounded()) {
-                proviso.extend(Proviso::around(x, &region.bounds).limits());
-                region.raise(bound(&proviso, &region.bounds), proviso);
-            }
+        if proviso.is_pressed_by(x) {
+            return f64::NEG_INFINITY;
         }
+        let mut proven = bound(&proviso, &region.bounds);
+        region.raise(proven, proviso.clone());
+        if region.bound < wanted && !region.bounds.iter().all(|range| range.is_bounded()) {
+            proviso.extend(Proviso::around(x, &region.bounds).limits());
+            proven = bound(&proviso, &region.bounds);
+            region.raise(proven, proviso);
+        }
+        proven
     }
 
     /// A box that is empty only as far as its cuts hold is not closed.
@@ -354,6 +377,15 @@ impl Outer {
         let is_empty =
             run.problem.convex.is_empty(&cuts, &program.placement.multipliers(ray), &region.bounds);
         if is_empty { Solved::Empty } else { Solved::Failed }
+    }
+}
+
+/// Names the variable without bounds that has gone furthest.
+fn refuse_as_unbounded(run: &Run, x: &[f64]) -> Result<(), Halt> {
+    let open = (0..x.len()).filter(|&j| !run.session.bounds[j].is_bounded());
+    match open.max_by(|&i, &j| x[i].abs().total_cmp(&x[j].abs())) {
+        Some(j) => Err(SolveError::UnboundedMaster { variable: run.problem.name(j).to_owned() }.into()),
+        None => Ok(()),
     }
 }
 

@@ -121,7 +121,7 @@ impl Tree {
                 Some(split) => (Some(split), 0),
                 None if self.aim == Aim::Points => return Ok(None),
                 // The blocks agree, so it is only the bound's own error that keeps the node open.
-                None if node.relaxation.lower() => continue,
+                None if node.relaxation.sharpen() => continue,
                 None if !is_final => {
                     care *= 0.1;
                     continue;
@@ -133,7 +133,7 @@ impl Tree {
                 ),
             };
             let child = |step: Step| Node {
-                relaxation: node.relaxation.narrowed(run, step.variable, step.range),
+                relaxation: node.relaxation.narrowed(step.variable, step.range),
                 step: Some(step),
                 blind_splits,
             };

@@ -8,6 +8,7 @@ pub mod interval;
 pub mod lp;
 pub mod projection;
 pub mod simd;
+pub mod spectrum;
 pub mod squares;
 
 pub use deadline::Deadline;

@@ -20,7 +20,7 @@ const MANY_SQUARES: usize = 200;
 const BARRIER_PRECISION: f64 = 1e-4;
 
 #[derive(Default)]
-pub struct Race {
+pub struct Method {
     /// Of an interior-point solve, once it is known. None in that if the method is of no use here.
     barrier_work: Option<Option<usize>>,
     barrier_leads: bool,
@@ -60,21 +60,21 @@ impl Oracle {
             Solve::Solved(solved) => solved.settled || question.deadline.passed(),
             Solve::Infeasible | Solve::Unknown => true,
         };
-        if !prepared.relaxation.is_convex() || prepared.race.barrier_work == Some(None) {
+        if !prepared.relaxation.is_convex() || prepared.method.barrier_work == Some(None) {
             return self.pivot(prepared, lp, usize::MAX, question).unwrap_or(Solve::Unknown);
         }
         let (mut pivoted, mut barrier) = (None, None);
         let terms = prepared.relaxation.terms.len();
-        if prepared.race.barrier_work.is_none() && terms < MANY_SQUARES {
+        if prepared.method.barrier_work.is_none() && terms < MANY_SQUARES {
             pivoted = self.pivot(prepared, lp, WORK_PER_COLUMN * lp.x().len(), question);
         }
-        if !pivoted.as_ref().is_some_and(is_final) && prepared.race.barrier_work.is_none() {
+        if !pivoted.as_ref().is_some_and(is_final) && prepared.method.barrier_work.is_none() {
             let work = barrier.insert(Barrier::new(&prepared.relaxation, lp)).work();
-            prepared.race =
-                Race { barrier_work: Some(work), barrier_leads: work.is_some() && terms >= MANY_SQUARES };
+            prepared.method =
+                Method { barrier_work: Some(work), barrier_leads: work.is_some() && terms >= MANY_SQUARES };
         }
-        let work = prepared.race.barrier_work.flatten();
-        if pivoted.is_none() && !prepared.race.barrier_leads {
+        let work = prepared.method.barrier_work.flatten();
+        if pivoted.is_none() && !prepared.method.barrier_leads {
             pivoted = self.pivot(
                 prepared,
                 lp,
@@ -90,11 +90,11 @@ impl Oracle {
         let proposal = barrier.solve(lp, BARRIER_PRECISION * question.tolerance.min(1e-5), question.deadline);
         match proposal.map(|proposal| self.judge(prepared, lp, proposal, question)) {
             Some(solve @ (Solve::Infeasible | Solve::Solved(Solved { settled: true, .. }))) => {
-                prepared.race.barrier_leads |= pivoted.is_none();
+                prepared.method.barrier_leads |= pivoted.is_none();
                 solve
             }
             _ => {
-                prepared.race.barrier_leads &= question.deadline.passed();
+                prepared.method.barrier_leads &= question.deadline.passed();
                 pivoted.or_else(|| self.pivot(prepared, lp, usize::MAX, question)).unwrap_or(Solve::Unknown)
             }
         }

@@ -3,12 +3,15 @@
 use super::enclosure::range;
 use super::ray::{Ray, Trend};
 use super::tree::{Context, Goal, Search};
-use super::{Infeasible, Objective, Oracle, Prepared, probing, strengthen};
+use super::{Infeasible, Objective, Oracle, Prepared, probing, semidefinite, strengthen};
 use crate::numerics::{Deadline, Interval};
 
 /// The nodes that a small block gets before there is work at its root. A large one gets its root alone.
 const NODES_BEFORE_CUTS: u64 = 40;
-const LARGE: usize = 100;
+/// In variables: with linear rows, and with any.
+const LARGE: (usize, usize) = (100, 1_000);
+/// A search of so few nodes only looks for points.
+const FEW_NODES: u64 = 100;
 const STRENGTHENING_ROUNDS: usize = 4;
 /// The search for a ray that makes φ = −∞, in which an endless first stage keeps within this of its bound.
 const NODES_FOR_A_RAY: u64 = 60;
@@ -44,6 +47,20 @@ impl Oracle {
         if let Some(minimum) = self.minimise_convex(objective, goal, deadline) {
             return minimum;
         }
+        match semidefinite::products_if_suited(&self.presolved.problem, objective) {
+            Some(products) if goal.most_nodes > FEW_NODES => self.race(objective, goal, products, deadline),
+            _ => self.minimise_by_programs(objective, goal, usize::MAX, deadline),
+        }
+    }
+
+    /// The tree of linear programs, for about this much `work`.
+    pub(super) fn minimise_by_programs(
+        &mut self,
+        objective: &Objective,
+        goal: Goal,
+        work: usize,
+        deadline: &Deadline,
+    ) -> Minimum {
         // Work at the root pays only for a search that branches, so it waits until this or the last one has.
         let patience = if self.is_large_with_integers() { 1 } else { NODES_BEFORE_CUTS };
         let resumes = |prepared: &Prepared| {
@@ -51,11 +68,16 @@ impl Oracle {
                 && prepared.suspended.as_ref().is_some_and(|search| search.has_cuts)
         };
         if self.strengthened && (self.latest_nodes > patience || self.prepared.iter().any(resumes)) {
-            return self.search(objective, goal, true, deadline).0;
+            return self.search(objective, goal, true, work, deadline).0;
         }
         let left = if self.strengthened { patience } else { patience.saturating_sub(self.nodes).max(1) };
-        let (first, refuted) =
-            self.search(objective, Goal { most_nodes: left.min(goal.most_nodes), ..goal }, false, deadline);
+        let (first, refuted) = self.search(
+            objective,
+            Goal { most_nodes: left.min(goal.most_nodes), ..goal },
+            false,
+            work,
+            deadline,
+        );
         if first.complete || refuted || first.nodes >= goal.most_nodes || deadline.passed() {
             return first;
         }
@@ -64,13 +86,16 @@ impl Oracle {
         }
         let value = |point: &Vec<f64>| objective.expression.value(&self.presolved.to_columns(point));
         let target = first.points.last().map_or(goal.target, |best| goal.target_given(value(best)));
-        let (mut second, _) = self.search(objective, Goal { target, ..goal }, true, deadline);
+        let (mut second, _) = self.search(objective, Goal { target, ..goal }, true, work, deadline);
         second.points.splice(0..0, first.points);
         Minimum { bound: second.bound.max(first.bound), nodes: first.nodes + second.nodes, ..second }
     }
 
     pub(super) fn is_large_with_integers(&self) -> bool {
-        self.presolved.problem.len() > LARGE && self.presolved.problem.integer.contains(&true)
+        let problem = &self.presolved.problem;
+        let is_linear = || problem.rows.iter().all(|row| row.body.is_linear());
+        problem.integer.contains(&true)
+            && (problem.len() > LARGE.1 || (problem.len() > LARGE.0 && is_linear()))
     }
 
     /// A variable along which q is shown to fall for ever, while the first stage stays where it is.
@@ -92,7 +117,7 @@ impl Oracle {
         let goal = Goal { most_nodes: NODES_FOR_A_RAY, ..Goal::gap(1e-6) };
         let mut search = self.start(&mut trial, &cost, goal, false, deadline);
         if search.lower_bound() == f64::NEG_INFINITY {
-            search.run(NODES_FOR_A_RAY, &mut self.context(&trial, deadline));
+            search.run(NODES_FOR_A_RAY, usize::MAX, &mut self.context(&trial, deadline));
         }
         self.prepared.push(Prepared { root: prepared.root, ..trial });
         let ray = self.recession(&search.ray?);
@@ -105,6 +130,7 @@ impl Oracle {
         objective: &Objective,
         goal: Goal,
         with_cuts: bool,
+        work: usize,
         deadline: &Deadline,
     ) -> (Minimum, bool) {
         let mut prepared = self.take_prepared(objective);
@@ -113,7 +139,11 @@ impl Oracle {
         let nodes_before = resumed.as_ref().map_or(0, |search| search.nodes);
         let mut search =
             resumed.unwrap_or_else(|| self.start(&mut prepared, objective, goal, with_cuts, deadline));
-        search.run(nodes_before.saturating_add(goal.most_nodes), &mut self.context(&prepared, deadline));
+        search.run(
+            nodes_before.saturating_add(goal.most_nodes),
+            work,
+            &mut self.context(&prepared, deadline),
+        );
 
         self.anchor = search.points.last().cloned().or(self.anchor.take());
         let minimum = Minimum {

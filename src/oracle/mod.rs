@@ -14,8 +14,10 @@ mod pinned;
 mod presolve;
 mod probing;
 mod problem;
+mod race;
 mod ray;
 mod relaxation;
+mod semidefinite;
 mod size;
 mod strengthen;
 mod tree;
@@ -25,7 +27,7 @@ pub use pinned::{Pinned, Wall};
 pub use problem::Objective;
 pub use tree::Goal;
 
-use self::convex::Race;
+use self::convex::Method;
 use self::descent::Coordinates;
 use self::presolve::Presolved;
 use self::relaxation::Relaxation;
@@ -66,6 +68,10 @@ pub struct Oracle {
     nodes: u64,
     latest_nodes: u64,
     strengthened: bool,
+    /// Whether the semidefinite tree won the last race, once there has been one.
+    semidefinite_leads: Option<bool>,
+    /// Such a tree that ran out of time.
+    suspended: Option<semidefinite::Tree>,
 }
 
 struct Prepared {
@@ -74,7 +80,7 @@ struct Prepared {
     root: Lp,
     /// The program with the first stage held, as it was last solved.
     pinned: Option<Lp>,
-    race: Race,
+    method: Method,
     /// A search that ran out of time or nodes.
     suspended: Option<Search>,
 }
@@ -101,6 +107,8 @@ impl Oracle {
             nodes: 0,
             latest_nodes: 0,
             strengthened: false,
+            semidefinite_leads: None,
+            suspended: None,
         })
     }
 
@@ -144,10 +152,12 @@ impl Oracle {
             + self.presolved.memory()
             + self.cost.expression.memory()
             + self.coordinates.memory()
+            + self.suspended.as_ref().map_or(0, semidefinite::Tree::memory)
             + self.prepared.iter().map(one).sum::<usize>()
     }
 
     pub fn forget_searches(&mut self) {
+        self.suspended = None;
         self.prepared.iter_mut().for_each(|prepared| prepared.suspended = None);
     }
 
@@ -174,6 +184,13 @@ impl Oracle {
         }
         let relaxation = Relaxation::new(&self.presolved.problem, &objective.expression.quadratic);
         let (root, first_form_bytes) = (relaxation.program(), relaxation.forms.memory());
-        Prepared { relaxation, first_form_bytes, root, pinned: None, race: Race::default(), suspended: None }
+        Prepared {
+            relaxation,
+            first_form_bytes,
+            root,
+            pinned: None,
+            method: Method::default(),
+            suspended: None,
+        }
     }
 }

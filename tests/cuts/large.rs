@@ -157,6 +157,31 @@ fn switched_squares_agree_with_enumeration() {
     }
 }
 
+/// Whole weights make a cut's value whole, so a bound may be rounded up. The size is that of a race of the trees.
+#[test]
+fn dense_binary_programs_agree_with_enumeration() {
+    for seed in seeds(8) {
+        let mut draw = Draw::new(seed);
+        let (n, unit) = (15, draw.pick(&[1.0, 0.1]));
+        let pairs: Vec<_> = (0..n).flat_map(|j| (0..j).map(move |i| (i, j))).collect();
+        let weights: Vec<_> = pairs.iter().map(|&(i, j)| (i, j, unit * draw.whole(-3, 3))).collect();
+        let sides: Vec<_> = weights.iter().flat_map(|&(i, j, w)| [(i, -w / 2.0), (j, -w / 2.0)]).collect();
+        let block = with_integers(
+            block(0, &vec![(0.0, 1.0); n], quadratic(&sides, &weights), &[]),
+            &Vec::from_iter(0..n),
+        );
+        let value = |set: u32| {
+            weights.iter().map(|&(i, j, w)| -w / 2.0 * f64::from((set >> i ^ set >> j) & 1)).sum::<f64>()
+        };
+        let wanted = (0..1 << (n - 1)).map(value).fold(INF, f64::min);
+        let margin = prepare(&block).certify(&Expression::default(), None, 1e-6, &never()).margin.unwrap();
+        assert!(
+            margin <= wanted + 1e-14 && is_close(margin, wanted),
+            "seed {seed}: {margin} is not {wanted}"
+        );
+    }
+}
+
 #[test]
 fn a_large_block_that_has_no_time_gives_a_valid_cut_or_none() {
     let (block, curvature) = dispatch(3000);

@@ -100,9 +100,21 @@ pub struct Workspace {
 }
 
 impl Workspace {
-    /// Entries that sparse pivots have worked on, which measures their time and is the same in every run.
+    /// A proven lower bound on constant + costᵀx over a box and rows that no engine has seen.
+    pub fn proven_bound(
+        &mut self,
+        (cost, constant): (&Aligned, f64),
+        bounds: &[Interval],
+        multipliers: &[(Row, f64)],
+        forms: &Forms,
+    ) -> f64 {
+        let claim = Claim { weight: 1.0, cost, constant, term: None, bounds, forms, strict: &[] };
+        self.prover.bound_as_given(claim, multipliers.iter().map(|(row, y)| (row, *y)))
+    }
+
+    /// The work of all pivots, in entries of a sparse one. It measures their time, and is the same in every run.
     pub fn spent(&self) -> usize {
-        self.sparse.spent
+        self.sparse.spent + self.dense.spent
     }
 
     /// Right after a refutation: by how much its sum of rows is violated, and that sum's slopes in these columns.

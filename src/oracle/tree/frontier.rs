@@ -7,8 +7,9 @@ use crate::numerics::lp::Lp;
 
 /// Beyond this many bytes a waiting node gives up its tableau, and rebuilds it when its turn comes.
 const BYTES_WITH_TABLEAUS: usize = 24 << 20;
-/// Beyond this the search goes depth first, which takes hardly any more.
-const BYTES_BEST_FIRST: usize = 128 << 20;
+/// Beyond what this many sparse nodes take, within these limits, the search goes depth first, which takes hardly any more.
+const NODES_BEST_FIRST: usize = 1_000;
+const BYTES_BEST_FIRST: (usize, usize) = (128 << 20, 384 << 20);
 
 /// A box whose relaxation has been solved.
 pub struct Node {
@@ -48,7 +49,13 @@ pub struct Frontier {
 
 impl Frontier {
     pub fn push(&mut self, mut node: Node) {
-        if self.bytes > BYTES_BEST_FIRST {
+        let (least, most) = BYTES_BEST_FIRST;
+        let room = if node.lp.holds_its_rows() {
+            (NODES_BEST_FIRST * node.lp.memory()).clamp(least, most)
+        } else {
+            least
+        };
+        if self.bytes > room {
             return self.push_next(node);
         }
         if self.bytes > BYTES_WITH_TABLEAUS {

@@ -30,6 +30,10 @@ impl Goal {
         Self { relative_gap: tolerance / (1.0 + tolerance), ..Self::gap(tolerance) }
     }
 
+    pub fn is_no_stricter_than(self, other: Self) -> bool {
+        self.target <= other.target && self.gap >= other.gap && self.relative_gap >= other.relative_gap
+    }
+
     /// The bound that is enough once a point has this value. The last 2% of the gap pay for rounding.
     pub fn target_given(&self, value: f64) -> f64 {
         self.target.min(value - 0.98 * self.gap.max(self.relative_gap * value.abs()))

@@ -8,10 +8,10 @@ mod stationarity;
 
 pub use branching::Pseudocosts;
 pub use goal::Goal;
+pub use stationarity::Stationarity;
 
 use self::bounding::Tangents;
 use self::frontier::{Frontier, Node};
-use self::stationarity::Stationarity;
 use super::Infeasible;
 use super::descent::{Descent, Dive, prefers_programs};
 use super::lattice::Lattice;
@@ -150,10 +150,7 @@ impl Search {
 
     /// Takes on a goal for the same objective, if what has been closed so far is closed for it too.
     pub fn resume(&mut self, objective: &Objective, goal: Goal) -> bool {
-        let old = self.goal;
-        let no_stricter =
-            goal.target <= old.target && goal.gap >= old.gap && goal.relative_gap >= old.relative_gap;
-        let same = no_stricter && *objective == self.objective;
+        let same = goal.is_no_stricter_than(self.goal) && *objective == self.objective;
         if same {
             self.goal = goal;
             // The cutoff rests on this point, which the caller may have forgotten.
@@ -163,14 +160,17 @@ impl Search {
         same
     }
 
-    /// Works until the goal is reached, the node count is `last_node`, or the deadline passes.
-    pub fn run(&mut self, mut last_node: u64, cx: &mut Context) {
-        while self.nodes < last_node && !cx.deadline.passed() {
+    /// Works until the goal is reached, the node count is `last_node`, `work` is spent, or the deadline passes.
+    pub fn run(&mut self, mut last_node: u64, work: usize, cx: &mut Context) {
+        let last_work = cx.tools.solver.work.spent().saturating_add(work);
+        while self.nodes < last_node && cx.tools.solver.work.spent() <= last_work && !cx.deadline.passed() {
             // Once rounding has kept one box below the cutoff, proving more of the others is in vain.
             if self.floor.is_finite() || self.best.is_some() {
                 self.cutoff = self.cutoff.min(self.floor);
             }
-            let diving = self.frontier.is_diving();
+            // A search that is short of memory dives all the time, and needs good points all the more.
+            let diving =
+                self.frontier.is_diving() && self.nodes < self.next_descent + 4 * u64::from(DIVE_LENGTH);
             let Some(node) = self.frontier.pop() else { break };
             if self.nodes >= self.next_descent && !diving && node.bound < self.cutoff {
                 self.descend(&node.lp, cx);

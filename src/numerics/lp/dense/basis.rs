@@ -210,6 +210,7 @@ impl Dense {
             );
         }
         self.age += 1;
+        work.dense.spent += 30 + stride / 2 + self.tableau.len() / 40;
     }
 
     /// Rewrites the tableau and the multipliers in the new slot. `add` adds a multiple of α to a row.

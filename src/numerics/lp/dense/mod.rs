@@ -46,6 +46,7 @@ pub struct Dense {
 
 #[derive(Default)]
 pub struct Buffers {
+    pub(super) spent: usize,
     /// The entering row in terms of the slots.
     alpha: Aligned,
     nonzeros: Vec<(usize, f64)>,

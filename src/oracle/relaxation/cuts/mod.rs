@@ -44,7 +44,7 @@ impl Relaxation {
     pub fn add_cuts(&mut self, root: &mut Lp, target: f64, solver: &mut Solver, deadline: &Deadline) {
         let size = root.cost().iter().map(|c| c.abs()).sum::<f64>();
         let effort = Effort { global: true, ..Effort::up_to(target, |_| 1e-4 * size) };
-        let has_integers = self.integer.contains(&true);
+        let has_integers = self.integer.contains(&true) && self.cuts.is_integer_cuts_turn();
         let (mut values, mut stalls) = (Vec::<f64>::new(), 0);
         while solver.solve(self, root, effort, deadline) == Outcome::Optimal && solver.escape.is_none() {
             if let (Some(first), Some(last)) = (values.first(), values.last()) {
@@ -66,6 +66,10 @@ impl Relaxation {
             if self.cuts.rows().len() == before {
                 break;
             }
+        }
+        if let Some(first) = values.first().filter(|_| has_integers && !deadline.passed()) {
+            let gap = if target.is_finite() { target - first } else { 1e-3 * size };
+            self.cuts.judge_integer_cuts(root.value() - first > LEAST_PROGRESS * gap);
         }
         let entries: usize = self.rows.iter().map(|row| self.forms.entries(row.form()).len()).sum();
         self.cuts.age(root, entries + self.bounds.len(), &self.forms);

@@ -12,6 +12,9 @@ pub struct Pool {
     lasting: usize,
     /// For each of the others, the roots since it was last active.
     idle_for: Vec<u32>,
+    /// Roots to pass before integer cuts are tried again, and how often in a row they have gained nothing.
+    pause: u32,
+    failures: u32,
 }
 
 impl Pool {
@@ -28,6 +31,17 @@ impl Pool {
     pub fn add(&mut self, row: Row) {
         self.rows.push(row);
         self.idle_for.push(0);
+    }
+
+    pub fn is_integer_cuts_turn(&mut self) -> bool {
+        let left = self.pause;
+        self.pause = left.saturating_sub(1);
+        left == 0
+    }
+
+    pub fn judge_integer_cuts(&mut self, paid: bool) {
+        self.failures = if paid { 0 } else { (self.failures + 1).min(6) };
+        self.pause = (1 << self.failures) / 4;
     }
 
     /// Drops the cuts that have been idle longest, until the rest are in proportion to a model of this size.

@@ -1,0 +1,270 @@
+//! Branch-and-bound on a semidefinite relaxation, for blocks in which most variables multiply many others.
+//!
+//! With McCormick's rows, triangles and products of rows it is nearly exact where linear programs leave a
+//! wide gap. Its nodes cost a thousand times as much, so the two trees run a race.
+
+mod frame;
+mod rows;
+mod splitting;
+#[cfg(test)]
+mod tests;
+
+use self::frame::Frame;
+use self::rows::Rows;
+use self::splitting::{Splitting, Start};
+use super::enclosure::FAR;
+use super::lattice::Lattice;
+use super::problem::{Objective, Problem};
+use super::relaxation::{Propagator, Relaxation};
+use super::tree::{Goal, Stationarity};
+use super::{Infeasible, Oracle};
+use crate::numerics::lp::Workspace;
+use crate::numerics::{Deadline, Interval};
+
+const ORDERS: std::ops::RangeInclusive<usize> = 12..=200;
+const PRODUCTS_PER_VARIABLE: usize = 2;
+/// Iterations between two looks at the bound and at the cuts.
+const STRIDE: usize = 20;
+/// A box is split once the gain of so many strides says that closing it would take more than so many.
+const PATIENCE: (usize, f64) = (3, 12.0);
+const ROOT_PATIENCE: (usize, f64) = (6, 40.0);
+/// Beyond this many bytes of waiting nodes, new ones start from nothing.
+const MOST_BYTES: usize = 128 << 20;
+/// A range below this is not split, where variables are about 1.
+const NARROWEST: f64 = 1e-5;
+
+/// The number of different products, if the relaxation suits the problem.
+pub fn products_if_suited(problem: &Problem, objective: &Objective) -> Option<usize> {
+    let fits = ORDERS.contains(&problem.len()) && problem.bounds.iter().all(|range| range.magnitude() <= FAR);
+    let terms =
+        problem.rows.iter().flat_map(|row| &row.body.quadratic).chain(&objective.expression.quadratic);
+    let mut pairs: Vec<_> = fits.then(|| terms.map(|&(i, j, _)| (i, j)).collect())?;
+    pairs.sort_unstable();
+    pairs.dedup();
+    (pairs.len() >= PRODUCTS_PER_VARIABLE * problem.len()).then_some(pairs.len())
+}
+
+struct Node {
+    /// Proven.
+    bound: f64,
+    bounds: Vec<Interval>,
+    start: Option<Start>,
+    /// The estimates of its bound so far, if it has been put aside.
+    estimates: Vec<f64>,
+}
+
+/// It can be put aside at any stride and taken up again.
+pub struct Tree {
+    objective: Objective,
+    goal: Goal,
+    stationarity: Stationarity,
+    lattice: Option<Lattice>,
+    /// The lowest bound last.
+    open: Vec<Node>,
+    cutoff: f64,
+    floor: f64,
+    best: Option<(f64, Vec<f64>)>,
+    /// Each was the best when it was found.
+    pub points: Vec<Vec<f64>>,
+    pub nodes: u64,
+    pub spent: usize,
+}
+
+impl Tree {
+    pub fn new(problem: &Problem, objective: &Objective, goal: Goal) -> Self {
+        let stationarity = Stationarity::new(problem, &objective.expression);
+        Self {
+            objective: objective.clone(),
+            goal,
+            lattice: Lattice::of(objective, &problem.bounds, |j| stationarity.is_whole(j, problem)),
+            stationarity,
+            open: vec![Node {
+                bound: f64::NEG_INFINITY,
+                bounds: problem.bounds.clone(),
+                start: None,
+                estimates: Vec::new(),
+            }],
+            cutoff: goal.target,
+            floor: f64::INFINITY,
+            best: None,
+            points: Vec::new(),
+            nodes: 0,
+            spent: 0,
+        }
+    }
+
+    /// Takes on a goal for the same objective, if what has been closed so far is closed for it too.
+    pub fn resume(&mut self, objective: &Objective, goal: Goal) -> bool {
+        let same = goal.is_no_stricter_than(self.goal) && *objective == self.objective;
+        if same {
+            (self.goal, self.cutoff) = (goal, self.cutoff.min(goal.target));
+            self.points.extend(self.best.iter().map(|best| best.1.clone()));
+        }
+        same
+    }
+
+    /// Proven.
+    pub fn lower_bound(&self) -> f64 {
+        self.open.last().map_or(self.floor, |node| node.bound.min(self.floor))
+    }
+
+    /// A bound this high is enough.
+    pub fn cutoff(&self) -> f64 {
+        self.cutoff
+    }
+
+    pub fn is_complete(&self) -> bool {
+        self.open.last().is_none_or(|node| node.bound >= self.cutoff)
+    }
+
+    /// Whether a box too small to split has kept the bound down.
+    pub fn is_stuck(&self) -> bool {
+        self.floor < self.cutoff
+    }
+
+    pub fn is_refuted(&self) -> bool {
+        self.best.as_ref().is_some_and(|best| best.0 < self.goal.stop_below)
+    }
+
+    pub fn memory(&self) -> usize {
+        self.open
+            .iter()
+            .map(|node| size_of_val(&node.bounds[..]) + node.start.as_ref().map_or(0, Start::memory))
+            .sum()
+    }
+
+    /// Works until `spent` is past `last_work`, or there is nothing left to do.
+    pub fn run(
+        &mut self,
+        last_work: usize,
+        oracle: &mut Oracle,
+        relaxation: &Relaxation,
+        deadline: &Deadline,
+    ) {
+        let (mut propagator, mut work) = (Propagator::default(), Workspace::default());
+        let goes_on = |tree: &Self| tree.spent <= last_work && !tree.is_refuted() && !deadline.passed();
+        while !self.is_complete() && goes_on(self) {
+            let Some(mut node) = self.open.pop() else { break };
+            self.nodes += u64::from(node.estimates.is_empty());
+            let Ok(mut splitting) =
+                self.prepare(&mut node, &oracle.presolved.problem, relaxation, &mut propagator)
+            else {
+                continue;
+            };
+            let mut sound = true;
+            while sound && goes_on(self) && self.is_worth_a_stride(&node.estimates, &splitting) {
+                sound = splitting.advance(STRIDE);
+                self.spent += STRIDE * splitting.work();
+                node.estimates.push(splitting.estimated_bound());
+                if node.estimates.len() % 4 == 2 {
+                    self.round(&splitting, oracle, deadline);
+                }
+            }
+            let bound = if sound { splitting.proven_bound(&mut work) } else { f64::NEG_INFINITY };
+            if bound > splitting.highest() {
+                continue;
+            }
+            node.bound = node.bound.max(self.lattice.map_or(bound, |lattice| lattice.raise(bound)));
+            node.start = (sound && self.memory() <= MOST_BYTES).then(|| splitting.start());
+            if node.bound < self.cutoff && goes_on(self) {
+                self.round(&splitting, oracle, deadline);
+                self.split(node, &splitting, &oracle.presolved.problem);
+            } else {
+                self.push(node);
+            }
+        }
+    }
+
+    /// Takes a feasible point.
+    pub fn offer(&mut self, z: Vec<f64>) {
+        let value = self.objective.expression.value(&z);
+        if self.best.as_ref().is_none_or(|best| value < best.0) {
+            self.cutoff = self.cutoff.min(self.goal.target_given(value));
+            self.points.push(z.clone());
+            self.best = Some((value, z));
+        }
+    }
+
+    fn prepare(
+        &self,
+        node: &mut Node,
+        problem: &Problem,
+        relaxation: &Relaxation,
+        propagator: &mut Propagator,
+    ) -> Result<Splitting, Infeasible> {
+        propagator.start(relaxation, &relaxation.bounds);
+        node.bounds
+            .iter()
+            .enumerate()
+            .try_for_each(|(j, &range)| propagator.restrict(relaxation, j, range))?;
+        self.stationarity.narrow(relaxation, propagator)?;
+        propagator.run(relaxation)?;
+        node.bounds.copy_from_slice(&propagator.bounds[..problem.len()]);
+        let frame = Frame::new(&node.bounds);
+        let rows = Rows::new(problem, &node.bounds, &frame, |j| self.is_at_ends(j, &node.bounds, problem))?;
+        Ok(Splitting::new(&self.objective, frame, rows, node.start.as_ref()))
+    }
+
+    fn is_at_ends(&self, j: usize, bounds: &[Interval], problem: &Problem) -> bool {
+        self.stationarity.two_valued[j] || (problem.integer[j] && bounds[j].width() <= 1.0)
+    }
+
+    /// While the bound may soon be enough, or is still far from the relaxation's own value.
+    fn is_worth_a_stride(&self, estimates: &[f64], splitting: &Splitting) -> bool {
+        let enough =
+            self.lattice.map_or(self.cutoff, |lattice| lattice.lower(self.cutoff)).min(splitting.highest());
+        let Some(&latest) = estimates.last() else { return true };
+        let (span, patience) = if self.nodes == 1 { ROOT_PATIENCE } else { PATIENCE };
+        let highest = |estimates: &[f64]| estimates.iter().copied().fold(f64::NEG_INFINITY, f64::max);
+        let (earlier, recent) = estimates.split_at(estimates.len().saturating_sub(span));
+        let rate = (highest(recent) - highest(earlier)) / span as f64;
+        let is_hopeful =
+            rate * patience > enough - latest || splitting.value() - latest > 0.5 * (enough - latest);
+        latest < enough + 1e-9 * latest.abs() && is_hopeful && estimates.len() < 10 * patience as usize
+    }
+
+    fn round(&mut self, splitting: &Splitting, oracle: &mut Oracle, deadline: &Deadline) {
+        let (y, order) = (&splitting.primal, splitting.frame.order());
+        // A column of Y is the point given one variable's sign, which tells apart the optima that Y mixes.
+        let open = (1..order).max_by(|&a, &b| splitting.blame(a).total_cmp(&splitting.blame(b))).unwrap_or(0);
+        let sign = if y[(0, open)] < 0.0 { -1.0 } else { 1.0 };
+        for weight in [0.0, sign] {
+            let u =
+                |place: usize| (y[(0, place)] + weight * y[(open, place)]) / (1.0 + weight * y[(0, open)]);
+            let mut z = splitting.frame.point(u);
+            oracle.presolved.problem.snap(&mut z);
+            oracle
+                .descend_in_columns(&self.objective, z, &[], 0.01 * self.goal.gap, deadline)
+                .into_iter()
+                .for_each(|z| self.offer(z));
+        }
+    }
+
+    fn split(&mut self, node: Node, splitting: &Splitting, problem: &Problem) {
+        let places =
+            (1..).zip(&splitting.frame.variables).filter(|&(_, &j)| node.bounds[j].width() > NARROWEST);
+        let Some((place, &j)) = places.max_by(|a, b| splitting.blame(a.0).total_cmp(&splitting.blame(b.0)))
+        else {
+            return self.floor = self.floor.min(node.bound);
+        };
+        let (range, (_, middle, radius)) = (node.bounds[j], splitting.frame.images[j]);
+        let point = range.clamp(middle + 0.5 * radius * splitting.primal[(0, place)].clamp(-1.0, 1.0));
+        let (end, start) = match point.floor().min(range.upper - 1.0) {
+            _ if self.is_at_ends(j, &node.bounds, problem) => (range.lower, range.upper),
+            end if problem.integer[j] => (end, end + 1.0),
+            _ => (point, point),
+        };
+        for part in [Interval::new(range.lower, end), Interval::new(start, range.upper)] {
+            let mut bounds = node.bounds.clone();
+            bounds[j] = part;
+            self.push(Node { bound: node.bound, bounds, start: node.start.clone(), estimates: Vec::new() });
+        }
+    }
+
+    fn push(&mut self, node: Node) {
+        if node.bound >= self.cutoff {
+            return self.floor = self.floor.min(node.bound);
+        }
+        self.open.insert(self.open.partition_point(|other| other.bound >= node.bound), node);
+    }
+}

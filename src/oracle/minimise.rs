@@ -2,12 +2,14 @@
 
 use super::enclosure::range;
 use super::ray::{Ray, Trend};
+use super::relaxation::Cuts;
 use super::tree::{Context, Goal, Search};
 use super::{Infeasible, Objective, Oracle, Prepared, probing, semidefinite, strengthen};
 use crate::numerics::{Deadline, Interval};
 
 /// The nodes that a small block gets before there is work at its root. A large one gets its root alone.
 const NODES_BEFORE_CUTS: u64 = 40;
+const NODES_BEFORE_INTEGER_CUTS: u64 = 400;
 /// In variables: with linear rows, and with any.
 const LARGE: (usize, usize) = (100, 1_000);
 /// A search of so few nodes only looks for points.
@@ -42,6 +44,25 @@ pub struct Recession {
     pub variable: usize,
 }
 
+impl Minimum {
+    pub(super) fn unknown() -> Self {
+        Self {
+            bound: f64::NEG_INFINITY,
+            points: Vec::new(),
+            ray: None,
+            culprit: None,
+            complete: false,
+            nodes: 0,
+        }
+    }
+
+    /// Takes in a later search for the same.
+    pub(super) fn include(&mut self, mut later: Self) {
+        later.points.splice(0..0, self.points.drain(..));
+        *self = Self { bound: self.bound.max(later.bound), nodes: self.nodes + later.nodes, ..later };
+    }
+}
+
 impl Oracle {
     pub fn minimise(&mut self, objective: &Objective, goal: Goal, deadline: &Deadline) -> Minimum {
         if let Some(minimum) = self.minimise_convex(objective, goal, deadline) {
@@ -62,33 +83,44 @@ impl Oracle {
         deadline: &Deadline,
     ) -> Minimum {
         // Work at the root pays only for a search that branches, so it waits until this or the last one has.
-        let patience = if self.is_large_with_integers() { 1 } else { NODES_BEFORE_CUTS };
-        let resumes = |prepared: &Prepared| {
-            prepared.relaxation.serves(objective)
-                && prepared.suspended.as_ref().is_some_and(|search| search.has_cuts)
+        let (large, has_integers) =
+            (self.is_large_with_integers(), self.presolved.problem.integer.contains(&true));
+        let nodes_with = |cuts: Cuts| match cuts {
+            Cuts::Known if large => 1,
+            Cuts::Known => NODES_BEFORE_CUTS,
+            Cuts::OnProducts if large => 0,
+            Cuts::OnProducts if has_integers => crate::knob("NI", NODES_BEFORE_INTEGER_CUTS as f64) as u64,
+            Cuts::OnProducts | Cuts::All => u64::MAX,
         };
-        if self.strengthened && (self.latest_nodes > patience || self.prepared.iter().any(resumes)) {
-            return self.search(objective, goal, true, work, deadline).0;
+        let suspended = self.prepared.iter().find(|prepared| prepared.relaxation.serves(objective));
+        let suspended =
+            suspended.and_then(|prepared| Some(prepared.suspended.as_ref()?.cuts)).unwrap_or(Cuts::Known);
+        let mut total = Minimum::unknown();
+        for cuts in [Cuts::Known, Cuts::OnProducts, Cuts::All] {
+            let expected = if self.strengthened { self.latest_nodes.max(1) } else { 1 };
+            if cuts < suspended || expected > nodes_with(cuts) {
+                continue;
+            }
+            if cuts > Cuts::Known && self.strengthen(objective, deadline).is_err() {
+                return Minimum { bound: f64::INFINITY, complete: true, ..total };
+            }
+            let earned = if self.strengthened { 0 } else { self.nodes };
+            let most_nodes = nodes_with(cuts)
+                .saturating_sub(earned)
+                .min(goal.most_nodes.saturating_sub(total.nodes))
+                .max(1);
+            let value = |point: &Vec<f64>| objective.expression.value(&self.presolved.to_columns(point));
+            let target = total.points.last().map_or(goal.target, |best| goal.target_given(value(best)));
+            let (found, refuted) =
+                self.search(objective, Goal { target, most_nodes, ..goal }, cuts, work, deadline);
+            let was_stopped = found.nodes < most_nodes;
+            total.include(found);
+            if total.complete || refuted || was_stopped || total.nodes >= goal.most_nodes || deadline.passed()
+            {
+                break;
+            }
         }
-        let left = if self.strengthened { patience } else { patience.saturating_sub(self.nodes).max(1) };
-        let (first, refuted) = self.search(
-            objective,
-            Goal { most_nodes: left.min(goal.most_nodes), ..goal },
-            false,
-            work,
-            deadline,
-        );
-        if first.complete || refuted || first.nodes >= goal.most_nodes || deadline.passed() {
-            return first;
-        }
-        if self.strengthen(objective, deadline).is_err() {
-            return Minimum { bound: f64::INFINITY, complete: true, ..first };
-        }
-        let value = |point: &Vec<f64>| objective.expression.value(&self.presolved.to_columns(point));
-        let target = first.points.last().map_or(goal.target, |best| goal.target_given(value(best)));
-        let (mut second, _) = self.search(objective, Goal { target, ..goal }, true, work, deadline);
-        second.points.splice(0..0, first.points);
-        Minimum { bound: second.bound.max(first.bound), nodes: first.nodes + second.nodes, ..second }
+        total
     }
 
     pub(super) fn is_large_with_integers(&self) -> bool {
@@ -115,7 +147,7 @@ impl Oracle {
         root.set_box(&bounds);
         let mut trial = Prepared { root, ..prepared };
         let goal = Goal { most_nodes: NODES_FOR_A_RAY, ..Goal::gap(1e-6) };
-        let mut search = self.start(&mut trial, &cost, goal, false, deadline);
+        let mut search = self.start(&mut trial, &cost, goal, Cuts::Known, deadline);
         if search.lower_bound() == f64::NEG_INFINITY {
             search.run(NODES_FOR_A_RAY, usize::MAX, &mut self.context(&trial, deadline));
         }
@@ -129,16 +161,16 @@ impl Oracle {
         &mut self,
         objective: &Objective,
         goal: Goal,
-        with_cuts: bool,
+        cuts: Cuts,
         work: usize,
         deadline: &Deadline,
     ) -> (Minimum, bool) {
         let mut prepared = self.take_prepared(objective);
-        let suspended = prepared.suspended.take().filter(|search| search.has_cuts || !with_cuts);
+        let suspended = prepared.suspended.take().filter(|search| search.cuts >= cuts);
         let resumed = suspended.and_then(|mut search| search.resume(objective, goal).then_some(search));
         let nodes_before = resumed.as_ref().map_or(0, |search| search.nodes);
         let mut search =
-            resumed.unwrap_or_else(|| self.start(&mut prepared, objective, goal, with_cuts, deadline));
+            resumed.unwrap_or_else(|| self.start(&mut prepared, objective, goal, cuts, deadline));
         search.run(
             nodes_before.saturating_add(goal.most_nodes),
             work,
@@ -166,18 +198,18 @@ impl Oracle {
         prepared: &mut Prepared,
         objective: &Objective,
         goal: Goal,
-        with_cuts: bool,
+        cuts: Cuts,
         deadline: &Deadline,
     ) -> Search {
         let (Prepared { relaxation, root, .. }, solver) = (&mut *prepared, &mut self.tools.solver);
         relaxation.set_objective(root, objective, goal.gap, &mut solver.work);
-        if with_cuts {
-            relaxation.add_cuts(root, goal.target, solver, &deadline.share(0.5));
+        if cuts > Cuts::Known {
+            relaxation.add_cuts(cuts, root, goal.target, solver, &deadline.share(0.5));
         }
         Search::solve_root(relaxation, root, goal, &mut self.tools, deadline);
         let mut search =
             Search::start(&prepared.root, objective, goal, &mut self.context(prepared, deadline));
-        search.has_cuts = with_cuts;
+        search.cuts = cuts;
         search
     }
 

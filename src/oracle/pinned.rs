@@ -4,6 +4,7 @@
 
 use super::Oracle;
 use super::convex::{Question, Solve, Solved};
+use super::relaxation::Cuts;
 use crate::model::Expression;
 use crate::numerics::{Deadline, Interval};
 
@@ -64,6 +65,7 @@ impl Oracle {
         prepared.relaxation.set_objective(&mut lp, &cost, tolerance, &mut self.tools.solver.work);
         if with_cuts {
             prepared.relaxation.add_cuts(
+                Cuts::All,
                 &mut lp,
                 f64::INFINITY,
                 &mut self.tools.solver,

@@ -22,14 +22,7 @@ impl Oracle {
     ) -> Minimum {
         let resumed = self.suspended.take().and_then(|mut tree| tree.resume(objective, goal).then_some(tree));
         let mut tree = resumed.unwrap_or_else(|| Tree::new(&self.presolved.problem, objective, goal));
-        let mut total = Minimum {
-            bound: tree.lower_bound(),
-            points: Vec::new(),
-            ray: None,
-            culprit: None,
-            complete: false,
-            nodes: 0,
-        };
+        let mut total = Minimum { bound: tree.lower_bound(), ..Minimum::unknown() };
         let mut leads = self.semidefinite_leads.unwrap_or(products >= MANY_PRODUCTS);
         let mut turn = FIRST_TURN.0 + FIRST_TURN.1 * self.presolved.problem.len().pow(2);
         let (mut linear_bound, mut semidefinite_next) = (f64::NEG_INFINITY, leads && !deadline.passed());
@@ -52,9 +45,8 @@ impl Oracle {
                 let found = self.minimise_by_programs(objective, goal, work, deadline);
                 found.points.iter().for_each(|point| tree.offer(self.presolved.to_columns(point)));
                 tree.points.clear();
-                total.points.extend(found.points);
-                (linear_bound, total.complete, total.culprit) = (found.bound, found.complete, found.culprit);
-                (total.bound, total.nodes) = (total.bound.max(found.bound), total.nodes + found.nodes);
+                linear_bound = found.bound;
+                total.include(found);
             }
             total.complete |= total.bound >= tree.cutoff();
             if total.complete {

@@ -372,7 +372,11 @@ impl Lp {
         forms: &Forms,
         work: &mut Workspace,
     ) -> f64 {
-        let bound = self.proven_bound(strict, forms, work);
+        // Far below the cutoff, a bound need not be mended for the sake of its last digits.
+        let room = if cutoff.is_finite() { cutoff - self.value() } else { 0.0 };
+        let enough =
+            self.value().min(cutoff + self.state().precision) - 0.005 * room.max(self.state().precision);
+        let bound = self.prove(Claim { strict, ..self.state().claim(1.0, forms) }, enough, work);
         work.prover.tighten(above(cutoff - bound), bounds);
         bound
     }

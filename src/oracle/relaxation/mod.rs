@@ -16,6 +16,7 @@ mod term;
 use std::collections::HashMap;
 
 pub use barrier::{Barrier, Proposal};
+pub use cuts::Cuts;
 pub use lift::is_dense;
 pub use propagate::Propagator;
 pub use solve::{Effort, Solver};

@@ -17,7 +17,7 @@ use super::descent::{Descent, Dive, prefers_programs};
 use super::lattice::Lattice;
 use super::problem::{INTEGER_TOLERANCE, Objective, Problem};
 use super::ray::Ray;
-use super::relaxation::{Effort, Propagator, Relaxation, Solver};
+use super::relaxation::{Cuts, Effort, Propagator, Relaxation, Solver};
 use crate::numerics::lp::Lp;
 use crate::numerics::{Deadline, Interval};
 
@@ -96,8 +96,8 @@ pub struct Search {
     /// The node counts at which the next local search is due, and the next one that dives for integers.
     next_descent: u64,
     next_dive: u64,
-    /// Whether cuts were made for its root.
-    pub has_cuts: bool,
+    /// Those that its root has.
+    pub cuts: Cuts,
 }
 
 impl Search {
@@ -138,7 +138,7 @@ impl Search {
             nodes: 0,
             next_descent: 0,
             next_dive: FIRST_DIVE,
-            has_cuts: false,
+            cuts: Cuts::Known,
         };
         search.lower_cutoff(goal.target);
         let node = Node { bound: f64::NEG_INFINITY, depth: 0, lp: root.clone() };

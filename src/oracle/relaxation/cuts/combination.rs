@@ -1,9 +1,10 @@
 //! A sum of multiples of rows, with every coefficient enclosed: its rounding, and the noise in the data.
 
 use super::knapsack::Item;
+use crate::model::written::noise_in;
 use crate::numerics::Interval;
+use crate::numerics::interval::sum_error;
 use crate::numerics::lp::{Forms, Row};
-use crate::oracle::problem::as_meant;
 
 /// Σ aⱼ·zⱼ + Σ weight·slack ∈ side.
 pub struct Combination {
@@ -48,9 +49,13 @@ impl Combination {
 
     /// Adds y·activity on the left alone.
     pub fn add_terms(&mut self, y: f64, row: &Row, forms: &Forms) {
+        // A product is exact if its factors have no more than 53 bits together.
+        let spare_bits = |value: f64| value.to_bits().trailing_zeros().min(52);
         row.for_each_factored(forms, |j, factor, a| {
-            let meant = as_meant(Interval::point(a));
-            self.add_term(j, if factor == 1.0 { meant * y } else { meant * factor * y });
+            let product = y * factor * a;
+            let is_exact = factor == 1.0 && noise_in(a) == 0.0 && spare_bits(a) + spare_bits(y) > 52;
+            let error = if is_exact { 0.0 } else { sum_error(0, product.abs()) };
+            self.add_term(j, Interval::new(product - error, product + error));
         });
     }
 

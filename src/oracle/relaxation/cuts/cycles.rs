@@ -112,10 +112,12 @@ fn violated_triangles(graph: &[Vec<Edge>]) -> Vec<Cycle> {
     violated
 }
 
+/// The length so far, the state before, and the last edge's column and sign.
+type Step = (f64, usize, (usize, f64));
+
 /// Dijkstra's search among the states 2·variable + (the parity of the positive signs on the way).
 struct Paths {
-    /// The length, the state before, and the last edge's column and sign.
-    reached: Vec<Option<(f64, usize, (usize, f64))>>,
+    reached: Vec<Option<Step>>,
     visited: Vec<usize>,
 }
 

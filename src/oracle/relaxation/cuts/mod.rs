@@ -29,6 +29,14 @@ const LONGEST_FROM_TABLEAU: usize = 30;
 /// Of two cuts whose normals have a larger cosine, one is enough.
 const PARALLEL: f64 = 0.95;
 
+/// The cuts that a root gets, from the cheapest on.
+#[derive(Clone, Copy, PartialEq, PartialOrd)]
+pub enum Cuts {
+    Known,
+    OnProducts,
+    All,
+}
+
 /// Σ aⱼ·zⱼ ≤ side.
 struct Cut {
     entries: Vec<(usize, f64)>,
@@ -41,10 +49,17 @@ struct Cut {
 impl Relaxation {
     /// For the objective of `root`. Stops once its bound nears `target`. Where the box of `root` is not the
     /// whole, it must have been solved with global rows alone.
-    pub fn add_cuts(&mut self, root: &mut Lp, target: f64, solver: &mut Solver, deadline: &Deadline) {
+    pub fn add_cuts(
+        &mut self,
+        cuts: Cuts,
+        root: &mut Lp,
+        target: f64,
+        solver: &mut Solver,
+        deadline: &Deadline,
+    ) {
         let size = root.cost().iter().map(|c| c.abs()).sum::<f64>();
         let effort = Effort { global: true, ..Effort::up_to(target, |_| 1e-4 * size) };
-        let has_integers = self.integer.contains(&true) && self.cuts.is_integer_cuts_turn();
+        let has_integers = cuts == Cuts::All && self.cuts.is_integer_cuts_turn();
         let (mut values, mut stalls) = (Vec::<f64>::new(), 0);
         while solver.solve(self, root, effort, deadline) == Outcome::Optimal && solver.escape.is_none() {
             if let (Some(first), Some(last)) = (values.first(), values.last()) {

@@ -188,7 +188,7 @@ fn rounds_of_cuts_hold_and_close_most_gaps() {
             let (points, (mut relaxation, mut lp)) = (case.points(), case.solved(seed % 2 == 0, &mut solver));
             let least = points.iter().map(|z| case.objective.value(z)).fold(f64::INFINITY, f64::min);
             before += least - lp.value();
-            relaxation.add_cuts(&mut lp, f64::INFINITY, &mut solver, &Deadline::default());
+            relaxation.add_cuts(Cuts::All, &mut lp, f64::INFINITY, &mut solver, &Deadline::default());
             after += least - lp.value();
             relaxation.cuts.rows().iter().for_each(|row| assert_holds(row, &relaxation, &points, seed));
         }

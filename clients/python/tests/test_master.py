@@ -141,7 +141,7 @@ def newsvendor(lower):
     return {"blocks": blocks, "master": {"variables": variables[:1], "objective": {"linear": {"x": 1}}}}
 
 
-@pytest.mark.parametrize("lower", [0])
+@pytest.mark.parametrize("lower", [0, None])
 def test_a_first_stage_needs_no_bounds(client, lower):
     assert_proves(solved(client, newsvendor(lower)), newsvendor(lower), 5000)
 

@@ -33,8 +33,8 @@ FINEST_TOLERANCE = 1e-8
 LONGEST_CALL_SECONDS = 3600.0
 # The master may pass the time limit by this much, so that the last cuts count.
 OVERTIME_SECONDS = 1.0
-# A block is hard if this much work leaves its cut unfinished. Pricing then gets several calls' time.
-HARD_SECONDS, PRICING_CALLS = 2.0, 3.0
+# A block is hard if its cut takes this long. Pricing then gets several calls' time.
+HARD_SECONDS, PRICING_CALLS = 0.5, 6.0
 
 
 @dataclass(frozen=True)
@@ -109,9 +109,9 @@ def _benders(search: Search, report: Callable[[Progress], None]) -> Status:
 
         theta = master.theta(x)
         missing = min(value, search.upper) - search.total(x, theta)
-        gain, unfinished = _add_cuts(search, master, x, theta, kind)
+        gain, slowest, unfinished = _add_cuts(search, master, x, theta, kind)
         gained = missing <= search.wanted() / 2 or gain > LEAST_GAIN[kind] * min(missing, search.scale())
-        hard = max(unfinished, default=0) >= HARD_SECONDS
+        hard = slowest >= HARD_SECONDS
         if hard and kind == "affine":
             pricing.run(PRICING_CALLS * search.call_seconds)
         if (
@@ -135,8 +135,8 @@ def _benders(search: Search, report: Callable[[Progress], None]) -> Status:
 
 def _add_cuts(
     search: Search, master: Relaxation, x: Values, theta: Values, kind: Kind
-) -> tuple[float, list[float]]:
-    """Returns how far the cuts lift the objective at x, and the seconds of each unfinished block."""
+) -> tuple[float, float, bool]:
+    """Returns how far the cuts lift the objective at x, the longest time of a block, and if any ran out."""
     results, gain = search.cuts(x, theta, kind), 0.0
     for name, result in results.items():
         for cut in result.cuts:
@@ -146,4 +146,5 @@ def _add_cuts(
             elif cut.value > theta[name]:
                 master.add_cut(name, cut)
                 gain += search.weights[name] * (cut.value - theta[name])
-    return gain, [result.stats.seconds for result in results.values() if result.status == "time_limit"]
+    slowest = max((result.stats.seconds for result in results.values()), default=0.0)
+    return gain, slowest, any(result.status == "time_limit" for result in results.values())

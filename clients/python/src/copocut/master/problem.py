@@ -7,7 +7,7 @@ bounds and rows. That changes φ only at points that the master rules out.
 
 import math
 from collections import defaultdict
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 from ..client import Session
 from ..errors import ModelError
@@ -28,14 +28,6 @@ class TwoStage:
     rows: list[Json]
     objective: Expression
     blocks: list[Json]
-
-    def one_block_versions(self) -> list["TwoStage"]:
-        """The problem as it would be if a block that holds all of x were certain; the likeliest first."""
-        total = sum(block["weight"] for block in self.blocks)
-        shared = {name for block in self.blocks for name in block["first_stage"]}
-        whole = [block for block in self.blocks if len(block["first_stage"]) == len(shared)]
-        whole.sort(key=lambda block: -block["weight"])
-        return [replace(self, blocks=[block | {"weight": total}]) for block in whole]
 
     def cost_shares(self) -> dict[str, Expression]:
         """A slope for each block, such that the weighted slopes cancel the linear first-stage cost."""

@@ -1,6 +1,7 @@
 """Models in the JSON form as SCIP models."""
 
 import math
+from pathlib import Path
 from typing import Any
 
 from ..expression import Expression, Json
@@ -13,8 +14,6 @@ except ImportError as error:
 quicksum = pyscipopt.quicksum
 
 SETTINGS = {
-    # The default of 1e-6 would be no finer than what the service forgives in a point.
-    "numerics/feastol": 1e-7,
     # A master has few variables and dense rows, and is solved many times. Branching beats all of these.
     "separating/aggregation/freq": -1,
     "separating/gomory/freq": -1,
@@ -25,19 +24,26 @@ TYPES = {"continuous": "C", "integer": "I", "binary": "B"}
 
 
 class Program:
-    """Minimises over variables and rows in the JSON form. `x` has the variables by name."""
+    """Minimises over variables and rows in the JSON form. `x` has the variables by name.
 
-    def __init__(self, variables: list[Json], rows: list[Json]) -> None:
+    A program `for_points` keeps all of SCIP's heuristics.
+    """
+
+    def __init__(self, variables: list[Json], rows: list[Json], *, for_points: bool = False) -> None:
         self.model = pyscipopt.Model()
         self.model.hideOutput()
-        self.model.setHeuristics(pyscipopt.SCIP_PARAMSETTING.FAST)
-        self.model.setParams(SETTINGS)
-        self.x = {
-            v["name"]: self.model.addVar(v["name"], TYPES[v["type"]], v["lower"], v["upper"])
-            for v in variables
-        }
+        # The default of 1e-6 would be no finer than what the service forgives in a point.
+        self.model.setParam("numerics/feastol", 1e-7)
+        self.model.setParam("nlpi/ipopt/optfile", str(Path(__file__).with_name("ipopt.opt")))
+        if not for_points:
+            self.model.setHeuristics(pyscipopt.SCIP_PARAMSETTING.FAST)
+            self.model.setParams(SETTINGS)
+        self.x = {variable["name"]: self.add(variable) for variable in variables}
         for row in rows:
             self.restrict(Expression.from_json(row)(self.x), row["lower"], row["upper"])
+
+    def add(self, variable: Json) -> Any:
+        return self.model.addVar("", TYPES[variable["type"]], variable["lower"], variable["upper"])
 
     def restrict(self, body: Any, lower: float | None, upper: float | None) -> Any:
         if lower is None and upper is None:

@@ -25,8 +25,10 @@ const SHARE: f64 = 0.1;
 pub(super) fn search(run: &mut Run, mixture: &Mixture) -> Result<(), Halt> {
     round_mixture(run, mixture, 1)?;
     polish::from_mixture(run, mixture, PATTERNS)?;
-    if run.record.incumbent.is_none() {
-        round_mixture(run, mixture, CANDIDATES)?;
+    let polished = run.record.best_value();
+    round_mixture(run, mixture, CANDIDATES)?;
+    if run.record.best_value() < polished {
+        polish::from_incumbent(run)?;
     }
     improve(run, mixture)
 }

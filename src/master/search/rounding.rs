@@ -14,6 +14,9 @@ const INTEGER_WEIGHT: f64 = 0.01;
 
 /// Tries the mixture's mean, and up to `candidates` distinct points of its support, the nearest first.
 pub fn round_mixture(run: &mut Run, mixture: &Mixture, candidates: usize) -> Result<(), Halt> {
+    if run.is_optimal() {
+        return Ok(());
+    }
     let problem = run.problem;
     let point = |run: &Run, block: usize, k: usize| run.session.pools[block].columns()[k].x.clone();
     let heaviest = heaviest_point(run, mixture);

@@ -89,7 +89,7 @@ impl Oracle {
             Cuts::Known if large => 1,
             Cuts::Known => NODES_BEFORE_CUTS,
             Cuts::OnProducts if large => 0,
-            Cuts::OnProducts if has_integers => crate::knob("NI", NODES_BEFORE_INTEGER_CUTS as f64) as u64,
+            Cuts::OnProducts if has_integers => NODES_BEFORE_INTEGER_CUTS,
             Cuts::OnProducts | Cuts::All => u64::MAX,
         };
         let suspended = self.prepared.iter().find(|prepared| prepared.relaxation.serves(objective));

@@ -8,7 +8,7 @@ use std::time::{Duration, Instant};
 use copocut::cuts::{CutKind, CutRequest, Outside, Status, Subproblem};
 use copocut::master::generate::PaperRecipe;
 use copocut::model::{Block, Constraint, Expression, Model, Variable, VariableKind};
-use copocut::numerics::Deadline;
+use copocut::numerics::{Crew, Deadline};
 use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 
@@ -24,7 +24,7 @@ fn main() {
         ("paper, n = 10, m =", |m, random| paper(10, m, random), &[5, 6, 7, 8], CutKind::Affine),
         ("paper, m = n - 3, n =", |n, random| paper(n, n - 3, random), &[14], CutKind::Affine),
         ("paper, m = 5, n =", |n, random| paper(n, 5, random), &[14], CutKind::Affine),
-        ("dense box QP, n =", box_program, &[10, 20, 30, 40], CutKind::Affine),
+        ("dense box QP, n =", box_program, &[10, 20, 40], CutKind::Affine),
         ("knapsacks, n =", knapsacks, &[20, 40, 80], CutKind::Affine),
         ("bilinear, n =", bilinear, &[10, 20, 40], CutKind::Affine),
         ("bilinear, quadratic cut, n =", bilinear, &[10, 20], CutKind::Quadratic),
@@ -43,6 +43,26 @@ fn main() {
             }
         }
     }
+    if words.is_empty() || words.iter().any(|word| word == "workers") {
+        println!("\n| Block | One worker, s | Two workers, s | Times faster |\n| --- | --- | --- | --- |");
+        compare_workers("knapsacks, n = 200", |random| knapsacks(200, random));
+        compare_workers("bilinear, n = 110", |random| bilinear(110, random));
+        compare_workers("dense box QP, n = 80", |random| box_program(80, random));
+    }
+}
+
+/// The time of a cold proof of each block's minimum, alone and with one idle worker to borrow.
+fn compare_workers(name: &str, family: fn(&mut ChaCha8Rng) -> Block) {
+    let mut seconds = [0.0; 2];
+    for block in (0..BLOCKS).map(|seed| Arc::new(family(&mut ChaCha8Rng::seed_from_u64(seed)))) {
+        for (idle, seconds) in seconds.iter_mut().enumerate() {
+            let (start, deadline) =
+                (Instant::now(), Deadline::after(10 * TIME_LIMIT).with_crew(Crew::new(idle).into()));
+            let status = prepare(&block).certify(&Expression::default(), None, 1e-5, &deadline).status;
+            *seconds += if status == Status::Optimal { start.elapsed().as_secs_f64() } else { f64::NAN };
+        }
+    }
+    println!("| {name} | {:.2} | {:.2} | {:.2} |", seconds[0], seconds[1], seconds[0] / seconds[1]);
 }
 
 #[derive(Default)]
@@ -96,7 +116,7 @@ impl Samples {
 }
 
 fn prepare(block: &Arc<Block>) -> Subproblem {
-    Subproblem::new(block.clone(), &Deadline::default()).expect("generated blocks are bounded")
+    Subproblem::new(block.clone(), &Deadline::default()).expect("generated blocks have a minimum")
 }
 
 fn milliseconds(start: Instant) -> f64 {

@@ -1,23 +1,26 @@
-//! When work must stop: at an instant, or as soon as another thread says so.
+//! When work must stop: at an instant, or as soon as another thread says so. And who may help until then.
 
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::{Duration, Instant};
+
+use super::{Crew, Loan};
 
 /// The default never passes.
 #[derive(Clone, Debug, Default)]
 pub struct Deadline {
     at: Option<Instant>,
     interrupt: Option<Arc<AtomicBool>>,
+    crew: Option<Arc<Crew>>,
 }
 
 impl Deadline {
     pub fn at(instant: Instant) -> Self {
-        Self { at: Some(instant), interrupt: None }
+        Self { at: Some(instant), ..Self::default() }
     }
 
     pub fn after(duration: Duration) -> Self {
-        Self { at: Instant::now().checked_add(duration), interrupt: None }
+        Self { at: Instant::now().checked_add(duration), ..Self::default() }
     }
 
     /// The same deadline, which also passes once `interrupt` is set.
@@ -26,12 +29,22 @@ impl Deadline {
         Self { interrupt: Some(interrupt), ..self }
     }
 
+    /// The same deadline, for work that may borrow from this crew.
+    #[must_use]
+    pub fn with_crew(self, crew: Arc<Crew>) -> Self {
+        Self { crew: Some(crew), ..self }
+    }
+
+    pub fn borrow_workers(&self, most: usize) -> Option<Loan<'_>> {
+        self.crew.as_ref()?.lend(most)
+    }
+
     /// A deadline that passes when `share` of the remaining time is gone.
     #[must_use]
     pub fn share(&self, share: f64) -> Self {
         let now = Instant::now();
         let at = self.at.map(|at| now + at.saturating_duration_since(now).mul_f64(share));
-        Self { at, interrupt: self.interrupt.clone() }
+        Self { at, ..self.clone() }
     }
 
     pub fn passed(&self) -> bool {

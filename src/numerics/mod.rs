@@ -3,6 +3,7 @@
 #[cfg(feature = "blas-shim")]
 mod blas;
 pub mod conic;
+mod crew;
 mod deadline;
 pub mod interval;
 pub mod lp;
@@ -11,5 +12,6 @@ pub mod simd;
 pub mod spectrum;
 pub mod squares;
 
+pub use crew::{Crew, Loan};
 pub use deadline::Deadline;
 pub use interval::Interval;

@@ -20,35 +20,22 @@ impl Oracle {
         deadline: &Deadline,
     ) -> Option<Vec<f64>> {
         let held: Vec<usize> = held.iter().filter_map(|&j| self.presolved.column_of(j)).collect();
-        let z =
-            self.descend_in_columns(objective, self.presolved.to_columns(start), &held, precision, deadline)?;
-        let point = self.presolved.to_model(&z);
-        self.anchor = Some(z);
-        Some(point)
-    }
-
-    /// The same, from a point that is snapped.
-    pub(super) fn descend_in_columns(
-        &mut self,
-        objective: &Objective,
-        mut z: Vec<f64>,
-        held: &[usize],
-        precision: f64,
-        deadline: &Deadline,
-    ) -> Option<Vec<f64>> {
+        let mut z = self.presolved.to_columns(start);
         let improve = |oracle: &Self, z: &mut [f64]| {
-            oracle.coordinates.improve(&oracle.presolved.problem, &objective.expression, z, held, precision)
+            oracle.coordinates.improve(&oracle.presolved.problem, &objective.expression, z, &held, precision)
         };
         if self.presolved.problem.rows.is_empty() {
             improve(self, &mut z);
         }
         if self.sensitive || !held.is_empty() || !self.presolved.problem.is_feasible(&z) {
-            z = self.move_continuous(objective, z, held, precision, deadline)?;
+            z = self.move_continuous(objective, z, &held, precision, deadline)?;
         }
         if improve(self, &mut z) && self.sensitive {
-            z = self.move_continuous(objective, z.clone(), held, precision, deadline).unwrap_or(z);
+            z = self.move_continuous(objective, z.clone(), &held, precision, deadline).unwrap_or(z);
         }
-        Some(z)
+        let point = self.presolved.to_model(&z);
+        self.anchor = Some(z);
+        Some(point)
     }
 
     pub(super) fn move_continuous(

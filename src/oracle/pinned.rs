@@ -142,6 +142,7 @@ impl Oracle {
             let slope = match (self.presolved.is_loose(j), range.upper > -range.lower) {
                 (false, _) if slopes.contains(0.0) => 0.0,
                 (false, _) => slopes.middle(),
+                _ if range == Interval::REALS => slopes.middle(),
                 (true, true) => slopes.lower,
                 (true, false) => slopes.upper,
             };

@@ -1,7 +1,7 @@
 //! The tree of linear programs and the semidefinite one take turns, and the one with the higher bound gets
 //! most of the work. Work is counted and not timed, so that a run can be repeated.
 
-use super::semidefinite::Tree;
+use super::semidefinite::{Context, Tree};
 use super::{Goal, Minimum, Objective, Oracle};
 use crate::numerics::Deadline;
 
@@ -30,7 +30,9 @@ impl Oracle {
             let work = if semidefinite_next == leads || tree.spent == 0 { turn } else { turn / LEAD };
             if semidefinite_next {
                 let (prepared, nodes) = (self.take_prepared(objective), tree.nodes);
-                tree.run(tree.spent + work, self, &prepared.relaxation, deadline);
+                let (problem, relaxation, coordinates) =
+                    (&self.presolved.problem, &prepared.relaxation, &self.coordinates);
+                tree.run(tree.spent + work, Context { problem, relaxation, coordinates, deadline });
                 self.prepared.push(prepared);
                 total.points.extend(tree.points.drain(..).map(|z| self.presolved.to_model(&z)));
                 (total.bound, total.nodes) =

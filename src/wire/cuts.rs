@@ -88,7 +88,8 @@ pub enum OutsideJson {
 pub struct CutResult {
     pub block: String,
     pub status: StatusJson,
-    /// A cap binds, so a steeper cut would be higher.
+    /// A cap binds, so a steeper cut would be higher. Where it is false under default caps, `optimal` and
+    /// `satisfied` speak of all cuts of the kind, however steep.
     pub capped: bool,
     /// No optimality cut of this kind within the caps is higher at x. Null while unknown.
     #[cfg_attr(test, schema(required))]

@@ -1,10 +1,10 @@
-//! Blocks of hundreds and thousands of variables, against closed forms and dynamic programming.
+//! Large blocks and hard ones, against closed forms, enumeration and dynamic programming.
 
 use std::time::Duration;
 
 use copocut::cuts::{CutKind, CutRequest, Status};
 use copocut::model::{Block, Expression, Variable};
-use copocut::numerics::Deadline;
+use copocut::numerics::{Crew, Deadline};
 
 use crate::blocks::*;
 use crate::random::{Draw, seeds};
@@ -179,6 +179,37 @@ fn dense_binary_programs_agree_with_enumeration() {
             margin <= wanted + 1e-14 && is_close(margin, wanted),
             "seed {seed}: {margin} is not {wanted}"
         );
+    }
+}
+
+/// Market splits, which no relaxation helps with, so that the tree has thousands of nodes to share.
+#[test]
+fn borrowed_workers_lose_no_node() {
+    for seed in seeds(3) {
+        let (mut draw, n) = (Draw::new(seed), 17);
+        let shares: Vec<Vec<f64>> = (0..3).map(|_| (0..n).map(|_| draw.whole(1, 99)).collect()).collect();
+        let half = |share: &[f64]| (share.iter().sum::<f64>() / 2.0).floor();
+        let row = |(k, share): (usize, &Vec<f64>)| {
+            let terms = share.iter().copied().enumerate().chain([(n + 2 * k, 1.0), (n + 2 * k + 1, -1.0)]);
+            (half(share), linear(&Vec::from_iter(terms)), half(share))
+        };
+        let cost = linear(&Vec::from_iter((n..n + 6).map(|j| (j, 1.0))));
+        let bounds = [vec![(0.0, 1.0); n], vec![POSITIVE; 6]].concat();
+        let block = block(0, &bounds, cost, &Vec::from_iter(shares.iter().enumerate().map(row)));
+        let miss = |set: u32, share: &[f64]| {
+            ((0..n).map(|j| f64::from(set >> j & 1) * share[j]).sum::<f64>() - half(share)).abs()
+        };
+        let wanted =
+            (0..1 << n).map(|set| shares.iter().map(|share| miss(set, share)).sum()).fold(INF, f64::min);
+        let deadline = never().with_crew(Crew::new(2).into());
+        let found = prepare(&with_integers(block, &Vec::from_iter(0..n))).certify(
+            &Expression::default(),
+            None,
+            1e-6,
+            &deadline,
+        );
+        assert!(found.work.nodes > 1_500 && found.margin.unwrap() <= wanted, "seed {seed}: {found:?}");
+        assert_close(found.margin.unwrap(), wanted);
     }
 }
 

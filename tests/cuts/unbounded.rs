@@ -138,6 +138,20 @@ fn a_free_first_stage_gets_every_kind_of_cut() {
 }
 
 #[test]
+fn a_slope_that_a_ray_allows_holds_on_the_whole_line() {
+    for (price, yield_) in [(4.0, 1.0), (0.7, 1.0), (2.3, 0.3)] {
+        let rows = [(71.2364128371, linear(&[(0, yield_), (1, 1.0)]), INF)];
+        let outcome =
+            solve(&block(1, &[FREE, POSITIVE], linear(&[(1, price)]), &rows), &CutRequest::at(vec![0.0]));
+        assert!(
+            outcome.status == Status::Optimal && optimality(&outcome).holds_within().is_none(),
+            "{outcome:?}"
+        );
+        assert_close(optimality(&outcome).value(), price * 71.2364128371);
+    }
+}
+
+#[test]
 fn a_slope_that_no_float_has_holds_within_a_box() {
     // φ = x/3 on the whole line.
     let block = block(1, &[FREE; 2], linear(&[(1, 1.0)]), &[(0.0, linear(&[(0, -1.0), (1, 3.0)]), 0.0)]);

@@ -12,14 +12,15 @@ mod tests;
 use self::frame::Frame;
 use self::rows::Rows;
 use self::splitting::{Splitting, Start};
+use super::Infeasible;
+use super::descent::{Coordinates, Descent};
 use super::enclosure::FAR;
 use super::lattice::Lattice;
 use super::problem::{Objective, Problem};
 use super::relaxation::{Propagator, Relaxation};
 use super::tree::{Goal, Stationarity};
-use super::{Infeasible, Oracle};
 use crate::numerics::lp::Workspace;
-use crate::numerics::{Deadline, Interval};
+use crate::numerics::{Deadline, Interval, Loan};
 
 const ORDERS: std::ops::RangeInclusive<usize> = 12..=200;
 const PRODUCTS_PER_VARIABLE: usize = 2;
@@ -44,6 +45,16 @@ pub fn products_if_suited(problem: &Problem, objective: &Objective) -> Option<us
     (pairs.len() >= PRODUCTS_PER_VARIABLE * problem.len()).then_some(pairs.len())
 }
 
+#[derive(Clone, Copy)]
+pub struct Context<'a> {
+    pub problem: &'a Problem,
+    /// For its propagation.
+    pub relaxation: &'a Relaxation,
+    pub coordinates: &'a Coordinates,
+    pub deadline: &'a Deadline,
+}
+
+#[derive(Clone)]
 struct Node {
     /// Proven.
     bound: f64,
@@ -54,6 +65,7 @@ struct Node {
 }
 
 /// It can be put aside at any stride and taken up again.
+#[derive(Clone)]
 pub struct Tree {
     objective: Objective,
     goal: Goal,
@@ -134,45 +146,60 @@ impl Tree {
     }
 
     /// Works until `spent` is past `last_work`, or there is nothing left to do.
-    pub fn run(
-        &mut self,
-        last_work: usize,
-        oracle: &mut Oracle,
-        relaxation: &Relaxation,
-        deadline: &Deadline,
-    ) {
-        let (mut propagator, mut work) = (Propagator::default(), Workspace::default());
-        let goes_on = |tree: &Self| tree.spent <= last_work && !tree.is_refuted() && !deadline.passed();
-        while !self.is_complete() && goes_on(self) {
-            let Some(mut node) = self.open.pop() else { break };
-            self.nodes += u64::from(node.estimates.is_empty());
-            let Ok(mut splitting) =
-                self.prepare(&mut node, &oracle.presolved.problem, relaxation, &mut propagator)
-            else {
-                continue;
-            };
-            let mut sound = true;
-            while sound && goes_on(self) && self.is_worth_a_stride(&node.estimates, &splitting) {
-                sound = splitting.advance(STRIDE);
-                self.spent += STRIDE * splitting.work();
-                node.estimates.push(splitting.estimated_bound());
-                if node.estimates.len() % 4 == 2 {
-                    self.round(&splitting, oracle, deadline);
-                }
+    pub fn run(&mut self, last_work: usize, cx: Context) {
+        while self.goes_on(last_work, cx) && !self.is_complete() {
+            match cx.deadline.borrow_workers(self.open.len() - 1) {
+                Some(loan) => self.share(&loan, last_work, cx),
+                None => _ = self.step(last_work, cx),
             }
-            let bound = if sound { splitting.proven_bound(&mut work) } else { f64::NEG_INFINITY };
-            if bound > splitting.highest() {
-                continue;
+        }
+    }
+
+    fn goes_on(&self, last_work: usize, cx: Context) -> bool {
+        self.spent <= last_work && !self.is_refuted() && !cx.deadline.passed()
+    }
+
+    /// Deals the open nodes in turn to each worker for one shift.
+    fn share(&mut self, loan: &Loan, last_work: usize, cx: Context) {
+        let (open, nodes) = (std::mem::take(&mut self.open), self.nodes);
+        let mut parts = vec![self.clone(); loan.workers];
+        for (k, node) in open.into_iter().enumerate() {
+            parts.get_mut(k % (loan.workers + 1)).unwrap_or(self).open.push(node);
+        }
+        loan.run(&mut *self, parts.iter_mut(), |tree| tree.step(last_work, cx));
+        for part in parts {
+            part.points.into_iter().for_each(|z| self.offer(z));
+            part.open.into_iter().for_each(|node| self.push(node));
+            (self.floor, self.nodes) = (self.floor.min(part.floor), self.nodes + part.nodes - nodes);
+        }
+    }
+
+    /// Bounds the lowest node, and closes it, splits it or puts it back. Returns whether to take another.
+    fn step(&mut self, last_work: usize, cx: Context) -> bool {
+        let Some(mut node) = self.open.pop_if(|node| node.bound < self.cutoff) else { return false };
+        self.nodes += u64::from(node.estimates.is_empty());
+        let Ok(mut splitting) = self.prepare(&mut node, cx) else { return true };
+        let mut sound = true;
+        while sound && self.goes_on(last_work, cx) && self.is_worth_a_stride(&node.estimates, &splitting) {
+            sound = splitting.advance(STRIDE);
+            self.spent += STRIDE * splitting.work();
+            node.estimates.push(splitting.estimated_bound());
+            if node.estimates.len() % 4 == 2 {
+                self.round(&splitting, cx);
             }
+        }
+        let bound = if sound { splitting.proven_bound(&mut Workspace::default()) } else { f64::NEG_INFINITY };
+        if bound <= splitting.highest() {
             node.bound = node.bound.max(self.lattice.map_or(bound, |lattice| lattice.raise(bound)));
             node.start = (sound && self.memory() <= MOST_BYTES).then(|| splitting.start());
-            if node.bound < self.cutoff && goes_on(self) {
-                self.round(&splitting, oracle, deadline);
-                self.split(node, &splitting, &oracle.presolved.problem);
+            if node.bound < self.cutoff && self.goes_on(last_work, cx) {
+                self.round(&splitting, cx);
+                self.split(node, &splitting, cx.problem);
             } else {
                 self.push(node);
             }
         }
+        self.goes_on(last_work, cx)
     }
 
     /// Takes a feasible point.
@@ -188,10 +215,9 @@ impl Tree {
     fn prepare(
         &self,
         node: &mut Node,
-        problem: &Problem,
-        relaxation: &Relaxation,
-        propagator: &mut Propagator,
+        Context { problem, relaxation, .. }: Context,
     ) -> Result<Splitting, Infeasible> {
+        let propagator = &mut Propagator::default();
         propagator.start(relaxation, &relaxation.bounds);
         node.bounds
             .iter()
@@ -223,7 +249,7 @@ impl Tree {
         latest < enough + 1e-9 * latest.abs() && is_hopeful && estimates.len() < 10 * patience as usize
     }
 
-    fn round(&mut self, splitting: &Splitting, oracle: &mut Oracle, deadline: &Deadline) {
+    fn round(&mut self, splitting: &Splitting, Context { problem, coordinates, deadline, .. }: Context) {
         let (y, order) = (&splitting.primal, splitting.frame.order());
         // A column of Y is the point given one variable's sign, which tells apart the optima that Y mixes.
         let open = (1..order).max_by(|&a, &b| splitting.blame(a).total_cmp(&splitting.blame(b))).unwrap_or(0);
@@ -232,11 +258,11 @@ impl Tree {
             let u =
                 |place: usize| (y[(0, place)] + weight * y[(open, place)]) / (1.0 + weight * y[(0, open)]);
             let mut z = splitting.frame.point(u);
-            oracle.presolved.problem.snap(&mut z);
-            oracle
-                .descend_in_columns(&self.objective, z, &[], 0.01 * self.goal.gap, deadline)
-                .into_iter()
-                .for_each(|z| self.offer(z));
+            let (objective, precision) = (&self.objective.expression, 0.01 * self.goal.gap);
+            problem.snap(&mut z);
+            coordinates.improve(problem, objective, &mut z, &[], precision);
+            let found = Descent::default().run(problem, objective, z, &[], precision, deadline);
+            found.into_iter().for_each(|z| self.offer(z));
         }
     }
 

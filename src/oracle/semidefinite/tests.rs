@@ -5,6 +5,12 @@ use rand_chacha::ChaCha8Rng;
 
 use super::*;
 use crate::model::{Constraint, Expression, Model, Variable, VariableKind};
+use crate::numerics::Crew;
+use crate::oracle::Oracle;
+
+fn context<'a>(oracle: &'a Oracle, relaxation: &'a Relaxation, deadline: &'a Deadline) -> Context<'a> {
+    Context { problem: &oracle.presolved.problem, relaxation, coordinates: &oracle.coordinates, deadline }
+}
 
 /// Integers under an equation, a linear row and a quadratic one. Two concave variables are in no row.
 fn draw(seed: u64) -> Model {
@@ -48,13 +54,14 @@ fn least(model: &Model) -> f64 {
 fn its_bound_holds_at_every_stop_and_ends_at_the_minimum() {
     let mut branched = 0;
     for seed in 0..25 {
-        let (model, deadline) = (draw(seed), Deadline::default());
-        let Ok(mut oracle) = Oracle::new(&model, &[], &deadline) else { continue };
+        let (model, deadline) =
+            (draw(seed), Deadline::default().with_crew(Crew::new(seed as usize % 3).into()));
+        let Ok(oracle) = Oracle::new(&model, &[], &deadline) else { continue };
         let (objective, least) = (oracle.objective(true, &Expression::default()), least(&model));
         let relaxation = Relaxation::new(&oracle.presolved.problem, &[]);
         let mut tree = Tree::new(&oracle.presolved.problem, &objective, Goal::gap(1e-4));
         while !tree.is_complete() {
-            tree.run(tree.spent + 50_000, &mut oracle, &relaxation, &deadline);
+            tree.run(tree.spent + 50_000, context(&oracle, &relaxation, &deadline));
             assert!(tree.lower_bound() <= least, "seed {seed}: {} is above {least}", tree.lower_bound());
         }
         assert!(
@@ -84,10 +91,10 @@ fn it_finds_a_minimum_inside_the_box() {
         ..Model::default()
     };
     let (deadline, least) = (Deadline::default(), model.objective.value(&Vec::from_iter((0..n).map(centre))));
-    let Ok(mut oracle) = Oracle::new(&model, &[], &deadline) else { panic!("the box has points") };
+    let Ok(oracle) = Oracle::new(&model, &[], &deadline) else { panic!("the box has points") };
     let objective = oracle.objective(true, &Expression::default());
     let relaxation = Relaxation::new(&oracle.presolved.problem, &[]);
     let mut tree = Tree::new(&oracle.presolved.problem, &objective, Goal::gap(1e-4));
-    tree.run(usize::MAX, &mut oracle, &relaxation, &deadline);
+    tree.run(usize::MAX, context(&oracle, &relaxation, &deadline));
     assert!((least - 1e-4..=least).contains(&tree.lower_bound()), "{} for {least}", tree.lower_bound());
 }

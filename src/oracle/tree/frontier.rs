@@ -77,6 +77,34 @@ impl Frontier {
         Some(node)
     }
 
+    /// Deals the best nodes in turn to itself and to so many others, which count their bytes from the same total.
+    pub fn hand_out(&mut self, others: usize, most_each: usize) -> Vec<Self> {
+        let count = self.heap.len().min((others + 1) * most_each);
+        let best: Vec<Node> = std::iter::from_fn(|| self.heap.pop()).take(count).collect();
+        let mut parts: Vec<Self> =
+            (0..others).map(|_| Self { bytes: self.bytes, ..Self::default() }).collect();
+        for (k, node) in best.into_iter().enumerate() {
+            match parts.get_mut(k % (others + 1)) {
+                Some(part) => {
+                    self.bytes -= node.lp.memory();
+                    part.heap.push(node);
+                }
+                None => self.heap.push(node),
+            }
+        }
+        parts
+    }
+
+    pub fn take_back(&mut self, part: Self) {
+        self.bytes += part.heap.iter().chain(&part.stack).map(|node| node.lp.memory()).sum::<usize>();
+        self.heap.extend(part.heap.into_iter().chain(part.stack));
+    }
+
+    /// Without those of a dive.
+    pub fn len(&self) -> usize {
+        self.heap.len()
+    }
+
     pub fn is_diving(&self) -> bool {
         !self.stack.is_empty()
     }

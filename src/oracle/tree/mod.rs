@@ -4,7 +4,10 @@ mod bounding;
 mod branching;
 mod frontier;
 mod goal;
+mod sharing;
 mod stationarity;
+
+use std::sync::Arc;
 
 pub use branching::Pseudocosts;
 pub use goal::Goal;
@@ -23,6 +26,9 @@ use crate::numerics::{Deadline, Interval};
 
 /// No gap is pursued below this share of the size of the objective's terms.
 const ROUNDING: f64 = 1e-13;
+/// A search borrows a worker for each so many nodes that it has had, and for each so many that are open.
+const NODES_PER_WORKER: usize = 500;
+const OPEN_NODES_PER_WORKER: usize = 12;
 const SPARE_PROGRAMS: usize = 16;
 /// A dive ends at every multiple of this depth, so that the lowest bound gets its turn.
 const DIVE_LENGTH: u32 = 64;
@@ -38,6 +44,8 @@ pub struct Tools {
     tightened: Vec<Interval>,
     /// The programs of closed nodes, whose buffers new nodes take over.
     spare: Vec<Lp>,
+    /// Those of borrowed workers.
+    lent: Vec<Tools>,
 }
 
 impl Tools {
@@ -67,9 +75,9 @@ pub struct Context<'a> {
 
 /// A search can be put aside at any node and taken up again.
 pub struct Search {
-    objective: Objective,
+    objective: Arc<Objective>,
     goal: Goal,
-    stationarity: Stationarity,
+    stationarity: Arc<Stationarity>,
     lattice: Option<Lattice>,
     nonconvex: Vec<usize>,
     big_ms: Vec<(usize, usize)>,
@@ -117,10 +125,10 @@ impl Search {
     pub fn start(root: &Lp, objective: &Objective, goal: Goal, cx: &mut Context) -> Self {
         let stationarity = Stationarity::new(cx.problem, &objective.expression);
         let mut search = Self {
-            objective: objective.clone(),
+            objective: Arc::new(objective.clone()),
             goal,
             lattice: Lattice::of(objective, &cx.problem.bounds, |j| stationarity.is_whole(j, cx.problem)),
-            stationarity,
+            stationarity: Arc::new(stationarity),
             nonconvex: cx.relaxation.nonconvex_variables(),
             big_ms: cx.problem.big_ms(),
             frontier: Frontier::default(),
@@ -150,7 +158,7 @@ impl Search {
 
     /// Takes on a goal for the same objective, if what has been closed so far is closed for it too.
     pub fn resume(&mut self, objective: &Objective, goal: Goal) -> bool {
-        let same = goal.is_no_stricter_than(self.goal) && *objective == self.objective;
+        let same = goal.is_no_stricter_than(self.goal) && *objective == *self.objective;
         if same {
             self.goal = goal;
             // The cutoff rests on this point, which the caller may have forgotten.
@@ -164,18 +172,12 @@ impl Search {
     pub fn run(&mut self, mut last_node: u64, work: usize, cx: &mut Context) {
         let last_work = cx.tools.solver.work.spent().saturating_add(work);
         while self.nodes < last_node && cx.tools.solver.work.spent() <= last_work && !cx.deadline.passed() {
-            // Once rounding has kept one box below the cutoff, proving more of the others is in vain.
-            if self.floor.is_finite() || self.best.is_some() {
-                self.cutoff = self.cutoff.min(self.floor);
+            let workers = (last_node - self.nodes).min(self.nodes) as usize / NODES_PER_WORKER;
+            match cx.deadline.borrow_workers(workers.min(self.frontier.len() / OPEN_NODES_PER_WORKER)) {
+                Some(loan) if !self.is_refuted() => self.share(&loan, cx),
+                _ if self.step(cx) => {}
+                _ => break,
             }
-            // A search that is short of memory dives all the time, and needs good points all the more.
-            let diving =
-                self.frontier.is_diving() && self.nodes < self.next_descent + 4 * u64::from(DIVE_LENGTH);
-            let Some(node) = self.frontier.pop() else { break };
-            if self.nodes >= self.next_descent && !diving && node.bound < self.cutoff {
-                self.descend(&node.lp, cx);
-            }
-            self.expand(node, cx);
             if self.is_refuted() {
                 // A little more work often finds a much better point.
                 last_node = last_node.min(self.nodes + self.nodes / 5 + 4);
@@ -198,6 +200,22 @@ impl Search {
 
     pub fn memory(&self) -> usize {
         self.frontier.memory() + 3 * self.objective.expression.memory()
+    }
+
+    /// Takes the next node, if there is one.
+    fn step(&mut self, cx: &mut Context) -> bool {
+        // Once rounding has kept one box below the cutoff, proving more of the others is in vain.
+        if self.floor.is_finite() || self.best.is_some() {
+            self.cutoff = self.cutoff.min(self.floor);
+        }
+        // A search that is short of memory dives all the time, and needs good points all the more.
+        let diving = self.frontier.is_diving() && self.nodes < self.next_descent + 4 * u64::from(DIVE_LENGTH);
+        let Some(node) = self.frontier.pop() else { return false };
+        if self.nodes >= self.next_descent && !diving && node.bound < self.cutoff {
+            self.descend(&node.lp, cx);
+        }
+        self.expand(node, cx);
+        true
     }
 
     fn expand(&mut self, mut node: Node, cx: &mut Context) {

@@ -11,6 +11,7 @@ use crate::oracle::Infeasible;
 use crate::oracle::problem::Problem;
 use crate::oracle::relaxation::{Propagator, Relaxation};
 
+#[derive(Clone)]
 struct Coordinate {
     variable: usize,
     range: Interval,
@@ -19,6 +20,7 @@ struct Coordinate {
     neighbours: Vec<(usize, f64)>,
 }
 
+#[derive(Clone)]
 pub struct Stationarity {
     coordinates: Vec<Coordinate>,
     /// For each variable, whether only the two ends of its range matter.

@@ -20,7 +20,7 @@ pub(super) use schedule::Load;
 use schedule::{Schedule, Turn};
 
 use super::{Code, Result};
-use crate::numerics::Deadline;
+use crate::numerics::{Crew, Deadline};
 
 /// How often turns are checked for pre-emption, while requests compete.
 const TICK: Duration = Duration::from_millis(2);
@@ -62,6 +62,7 @@ struct Shared {
     work: Condvar,
     /// The clock waits here while no two jobs compete.
     contention: Condvar,
+    crew: Arc<Crew>,
 }
 
 struct State {
@@ -74,7 +75,12 @@ impl Pool {
     pub fn start(workers: usize, max_queue: usize) -> std::io::Result<Self> {
         let workers = workers.max(1);
         let state = Mutex::new(State { schedule: Schedule::new(workers), draining: false, dropped: false });
-        let shared = Arc::new(Shared { state, work: Condvar::new(), contention: Condvar::new() });
+        let shared = Arc::new(Shared {
+            state,
+            work: Condvar::new(),
+            contention: Condvar::new(),
+            crew: Arc::new(Crew::new(workers)),
+        });
         let pool = Self { shared, max_jobs: workers.saturating_add(max_queue) };
         for index in 0..workers {
             pool.spawn(format!("worker-{index}"), Shared::work)?;
@@ -155,8 +161,11 @@ impl Shared {
 
     fn work(&self) {
         while let Some(mut turn) = self.next_turn() {
+            self.crew.leave();
             // A task reports its own panics. One that escapes it must still not cost a worker.
-            let progress = catch_unwind(AssertUnwindSafe(|| turn.run())).unwrap_or(Progress::Done);
+            let progress =
+                catch_unwind(AssertUnwindSafe(|| turn.run(self.crew.clone()))).unwrap_or(Progress::Done);
+            self.crew.rejoin();
             let finished = self.lock().schedule.end_turn(turn, progress, Instant::now());
             if let Some(task) = finished {
                 let _ = catch_unwind(AssertUnwindSafe(|| task.finish()));

@@ -10,7 +10,7 @@ use std::time::{Duration, Instant};
 
 use super::job::{Job, JobId, Waiting, count};
 use super::{Progress, Task};
-use crate::numerics::Deadline;
+use crate::numerics::{Crew, Deadline};
 use crate::service::metrics;
 
 /// Pausing has a cost, so a turn is safe for as long as its task has run before, within these limits.
@@ -50,9 +50,9 @@ pub(in crate::service) struct Load {
 }
 
 impl Turn {
-    pub fn run(&mut self) -> Progress {
+    pub fn run(&mut self, crew: Arc<Crew>) -> Progress {
         let Some(end) = self.end else { return Progress::Done };
-        self.task.advance(&Deadline::at(end).or_when(self.interrupt.clone()))
+        self.task.advance(&Deadline::at(end).or_when(self.interrupt.clone()).with_crew(crew))
     }
 }
 

@@ -33,6 +33,8 @@ pub struct System {
     pub equations: Vec<Equation>,
     /// For each unknown, how large a change it can take.
     pub rooms: Vec<f64>,
+    /// Solved last, strict equations leave the others free to pass for flat. Solved first, they are met exactly.
+    pub strict_first: bool,
 }
 
 pub struct Solution {
@@ -96,13 +98,15 @@ impl System {
         Some(Solution { changes, left_over: self.equations })
     }
 
-    /// Returns (equation, unknown, coefficient) of each pivot. The shortest equations go first, the strict last.
+    /// Returns (equation, unknown, coefficient) of each pivot. The shortest equations go first.
     fn eliminate_cheaply(&mut self) -> Vec<(usize, usize, Interval)> {
         let mut holders = vec![Vec::new(); self.rooms.len()];
         for (k, equation) in self.equations.iter().enumerate() {
             equation.entries.iter().for_each(|&(i, _)| holders[i].push(k));
         }
-        let rank = |equation: &Equation, k: usize| Reverse((equation.strict, equation.entries.len(), k));
+        let first = self.strict_first;
+        let rank =
+            |equation: &Equation, k: usize| Reverse((equation.strict != first, equation.entries.len(), k));
         let mut waiting: BinaryHeap<_> = self.equations.iter().zip(0..).map(|(e, k)| rank(e, k)).collect();
         let mut pivots = Vec::new();
         let mut done = vec![false; self.equations.len()];
@@ -143,7 +147,7 @@ impl System {
         if core.is_empty() {
             return Some(());
         }
-        core.sort_by_key(|&k| self.equations[k].strict);
+        core.sort_by_key(|&k| self.equations[k].strict != self.strict_first);
         let (equations, unknowns): (Vec<_>, Vec<_>) = self.independent_part(&core)?.into_iter().unzip();
         let n = equations.len();
         let entry =

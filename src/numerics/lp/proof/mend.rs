@@ -40,7 +40,12 @@ impl Prover {
                 Some(share) => {
                     Ok(self.bound_as_given(claim, rows.iter().map(|&(row, y)| (row, y - share * y))))
                 }
-                None => self.bound_with_zero_residuals(claim, &rows, largest),
+                None => match self.bound_with_zero_residuals(claim, &rows, largest, false) {
+                    Ok(f64::NEG_INFINITY) if !claim.strict.is_empty() => {
+                        self.bound_with_zero_residuals(claim, &rows, largest, true)
+                    }
+                    bound => bound,
+                },
             };
             match bound {
                 Ok(bound) if bound > plain => return bound,
@@ -84,10 +89,11 @@ impl Prover {
         claim: Claim,
         rows: &[(&Row, f64)],
         largest: f64,
+        strict_first: bool,
     ) -> Result<f64, Vec<usize>> {
         let of_rows = self.subtract_rows(claim, rows.iter().copied());
         let (columns, system) = self.doubtful_residuals(claim, rows, largest).ok_or(Vec::new())?;
-        let solution = system.solve().ok_or(Vec::new())?;
+        let solution = System { strict_first, ..system }.solve().ok_or(Vec::new())?;
 
         let (mut sum, mut overturned) = (Interval::point(of_rows), Vec::new());
         for (i, (&(row, y), &change)) in rows.iter().zip(&solution.changes).enumerate() {
@@ -159,6 +165,6 @@ impl Prover {
                 });
             }
         }
-        Some((columns, System { equations, rooms }))
+        Some((columns, System { equations, rooms, strict_first: false }))
     }
 }

@@ -38,6 +38,8 @@ pub struct Ascent {
     first_step: Option<f64>,
     accuracy: f64,
     roughness: f64,
+    /// Whether the latest step moved the centre.
+    is_climbing: bool,
     idle_rounds: u32,
 }
 
@@ -59,13 +61,20 @@ impl Ascent {
             first_step: None,
             accuracy: *ACCURACY.end(),
             roughness: *ROUGHNESS.end(),
+            is_climbing: false,
             idle_rounds: 0,
         }
     }
 
     /// An ascent that starts from these prices and their cuts, in a part of the box.
     pub fn narrowed(&self) -> Self {
-        Self { has_started: false, idle_rounds: 0, accuracy: *ACCURACY.end(), ..self.clone() }
+        Self {
+            has_started: false,
+            is_climbing: false,
+            idle_rounds: 0,
+            accuracy: *ACCURACY.end(),
+            ..self.clone()
+        }
     }
 
     /// Long steps that keep paying are the sign of an unbounded dual, and so of an infeasible problem.
@@ -111,11 +120,13 @@ impl Ascent {
         // A block that has not answered looks as if it had nothing against the prices.
         let is_trusted = doubt <= (2.0 * allowed).max(0.5 * promised);
         self.latest.clone_from(&trial.prices);
+        let was_climbing = std::mem::replace(&mut self.is_climbing, gained > 0.01 && is_trusted);
         if gained < -1.0 {
-            self.scale_step((1.0 - gained).recip().max(0.2));
-        } else if gained > 0.01 && is_trusted {
+            self.scale_step((1.0 - gained).recip().max(0.3));
+        } else if self.is_climbing {
             self.centre = trial;
-            self.scale_step(if gained > 0.5 { 3.0 } else { 1.0 });
+            let streak = if was_climbing { 1.7 } else { 1.0 };
+            self.scale_step(if gained > 0.5 { 3.0 } else { streak });
         }
         Ok(self.conclude(run, answered, is_trusted || gained <= 0.01))
     }
@@ -143,6 +154,8 @@ impl Ascent {
         value: f64,
         tolerance: f64,
     ) -> Result<ControlFlow<Outcome, (DualPoint, f64)>, Halt> {
+        // Small gains add up along a ridge, so an ascent is slow to stop while its steps succeed.
+        let tolerance = if self.is_climbing && region.is_node { 0.3 * tolerance } else { tolerance };
         let (first_step, mut enough) = (self.step, tolerance);
         loop {
             let (accuracy, centre) = (self.accuracy, &self.centre.prices);
@@ -164,7 +177,7 @@ impl Ascent {
             } else if proposal.residual <= (0.2 * tolerance).max(1e-7) || (region.is_node && is_longer) {
                 self.step = first_step;
                 return Ok(Break(Outcome::Converged));
-            } else if !self.scale_step(if region.is_node { 5.0 } else { 10.0 }) {
+            } else if !self.scale_step(10.0) {
                 return Ok(Break(Outcome::Stalled));
             } else if region.is_node {
                 enough = 2.0 * tolerance;

@@ -169,7 +169,13 @@ impl Descent {
             let merit = modelled + self.penalty * self.scale * left;
             let gain = last_merit - merit;
             last_merit = merit;
-            if gain.abs() > 0.05 * run.tolerance * value.abs().max(1.0) {
+            if last_gain.is_finite()
+                && modelled - run.record.best_value() > 5.0 * gain.max(last_gain).max(0.0)
+                && left <= MET
+            {
+                // The gains fall geometrically, so it will not catch up.
+                break;
+            } else if gain.abs() > 0.05 * run.tolerance * value.abs().max(1.0) {
                 if gain < 0.0 {
                     self.radius *= 0.5;
                 } else if last_gain > 0.0 && gain > 0.7 * last_gain {

@@ -15,7 +15,8 @@ use super::proviso::Proviso;
 use super::run::Run;
 use super::search::Heuristics;
 
-/// A node is split once its bound can rise by less than this share of what would close it.
+/// A node is split once its bound can rise by less than this share of what would close it, or by less than
+/// half of what splits have gained.
 const PROMISING: f64 = 0.2;
 /// A wider room than this, or than five tolerances, is more likely the incumbent's fault than the node's.
 const WIDEST_ROOM: f64 = 0.01;
@@ -99,7 +100,7 @@ pub(super) fn explore(run: &mut Run, root: Relaxation, aim: Aim) -> Result<bool,
 impl Tree {
     /// Bounds a node and looks for points in it. Returns its children, the likelier first, unless it is a leaf.
     fn process(&mut self, run: &mut Run, node: &mut Node) -> Result<Option<[Node; 2]>, Halt> {
-        let mut care = PROMISING;
+        let mut care = (0.5 * self.branching.mean_gain(PROMISING)).clamp(0.1 * PROMISING, PROMISING);
         run.record.nodes += usize::from(self.aim == Aim::Proof && !self.is_closed(run, node));
         loop {
             let is_final = self.bound(run, node, care)?;
@@ -113,7 +114,10 @@ impl Tree {
             let split = self.branching.choose(run, region);
             let is_due =
                 self.aim == Aim::Points || split.is_none_or(|[step, _]| step.distance < NEARLY_AGREED);
-            self.heuristics.visit(run, region, is_due)?;
+            // The root has had its search.
+            if is_due || region.is_local {
+                self.heuristics.visit(run, region, is_due)?;
+            }
             if self.is_closed(run, node) {
                 return Ok(None);
             }

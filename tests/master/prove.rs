@@ -171,6 +171,46 @@ fn quadratic_cuts_pass_the_envelope_at_the_root_and_never_the_minimum() {
     assert!(root_gaps < 0.5 * envelope_gaps, "{root_gaps} against {envelope_gaps}");
 }
 
+/// The block earns 6·√x in whole steps, and only the master knows that x needs a set-up, which costs 7.
+#[test]
+fn a_set_up_that_only_the_master_has_is_proven_at_the_root() {
+    let master = json!({
+        "variables": [{"name": "x", "lower": 0, "upper": 100}, {"name": "open", "type": "binary"}],
+        "objective": {"linear": {"x": 1, "open": 7}},
+        "constraints": [{"linear": {"x": 1, "open": -100}, "upper": 0}]});
+    let model = json!({
+        "variables": [{"name": "x"}, {"name": "steps", "type": "integer", "lower": 0, "upper": 10}],
+        "objective": {"linear": {"steps": -6}},
+        "constraints": [{"linear": {"x": -1}, "quadratic": [["steps", "steps", 1]], "upper": 0}]});
+    let report = run(&json!({"master": master, "blocks": [block("b", &["x"], model)]}), &proving());
+    assert_proven(&report, 7.0 + 9.0 - 18.0);
+    assert!(report.nodes <= 1, "{report:?}");
+}
+
+/// Each scenario needs x + (1 ± tilt)·y = 2 ± tilt, which only (1, 1) meets. The prices must grow as 1/tilt.
+#[test]
+fn prices_cross_domains_that_are_nearly_parallel() {
+    for tilt in [1e-1, 1e-3] {
+        let scenario = |name: &str, tilt: f64| {
+            let variables = ["x", "y"].map(|name| json!({"name": name, "lower": 0, "upper": 3}));
+            let row = json!({"linear": {"x": 1, "y": 1.0 + tilt}, "lower": 2.0 + tilt, "upper": 2.0 + tilt});
+            let objective = json!({"linear": {"y": 2}, "quadratic": [["x", "x", -1]]});
+            block(
+                name,
+                &["x", "y"],
+                json!({"variables": variables, "objective": objective, "constraints": [row]}),
+            )
+        };
+        let report = run(&json!({"blocks": [scenario("a", tilt), scenario("b", -tilt)]}), &proving());
+        assert_eq!(report.status, Ending::Optimal, "{report:?}");
+        // A row may be missed by 1e-6, which moves the point by 1e-6/tilt.
+        assert!(
+            report.lower_bound <= Some(2.0) && report.upper_bound >= Some(2.0 - 1e-5 / tilt),
+            "{report:?}"
+        );
+    }
+}
+
 #[test]
 fn hulls_that_meet_do_not_hide_that_the_blocks_do_not() {
     let ring = |name, lower: f64, upper: f64| {

@@ -11,6 +11,7 @@ from copocut.cli import main
 from copocut.master import solve
 from copocut.master.pricing import Pricing
 from copocut.master.problem import read
+from copocut.master.recombine import Recombination
 from copocut.master.relaxation import Relaxation
 from copocut.master.search import Search
 from support import POOLING, POOLING_OPTIMUM, ROOT, binary, extensive_optimum, pooling, run, segment, value
@@ -116,6 +117,23 @@ def test_pricing_alone_reaches_the_bound_of_the_affine_cuts(client):
         assert master.solve(0, 10)[0] == approx(-1.5, abs=0.03)
         pricing.run(60)
         assert master.solve(0, 10)[0] == approx(-1, abs=0.03)
+
+
+def test_recombination_finds_the_best_point_that_two_domains_share(client):
+    # x² + y² = 25 and xy = 12 meet at (3, 4) and (4, 3) alone.
+    variables = [{"name": name, "lower": 0, "upper": 5} for name in "xy"]
+    rows = {"circle": ([["x", "x", 1], ["y", "y", 1]], 25), "hyperbola": ([["x", "y", 1]], 12)}
+    models = {
+        name: {"variables": variables, "constraints": [{"quadratic": terms, "lower": side, "upper": side}]}
+        for name, (terms, side) in rows.items()
+    }
+    blocks = [{"name": name, "first_stage": ["x", "y"], "model": model} for name, model in models.items()]
+    master = {"variables": variables, "objective": {"linear": {"y": 1}}}
+    with client.load_instance({"master": master, "blocks": blocks}) as session:
+        search = Search(read(session), session, 1e-4, time.monotonic(), math.inf)
+        search.certify(dict.fromkeys(rows, Expression()), 0.1)
+        Recombination(search).run()
+    assert search.x == approx({"x": 4, "y": 3}, abs=1e-4)
 
 
 def test_the_command_reads_smps_through_the_binary(url, monkeypatch, capsys):

@@ -1,8 +1,7 @@
 """The two-stage problem, min f(x) + Σ weight·φ(x), in the form that gives the strongest cuts.
 
-A cut must hold on all of its block's domain, and cannot curve in a variable that the block leaves
-unbounded. So each block is given what the master knows of its first-stage variables: their types,
-bounds and rows. That changes φ only at points that the master rules out.
+A cut must hold on all of its block's domain. So each block is given what the master knows of its
+first-stage variables: their types, bounds and rows. That changes φ only at points that the master rules out.
 """
 
 import math

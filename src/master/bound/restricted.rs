@@ -45,6 +45,8 @@ pub fn propose(
 ) -> Result<Option<Proposal>, Halt> {
     let (mut program, placement) = run.problem.convex.program(bounds);
     let (mut shares, mut linking, mut residuals) = (vec![], vec![], vec![]);
+    // A dense Σ makes the program several times dearer, which pays only once a domain has been in the way.
+    let is_incomplete = run.session.refusals.iter().any(|&count| count > 0);
     for (b, (block, links)) in run.problem.blocks.iter().zip(&run.problem.links).enumerate() {
         let columns = run.session.pools[b].columns();
         let mut share = |k: usize| (k, program.variable(block.weight * columns[k].cost));
@@ -54,7 +56,7 @@ pub fn propose(
 
         let open: Vec<usize> = (0..links.len()).filter(|&i| !bounds[links[i]].is_point()).collect();
         let units: Vec<f64> = open.iter().map(|&i| unit(run, bounds, links[i])).collect();
-        let best = promising(run, b, bounds, &centre[b]);
+        let best = if is_incomplete { promising(run, b, bounds, &centre[b]) } else { vec![] };
         let points = DMatrix::from_fn(open.len(), best.len(), |p, k| columns[best[k]].x[open[p]] / units[p]);
         // r/unit = L·s, where LLᵀ = Σ.
         let first = program.variables(open.len()).start;
@@ -92,6 +94,9 @@ pub fn propose(
 fn covariance_root(mut points: DMatrix<f64>) -> Vec<Vec<(usize, f64)>> {
     let (order, count) = points.shape();
     let identity = || (0..order).map(|p| vec![(p, 1.0)]).collect();
+    if count < 2 {
+        return identity();
+    }
     let mean = points.column_mean();
     points.column_iter_mut().for_each(|mut point| point -= &mean);
     let size = points.norm_squared() / order as f64;

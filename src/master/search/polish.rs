@@ -10,7 +10,7 @@ use crate::master::error::Halt;
 use crate::master::feasible::snap;
 use crate::master::pool::Column;
 use crate::master::run::{Mixture, Run};
-use crate::model::{Block, Expression};
+use crate::model::{Block, Expression, Variable};
 use crate::numerics::Interval;
 use crate::numerics::conic::{Affine, ConicProgram, Failure};
 
@@ -81,13 +81,19 @@ fn likeliest_points(run: &Run, mixture: &Mixture, integers: &[usize]) -> Vec<Vec
     groups.into_iter().map(|(_, mean)| mean).collect()
 }
 
-/// Each block starts from the point of its support that is nearest to x.
+/// Each block starts from its point at x, or else from the point of its support that is nearest. That one
+/// comes first if the block has integers to fix, since x may lie just short of allowing the right ones.
 fn from_point(run: &mut Run, mixture: &Mixture, x: Vec<f64>) -> Result<(), Halt> {
     let nearest = |(block, support): (usize, &Vec<(usize, f64)>)| {
         let pool = &run.session.pools[block];
         let distance = |k: usize| run.distance(block, &pool.columns()[k].x, &x);
         let in_support = support.iter().map(|&(k, _)| k).min_by(|&a, &b| distance(a).total_cmp(&distance(b)));
-        pool.find(&run.problem.part(block, &x)).or(in_support)
+        let at_x = pool.find(&run.problem.part(block, &x));
+        if run.problem.blocks[block].model.variables.iter().any(Variable::is_integer) {
+            in_support.or(at_x)
+        } else {
+            at_x.or(in_support)
+        }
     };
     let columns: Option<Vec<usize>> = mixture.support.iter().enumerate().map(nearest).collect();
     columns.map_or(Ok(()), |columns| descend(run, x, &columns, FIRST_RADIUS))

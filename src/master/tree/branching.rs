@@ -28,17 +28,11 @@ pub struct Step {
 pub struct Branching {
     /// For each variable, the sums of the gains and of the distances of its steps.
     history: Vec<(f64, f64)>,
-    steps: u32,
 }
 
 impl Branching {
     pub fn new(run: &Run) -> Self {
-        Self { history: vec![(0.0, 0.0); run.problem.sharing.len()], steps: 0 }
-    }
-
-    /// The share of its gap that a split has closed in the mean, with `prior` counted as one more.
-    pub fn mean_gain(&self, prior: f64) -> f64 {
-        (self.history.iter().map(|own| own.0).sum::<f64>() + prior) / f64::from(self.steps + 1)
+        Self { history: vec![(0.0, 0.0); run.problem.sharing.len()] }
     }
 
     pub fn learn(&mut self, run: &Run, step: Step, bound: f64) {
@@ -48,7 +42,6 @@ impl Branching {
         if gain.is_finite() && step.distance > 0.0 {
             let (gains, distances) = &mut self.history[step.variable];
             (*gains, *distances) = (*gains + gain.max(0.0), *distances + step.distance);
-            self.steps += 1;
         }
     }
 

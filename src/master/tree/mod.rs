@@ -15,8 +15,7 @@ use super::proviso::Proviso;
 use super::run::Run;
 use super::search::Heuristics;
 
-/// A node is split once its bound can rise by less than this share of what would close it, or by less than
-/// half of what splits have gained.
+/// A node is split once its bound can rise by less than this share of what would close it.
 const PROMISING: f64 = 0.2;
 /// A wider room than this, or than five tolerances, is more likely the incumbent's fault than the node's.
 const WIDEST_ROOM: f64 = 0.01;
@@ -100,7 +99,7 @@ pub(super) fn explore(run: &mut Run, root: Relaxation, aim: Aim) -> Result<bool,
 impl Tree {
     /// Bounds a node and looks for points in it. Returns its children, the likelier first, unless it is a leaf.
     fn process(&mut self, run: &mut Run, node: &mut Node) -> Result<Option<[Node; 2]>, Halt> {
-        let mut care = (0.5 * self.branching.mean_gain(PROMISING)).clamp(0.1 * PROMISING, PROMISING);
+        let mut care = PROMISING;
         run.record.nodes += usize::from(self.aim == Aim::Proof && !self.is_closed(run, node));
         loop {
             let is_final = self.bound(run, node, care)?;

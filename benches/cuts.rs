@@ -43,12 +43,46 @@ fn main() {
             }
         }
     }
+    if words.is_empty() || words.iter().any(|word| word == "height") {
+        println!(
+            "\n| First-stage variables | Affine | Diagonal | Quadratic | Its time, ms |\n| --- | --- | --- | --- | --- |"
+        );
+        [10, 30].into_iter().for_each(compare_heights);
+    }
     if words.is_empty() || words.iter().any(|word| word == "workers") {
         println!("\n| Block | One worker, s | Two workers, s | Times faster |\n| --- | --- | --- | --- |");
         compare_workers("knapsacks, n = 200", |random| knapsacks(200, random));
         compare_workers("bilinear, n = 110", |random| bilinear(110, random));
         compare_workers("dense box QP, n = 80", |random| box_program(80, random));
     }
+}
+
+/// How far each cut stays below φ on average, where φ is a sum of three squares of dense forms less a fourth.
+fn compare_heights(n: usize) {
+    let mut random = ChaCha8Rng::seed_from_u64(0);
+    let mut phi = Expression::default();
+    for sign in [1.0, 1.0, 1.0, -1.0] {
+        let form = random_linear(n, -1.0..1.0, &mut random).linear;
+        phi.quadratic
+            .extend(form.iter().flat_map(|&(i, a)| form.iter().map(move |&(j, b)| (i, j, sign * a * b))));
+    }
+    let block = Arc::new(Block {
+        first_stage: (0..n).collect(),
+        ..on_cube(n, VariableKind::Continuous, phi, Vec::new(), 0.0)
+    });
+    let points: Vec<Vec<f64>> = (0..2_000).map(|_| (0..n).map(|_| random.random()).collect()).collect();
+    let mut start = Instant::now();
+    // A stated cap keeps W diagonal.
+    let requests = [(CutKind::Affine, None), (CutKind::Quadratic, Some(1e3)), (CutKind::Quadratic, None)];
+    let [affine, diagonal, curved] = requests.map(|(kind, max_curvature)| {
+        start = Instant::now();
+        let request =
+            CutRequest { kind, max_curvature, tolerance: 1e-3, ..CutRequest::at(points[0].clone()) };
+        let cuts = prepare(&block).cut(&request, &Deadline::after(5 * TIME_LIMIT)).cuts;
+        let shortfall = |x: &Vec<f64>| block.model.objective.value(x) - cuts[0].expression().value(x);
+        points.iter().map(shortfall).sum::<f64>() / points.len() as f64
+    });
+    println!("| {n} | {affine:.2} | {diagonal:.2} | {curved:.2} | {:.0} |", milliseconds(start));
 }
 
 /// The time of a cold proof of each block's minimum, alone and with one idle worker to borrow.

@@ -21,6 +21,7 @@ const ADOPTION_TOLERANCE: f64 = 1e-6;
 
 /// Rays remembered: this many, and some more for each first-stage variable.
 const KEPT_RAYS: usize = 40;
+const KEPT_COUPLINGS: usize = 100;
 /// A point more than this many scales from x̄ says nothing of the size of φ there.
 const NEAR: f64 = 16.0;
 
@@ -44,6 +45,8 @@ pub struct Region {
     pub relaxation_pause: (u32, u32),
     /// q, with the sign that makes it one to minimise.
     pub cost: Expression,
+    /// The first stage's part in the first few rows that hold several of its variables.
+    pub couplings: Vec<Expression>,
     pub proofs: Vec<Proof>,
     pub moments: Option<Moments>,
     /// The last shape whose test ran out of time, with the point that it was for.
@@ -75,6 +78,7 @@ impl Region {
             obstacle: None,
             relaxation_pause: (0, 0),
             cost,
+            couplings: couplings(model, first_stage),
             proofs: Vec::new(),
             moments: None,
             unfinished: None,
@@ -238,4 +242,20 @@ impl Region {
             + self.rays.len() * (size_of::<Recession>() + self.axes.len() * size_of::<f64>())
             + size_of_val(&self.inverse_widths[..])
     }
+}
+
+fn couplings(model: &Model, first_stage: &[usize]) -> Vec<Expression> {
+    let mut is_first = vec![false; model.variables.len()];
+    first_stage.iter().for_each(|&j| is_first[j] = true);
+    let part = |body: &Expression| Expression {
+        linear: body.linear.iter().copied().filter(|term| is_first[term.0]).collect(),
+        ..Expression::default()
+    };
+    model
+        .constraints
+        .iter()
+        .map(|row| part(&row.body))
+        .filter(|part| part.linear.len() > 1)
+        .take(KEPT_COUPLINGS)
+        .collect()
 }

@@ -47,6 +47,10 @@ impl Deadline {
         Self { at, ..self.clone() }
     }
 
+    pub fn is_nearer_than(&self, duration: Duration) -> bool {
+        self.at.is_some_and(|at| at.saturating_duration_since(Instant::now()) < duration)
+    }
+
     pub fn passed(&self) -> bool {
         self.interrupt.as_ref().is_some_and(|flag| flag.load(Ordering::Relaxed))
             || self.at.is_some_and(|at| Instant::now() >= at)

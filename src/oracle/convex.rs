@@ -3,6 +3,8 @@
 //! The simplex goes first, since it is warm from then on. Where it has not finished in a few times what an
 //! interior-point solve will take, or tangents do not reach the tolerance, that method takes over.
 
+use std::time::Duration;
+
 use super::relaxation::{Barrier, Effort, Proposal};
 use super::{Goal, Minimum, Objective, Oracle, Prepared};
 use crate::numerics::lp::{Lp, Outcome};
@@ -16,6 +18,8 @@ const WORK_PER_COLUMN: usize = 100;
 const PATIENCE: (usize, usize) = (2, 40_000_000);
 /// With this many squares they would take round after round.
 const MANY_SQUARES: usize = 200;
+/// For each column. Nothing interrupts it, so with less time left the method is not begun.
+const BARRIER_SET_UP: Duration = Duration::from_micros(10);
 /// As a share of the tolerance, for the point must be feasible too.
 const BARRIER_PRECISION: f64 = 1e-4;
 
@@ -60,7 +64,8 @@ impl Oracle {
             Solve::Solved(solved) => solved.settled || question.deadline.passed(),
             Solve::Infeasible | Solve::Unknown => true,
         };
-        if !prepared.relaxation.is_convex() || prepared.method.barrier_work == Some(None) {
+        let hurried = question.deadline.is_nearer_than(BARRIER_SET_UP * lp.x().len() as u32);
+        if hurried || !prepared.relaxation.is_convex() || prepared.method.barrier_work == Some(None) {
             return self.pivot(prepared, lp, usize::MAX, question).unwrap_or(Solve::Unknown);
         }
         let (mut pivoted, mut barrier) = (None, None);

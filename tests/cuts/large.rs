@@ -213,6 +213,30 @@ fn borrowed_workers_lose_no_node() {
     }
 }
 
+/// φ = (aᵀx)² + (3 − bᵀx)², of which one square is in the cost and the other behind a row.
+#[test]
+fn a_curved_cut_on_many_variables_follows_the_directions_that_curve() {
+    let n = 24;
+    let (a, b) = (|j: usize| 0.3 * (j as f64).cos(), |j: usize| 0.1 + 0.01 * j as f64);
+    let own = (0..n).flat_map(|i| (0..n).map(move |j| (i, j, a(i) * a(j))));
+    let row = linear(&Vec::from_iter((0..n).map(|j| (j, b(j))).chain([(n, 1.0)])));
+    let bounds = [vec![(0.0, 1.0); n], vec![(-INF, INF)]].concat();
+    let block =
+        block(n, &bounds, quadratic(&[], &Vec::from_iter(own.chain([(n, n, 1.0)]))), &[(3.0, row, 3.0)]);
+    let phi = |x: &[f64]| {
+        let along = |v: &dyn Fn(usize) -> f64| (0..n).map(|j| v(j) * x[j]).sum::<f64>();
+        along(&a).powi(2) + (3.0 - along(&b)).powi(2)
+    };
+    let (mut draw, x) = (Draw::new(0), vec![0.4; n]);
+    let corners: Vec<Vec<f64>> = (0..200).map(|_| (0..n).map(|_| draw.whole(0, 1)).collect()).collect();
+    let [affine, convex, curved] = KINDS.map(|kind| {
+        let outcome = solve(&block, &CutRequest { tolerance: 1e-2, ..of_kind(kind, &x) });
+        let shortfalls = corners.iter().map(|x| phi(x) - optimality(&outcome).expression().value(x));
+        shortfalls.inspect(|shortfall| assert!(*shortfall >= 0.0)).sum::<f64>()
+    });
+    assert!(convex.max(curved) < 0.3 * affine, "{affine}, {convex}, {curved}");
+}
+
 #[test]
 fn a_large_block_that_has_no_time_gives_a_valid_cut_or_none() {
     let (block, curvature) = dispatch(3000);

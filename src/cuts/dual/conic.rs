@@ -117,9 +117,12 @@ impl Restricted {
         let w = DMatrix::from_fn(axes.len(), axes.len(), |i, j| entry(axes[i], axes[j]));
         let shift =
             if axes.is_empty() { 0.0 } else { (1e-10 * w.amax() - w.symmetric_eigenvalues().min()).max(0.0) };
+        // Written out, a square of a linear form is semidefinite only up to rounding.
+        let of_ridges = &coefficients[self.family.dimension() + self.family.pairs.len()..];
+        let margin = 1e-12 * of_ridges.iter().sum::<f64>();
         let mut excess: f64 = 1.0;
         for (k, (i, _)) in (self.family.dimension()..).zip(&self.family.pairs).filter(|(_, (i, j))| i == j) {
-            coefficients[k] = (coefficients[k] + if axes.contains(i) { shift } else { 0.0 }).max(0.0);
+            coefficients[k] = (coefficients[k] + if axes.contains(i) { shift } else { 0.0 }).max(margin);
             excess = excess.max(coefficients[k] / self.ranges[k].upper);
         }
         if excess > 1.0 {

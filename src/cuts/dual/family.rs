@@ -1,8 +1,9 @@
 //! The cuts among which one is chosen: ν + Σ aₖ·fₖ(x), where each feature fₖ vanishes at x̄.
 //!
-//! With d = (x − x̄)/scale, the features are dᵢ and some dᵢ·dⱼ. So ν is the cut's value at x̄, and a cap on a
+//! With d = (x − x̄)/scale, the features are dᵢ, some dᵢ·dⱼ and some (vᵀd)². So ν is the cut's value at x̄, and a cap on a
 //! coefficient is a cap on the gradient there, or on the curvature.
 
+use super::ridges::Ridge;
 use crate::cuts::CutType;
 use crate::cuts::axis::Axis;
 use crate::cuts::moments::Moments;
@@ -28,6 +29,8 @@ pub struct Family {
     most_curvature: Vec<f64>,
     /// The axes (i, j), i ≤ j, of the curved features, which follow the slopes.
     pub pairs: Vec<(usize, usize)>,
+    /// Unit vectors v, whose features (vᵀd)² come last.
+    pub ridges: Vec<Ridge>,
 }
 
 /// A limit on the size of the slopes, or of the curvatures.
@@ -74,6 +77,7 @@ impl Family {
             slopes: region.axes.iter().map(|axis| axis.slopes(with_cost)).collect(),
             most_curvature: region.axes.iter().map(most_curvature).collect(),
             pairs: Vec::new(),
+            ridges: Vec::new(),
         }
     }
 
@@ -98,7 +102,7 @@ impl Family {
     }
 
     pub fn len(&self) -> usize {
-        self.x.len() + self.pairs.len()
+        self.x.len() + self.pairs.len() + self.ridges.len()
     }
 
     /// Of a point with a value for every variable.
@@ -106,9 +110,7 @@ impl Family {
         for (i, &variable) in self.variables.iter().enumerate() {
             features[i] = (point[variable] - self.x[i]) / self.scales[i];
         }
-        for (k, &(i, j)) in self.pairs.iter().enumerate() {
-            features[self.x.len() + k] = features[i] * features[j];
-        }
+        self.write_curved_features(features);
     }
 
     /// Returns the ray's cost. No cut can rise faster than that.
@@ -123,10 +125,16 @@ impl Family {
             .iter_mut()
             .zip(ray.direction.iter().zip(&self.scales))
             .for_each(|(f, (d, scale))| *f = t * d / scale);
-        for (k, &(i, j)) in self.pairs.iter().enumerate() {
-            features[self.x.len() + k] = features[i] * features[j];
-        }
+        self.write_curved_features(features);
         if self.cut_type == CutType::Optimality { t * (ray.cost.slope + t * ray.cost.bend) } else { 0.0 }
+    }
+
+    fn write_curved_features(&self, features: &mut [f64]) {
+        let (d, curved) = features.split_at_mut(self.x.len());
+        let squares =
+            self.ridges.iter().map(|ridge| ridge.iter().map(|&(i, v)| v * d[i]).sum::<f64>().powi(2));
+        let values = self.pairs.iter().map(|&(i, j)| d[i] * d[j]).chain(squares);
+        curved.iter_mut().zip(values).for_each(|(feature, value)| *feature = value);
     }
 
     pub fn mean_features(&self, moments: &Moments) -> Vec<f64> {
@@ -134,7 +142,12 @@ impl Family {
         let product = |&(i, j): &(usize, usize)| {
             mean(i) * mean(j) + moments.covariance[(i, j)] / (self.scales[i] * self.scales[j])
         };
-        (0..self.x.len()).map(mean).chain(self.pairs.iter().map(product)).collect()
+        let square = |ridge: &Ridge| terms_of(ridge).map(|(pair, weight)| weight * product(&pair)).sum();
+        (0..self.x.len())
+            .map(mean)
+            .chain(self.pairs.iter().map(product))
+            .chain(self.ridges.iter().map(square))
+            .collect()
     }
 
     /// The range of each coefficient. A slope that a ray demands overrides the cap.
@@ -150,7 +163,16 @@ impl Family {
                 if matches!(caps.curvature, Cap::Scaled(_)) { cap.min(sane.max(1e-3 * cap)) } else { cap };
             Interval::new(-cap, cap.min(self.most_curvature[i] * self.scales[i] * self.scales[j]))
         };
-        self.slopes.iter().zip(&self.scales).map(slope).chain(self.pairs.iter().map(curvature)).collect()
+        let along = |ridge: &Ridge| {
+            ridge.iter().map(|&(i, _)| curvature(&(i, i))).fold(Interval::REALS, Interval::intersect)
+        };
+        self.slopes
+            .iter()
+            .zip(&self.scales)
+            .map(slope)
+            .chain(self.pairs.iter().map(curvature))
+            .chain(self.ridges.iter().map(along))
+            .collect()
     }
 
     /// Whether `value` is a limit that a ray sets on coefficient `k`, which no wider cap would move.
@@ -169,7 +191,11 @@ impl Family {
         let mut linear: Vec<f64> =
             coefficients.iter().zip(&self.scales).map(|(a, scale)| a / scale).collect();
         let mut shape = Expression::constant(-linear.iter().zip(&self.x).map(|(g, x)| g * x).sum::<f64>());
-        for (&(i, j), a) in self.pairs.iter().zip(&coefficients[self.x.len()..]) {
+        let (of_pairs, of_ridges) = coefficients[self.x.len()..].split_at(self.pairs.len());
+        let ridges = self.ridges.iter().zip(of_ridges).filter(|(_, a)| **a != 0.0);
+        let spread =
+            ridges.flat_map(|(ridge, a)| terms_of(ridge).map(move |(pair, weight)| (pair, a * weight)));
+        for ((i, j), a) in self.pairs.iter().copied().zip(of_pairs.iter().copied()).chain(spread) {
             let w = a / (self.scales[i] * self.scales[j]);
             shape.quadratic.push((self.variables[i], self.variables[j], w));
             linear[i] -= w * self.x[j];
@@ -187,11 +213,19 @@ impl Family {
             .iter()
             .zip(&self.scales)
             .map(|(&variable, scale)| affine.coefficient(variable) * scale);
-        slopes.chain(self.pairs.iter().map(|_| 0.0)).collect()
+        slopes.chain((self.x.len()..self.len()).map(|_| 0.0)).collect()
     }
 
     /// ‖gradient at x̄‖₂ in the model's units.
     pub fn slope_norm(&self, coefficients: &[f64]) -> f64 {
         coefficients.iter().zip(&self.scales).map(|(a, scale)| (a / scale).powi(2)).sum::<f64>().sqrt()
     }
+}
+
+/// The products dᵢ·dⱼ in (vᵀd)², with their weights.
+fn terms_of(ridge: &Ridge) -> impl Iterator<Item = ((usize, usize), f64)> {
+    let row = |(k, &(i, a)): (usize, &(usize, f64))| {
+        ridge[k..].iter().map(move |&(j, b)| ((i, j), a * b * if i == j { 1.0 } else { 2.0 }))
+    };
+    ridge.iter().enumerate().flat_map(row)
 }

@@ -9,6 +9,7 @@ mod family;
 mod level;
 mod proving;
 mod restricted;
+mod ridges;
 mod widen;
 
 pub use aim::Aim;

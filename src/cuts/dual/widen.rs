@@ -5,22 +5,24 @@
 //! dear. When finding or proving it drags on, it is blended ever more with the cut already proven.
 
 use super::conic::Cones;
-use super::family::{Caps, Family};
+use super::family::{Cap, Caps, Family};
 use super::restricted::{Optimum, Restricted};
+use super::ridges::ridges;
 use super::{Best, Dual, PROVEN};
 use crate::cuts::CutType;
 use crate::cuts::moments::Moments;
 use crate::cuts::region::Region;
 use crate::cuts::search::LocalSearch;
+use crate::model::Expression;
 use crate::numerics::{Deadline, Interval};
 use crate::oracle::Goal;
 
 /// The share of the allowed gap that is traded for width. The rest is the proof's.
 const TRADED: f64 = 0.4;
-/// Up to this many curved variables W is full. Beyond, it has the diagonal and the pattern of q.
+/// Up to this many curved variables W is full. Beyond, it is a diagonal and some squares of linear forms.
 const FULL_ORDER: usize = 6;
-/// Beyond this many, W is diagonal.
-const SPARSE_ORDER: usize = 12;
+/// Beyond this many W is diagonal, as it is under a stated cap, which a sum of squares could pass.
+const RIDGE_ORDER: usize = 50;
 /// Rounds that try for the exact optimum.
 const EXACT_ROUNDS: usize = 12;
 /// Nodes for a proof, beside a multiple of what the call has used so far.
@@ -38,7 +40,7 @@ impl Dual {
     /// Replaces the best cut by a wider one that is still high enough, if one can be proven.
     pub fn widen(&mut self, widening: &Widening, region: &mut Region, deadline: &Deadline) {
         let Some(anchor) = &self.best else { return };
-        let family = curved_family(self.family(), widening.convex, region);
+        let family = curved_family(self.family(), widening, region);
         if family.pairs.is_empty() && region.axes.iter().any(|axis| axis.loose) {
             return;
         }
@@ -54,8 +56,8 @@ impl Dual {
         let narrow = embed(&anchor.coefficients, self.family(), &family);
         let mut ranges = family.ranges(widening.caps);
         for (k, range) in ranges.iter_mut().enumerate() {
-            let square =
-                k.checked_sub(family.dimension()).is_some_and(|k| family.pairs[k].0 == family.pairs[k].1);
+            let is_square = |k: usize| family.pairs.get(k).is_none_or(|pair| pair.0 == pair.1);
+            let square = k.checked_sub(family.dimension()).is_some_and(is_square);
             *range = range.hull(Interval::point(narrow[k]));
             range.lower = if widening.convex && square { 0.0 } else { range.lower };
         }
@@ -154,22 +156,20 @@ impl WideSearch<'_> {
     }
 }
 
-fn curved_family(narrow: &Family, convex: bool, region: &Region) -> Family {
+fn curved_family(narrow: &Family, &Widening { convex, caps, .. }: &Widening, region: &Region) -> Family {
     let mut family = narrow.clone().with_squares(region, convex);
     let mut axes: Vec<usize> = match convex {
         true => family.pairs.iter().map(|&(i, _)| i).collect(),
         false => (0..family.dimension()).filter(|&i| region.axes[i].can_curve()).collect(),
     };
     axes.retain(|&i| !region.axes[i].loose);
-    let in_cost = |i: usize, j: usize| {
-        let (a, b) = (region.axes[i].variable, region.axes[j].variable);
-        let found =
-            region.cost.quadratic.binary_search_by_key(&(a.min(b), a.max(b)), |&(i, j, _)| (i, j)).is_ok();
-        found && narrow.cut_type == CutType::Optimality
-    };
-    if axes.len() <= SPARSE_ORDER {
-        let pairs = axes.iter().flat_map(|&i| axes.iter().filter(move |&&j| i < j).map(move |&j| (i, j)));
-        family.pairs.extend(pairs.filter(|&(i, j)| axes.len() <= FULL_ORDER || in_cost(i, j)));
+    if axes.len() <= FULL_ORDER {
+        family
+            .pairs
+            .extend(axes.iter().flat_map(|&i| axes.iter().filter(move |&&j| i < j).map(move |&j| (i, j))));
+    } else if axes.len() <= RIDGE_ORDER && matches!(caps.curvature, Cap::Scaled(_)) {
+        let cost = if narrow.cut_type == CutType::Optimality { &region.cost } else { &Expression::default() };
+        family.ridges = ridges(&family, &axes, cost, region);
     }
     family
 }
@@ -178,5 +178,10 @@ fn curved_family(narrow: &Family, convex: bool, region: &Region) -> Family {
 fn embed(coefficients: &[f64], from: &Family, into: &Family) -> Vec<f64> {
     let (slopes, curvatures) = coefficients.split_at(from.dimension());
     let curvature = |pair| from.pairs.iter().position(|own| own == pair).map_or(0.0, |k| curvatures[k]);
-    slopes.iter().copied().chain(into.pairs.iter().map(curvature)).collect()
+    slopes
+        .iter()
+        .copied()
+        .chain(into.pairs.iter().map(curvature))
+        .chain(into.ridges.iter().map(|_| 0.0))
+        .collect()
 }

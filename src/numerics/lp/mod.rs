@@ -35,6 +35,8 @@ const FEASIBILITY: f64 = 1e-10;
 /// sparse engine must factor at every node, it is so for longer.
 const DENSE_ENTRIES: usize = 12_000;
 const DENSE_ENTRIES_IN_A_TREE: usize = 300_000;
+/// It goes through all columns again for each bound that it flips.
+const DENSE_COLUMNS: usize = 3_000;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Outcome {
@@ -169,7 +171,9 @@ impl Lp {
         let n = bounds.len();
         let entries: usize = rows.iter().map(|row| forms.entries(row.form()).len()).sum();
         let tableau = n * n.min(rows.len() + later_rows);
-        if tableau <= if in_a_tree { DENSE_ENTRIES_IN_A_TREE } else { DENSE_ENTRIES }.max(8 * entries) {
+        if n <= DENSE_COLUMNS
+            && tableau <= if in_a_tree { DENSE_ENTRIES_IN_A_TREE } else { DENSE_ENTRIES }.max(8 * entries)
+        {
             Self::dense(bounds)
         } else {
             Self::sparse(bounds, rows)

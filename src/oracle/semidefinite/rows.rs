@@ -40,12 +40,15 @@ pub struct Row {
     pub multiplier: f64,
 }
 
+/// (place, coefficient), the sides, and whether those are as good as equal.
+type Linear = (Vec<(usize, f64)>, Interval, bool);
+
 pub struct Rows {
     pub rows: Vec<Row>,
     /// (entry, coefficient, the same as an entry of a symmetric matrix)
     entries: Vec<(u32, f64, f64)>,
-    /// Of the model's linear rows: (place, coefficient), the sides, and whether those are as good as equal.
-    linear: Vec<Option<(Vec<(usize, f64)>, Interval, bool)>>,
+    /// For each of the model's rows, if it is linear and may bind.
+    linear: Vec<Option<Linear>>,
     order: usize,
 }
 
@@ -223,7 +226,7 @@ impl Rows {
     }
 
     fn push(&mut self, name: Name, entries: Entries, sides: Interval, multiplier: f64) {
-        let spread = |entry: usize| if entry % (self.order + 1) == 0 { 1.0 } else { 0.5 };
+        let spread = |entry: usize| if entry.is_multiple_of(self.order + 1) { 1.0 } else { 0.5 };
         let first = self.entries.len();
         self.entries.extend(entries.iter().map(|&(entry, a)| (entry as u32, a, a * spread(entry))));
         let norm = self.entries[first..].iter().map(|&(_, a, spread)| a * spread).sum::<f64>() + 1e-100;

@@ -7,7 +7,7 @@ use std::time::{Duration, Instant};
 use super::job::Job;
 use super::schedule::{Schedule, Turn};
 use super::{Progress, Task, Window};
-use crate::numerics::Deadline;
+use crate::numerics::{Crew, Deadline};
 
 const ENDLESS: u64 = u64::MAX;
 
@@ -87,7 +87,7 @@ fn simulate(workers: usize, requests: &[Request]) -> Vec<Vec<Record>> {
         );
         schedule.preempt(at(now));
         for mut turn in std::mem::take(&mut turns) {
-            let progress = turn.run();
+            let progress = turn.run(Crew::new(0).into());
             if progress == Progress::Paused && !turn.interrupt.load(Relaxed) && turn.end > Some(at(now + 1)) {
                 turns.push(turn);
             } else if let Some(task) = schedule.end_turn(turn, progress, at(now + 1)) {

@@ -40,6 +40,7 @@ pub struct Ascent {
     roughness: f64,
     /// Whether the latest step moved the centre.
     is_climbing: bool,
+    was_late: bool,
     idle_rounds: u32,
 }
 
@@ -62,6 +63,7 @@ impl Ascent {
             accuracy: *ACCURACY.end(),
             roughness: *ROUGHNESS.end(),
             is_climbing: false,
+            was_late: false,
             idle_rounds: 0,
         }
     }
@@ -71,6 +73,7 @@ impl Ascent {
         Self {
             has_started: false,
             is_climbing: false,
+            was_late: false,
             idle_rounds: 0,
             accuracy: *ACCURACY.end(),
             ..self.clone()
@@ -127,6 +130,10 @@ impl Ascent {
             self.centre = trial;
             let streak = if was_climbing { 1.7 } else { 1.0 };
             self.scale_step(if gained > 0.5 { 3.0 } else { streak });
+        }
+        // Blocks are quicker in a smaller box, so a node would rather be split than wait for them.
+        if answered == Answered::Late && region.is_local && !std::mem::replace(&mut self.was_late, true) {
+            return Ok(Outcome::Converged);
         }
         Ok(self.conclude(run, answered, is_trusted || gained <= 0.01))
     }

@@ -13,6 +13,8 @@ const AGREED: f64 = 1e-8;
 const MARGIN: f64 = 0.1;
 /// An integer that is disputed by this much goes before any continuous variable.
 const URGENT: f64 = 0.01;
+/// In a first stage this short, every disputed variable is split once before any is split again.
+const MOST_TRIED: usize = 8;
 
 /// From a box to one of its two parts.
 #[derive(Clone, Copy)]
@@ -54,7 +56,10 @@ impl Branching {
             // The mean over all variables counts as much as one more step of this size.
             let (gains, distances) = self.history[j];
             let rate = (gains + spread[j] * all.0 / all.1) / (distances + spread[j]);
-            (is_integer(run, j) && spread[j] * run.session.unit(j) > URGENT, rate * spread[j])
+            let is_urgent = is_integer(run, j) && spread[j] * run.session.unit(j) > URGENT;
+            // A loose range makes a wide dispute look small, which only a trial can show.
+            let is_untried = distances == 0.0 && spread.len() <= MOST_TRIED && spread[j] > 1e-4;
+            ((is_urgent, is_untried), rate * spread[j])
         };
         let least = |j: usize| if is_integer(run, j) { 0.1 * FEASIBLE / run.session.unit(j) } else { AGREED };
         let disputed = (0..spread.len()).filter(|&j| spread[j] > least(j) && can_split(run, region, j));

@@ -96,13 +96,12 @@ impl Frontier {
     }
 
     pub fn take_back(&mut self, part: Self) {
-        self.bytes += part.heap.iter().chain(&part.stack).map(|node| node.lp.memory()).sum::<usize>();
-        self.heap.extend(part.heap.into_iter().chain(part.stack));
+        part.heap.into_iter().chain(part.stack).for_each(|node| self.push(node));
     }
 
-    /// Without those of a dive.
-    pub fn len(&self) -> usize {
-        self.heap.len()
+    /// Those that could be handed out. A search that is short of memory has none, for it must finish its dive.
+    pub fn spare_nodes(&self) -> usize {
+        if self.bytes > BYTES_BEST_FIRST.0 { 0 } else { self.heap.len() }
     }
 
     pub fn is_diving(&self) -> bool {

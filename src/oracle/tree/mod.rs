@@ -173,7 +173,8 @@ impl Search {
         let last_work = cx.tools.solver.work.spent().saturating_add(work);
         while self.nodes < last_node && cx.tools.solver.work.spent() <= last_work && !cx.deadline.passed() {
             let workers = (last_node - self.nodes).min(self.nodes) as usize / NODES_PER_WORKER;
-            match cx.deadline.borrow_workers(workers.min(self.frontier.len() / OPEN_NODES_PER_WORKER)) {
+            match cx.deadline.borrow_workers(workers.min(self.frontier.spare_nodes() / OPEN_NODES_PER_WORKER))
+            {
                 Some(loan) if !self.is_refuted() => self.share(&loan, cx),
                 _ if self.step(cx) => {}
                 _ => break,

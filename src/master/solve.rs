@@ -25,6 +25,8 @@ const ROOT_CARE: f64 = 0.1;
 const ROUGHEST: f64 = 2e-3;
 /// Quadratic cuts are worth their cost in the tree if they close this share of the root's gap.
 const WORTH_LIFTING: f64 = 0.3;
+/// Their rounds are dear and bring new points, among which the exchange looks this often.
+const LIFTED_ROUNDS_PER_SEARCH: usize = 8;
 
 #[derive(Clone, Debug)]
 pub struct Options {
@@ -185,8 +187,12 @@ fn raise(run: &mut Run, root: &mut Relaxation) -> Result<Outcome, Halt> {
         if outcome != Outcome::Rising || run.is_optimal() {
             return Ok(outcome);
         }
-        if let Some(mixture) = root.region.mixture.as_ref().filter(|_| run.record.rounds.is_power_of_two()) {
+        let Some(mixture) = &root.region.mixture else { continue };
+        if run.record.rounds.is_power_of_two() {
             round_mixture(run, mixture, 1)?;
+        }
+        if root.is_lifted() && run.record.rounds.is_multiple_of(LIFTED_ROUNDS_PER_SEARCH) {
+            improve(run, mixture)?;
         }
     }
 }

@@ -118,6 +118,10 @@ impl Relaxation {
         self.lifted.is_some()
     }
 
+    pub fn is_lifted(&self) -> bool {
+        self.lifted.is_some()
+    }
+
     /// Goes back to affine cuts, which converge further in a small box. Returns whether they had been left.
     pub fn lower(&mut self) -> bool {
         self.lifted.take().is_some()

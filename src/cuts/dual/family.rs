@@ -3,7 +3,6 @@
 //! With d = (x − x̄)/scale, the features are dᵢ, some dᵢ·dⱼ and some (vᵀd)². So ν is the cut's value at x̄, and a cap on a
 //! coefficient is a cap on the gradient there, or on the curvature.
 
-use super::ridges::Ridge;
 use crate::cuts::CutType;
 use crate::cuts::axis::Axis;
 use crate::cuts::moments::Moments;
@@ -16,6 +15,9 @@ use crate::oracle::Recession;
 const LARGEST_TERM: f64 = 1e9;
 /// A ray counts as much as a point this many scales out along it.
 const ALONG_RAY: f64 = 1024.0;
+
+/// (axis, entry), ascending, of unit length.
+pub type Ridge = Vec<(usize, f64)>;
 
 #[derive(Clone)]
 pub struct Family {

@@ -7,12 +7,9 @@ use std::collections::BTreeMap;
 
 use nalgebra::DMatrix;
 
-use super::family::Family;
+use super::family::{Family, Ridge};
 use crate::cuts::region::Region;
 use crate::model::Expression;
-
-/// (axis, entry), ascending, of unit length.
-pub type Ridge = Vec<(usize, f64)>;
 
 /// An eigenvalue below this share of the largest is left to the diagonal.
 const LEAST_CURVATURE: f64 = 0.03;

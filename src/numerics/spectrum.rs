@@ -174,7 +174,7 @@ mod tests {
         let mut spectrum = Spectrum::default();
         for (n, sparse) in [(1, false), (2, false), (8, false), (9, true), (30, true), (41, false)] {
             let entry = |i: usize, j: usize| {
-                if sparse && (i + j) % 3 != 0 { 0.0 } else { ((i * j + i + j) as f64).cos() }
+                if sparse && !(i + j).is_multiple_of(3) { 0.0 } else { ((i * j + i + j) as f64).cos() }
             };
             let (matrix, mut part) = (DMatrix::from_fn(n, n, entry), DMatrix::zeros(n, n));
             let mut whole = matrix.clone().symmetric_eigen();

@@ -4,12 +4,9 @@ import math
 from pathlib import Path
 from typing import Any
 
-from ..expression import Expression, Json
+import pyscipopt
 
-try:
-    import pyscipopt
-except ImportError as error:
-    raise ImportError("the master needs PySCIPOpt: pip install 'copocut[scip]'") from error
+from ..expression import Expression, Json
 
 quicksum = pyscipopt.quicksum
 

@@ -10,6 +10,8 @@ use crate::numerics::{Deadline, Interval};
 /// The nodes that a small block gets before there is work at its root. A large one gets its root alone.
 const NODES_BEFORE_CUTS: u64 = 40;
 const NODES_BEFORE_INTEGER_CUTS: u64 = 400;
+/// Where nodes are dear, this much work, about a tenth of a second, earns the next cuts too.
+const WORK_BEFORE_CUTS: usize = 8_000_000;
 /// In variables: with linear rows, and with any.
 const LARGE: (usize, usize) = (100, 1_000);
 /// A search of so few nodes only looks for points.
@@ -111,9 +113,10 @@ impl Oracle {
                 .max(1);
             let value = |point: &Vec<f64>| objective.expression.value(&self.presolved.to_columns(point));
             let target = total.points.last().map_or(goal.target, |best| goal.target_given(value(best)));
+            let allowance = if nodes_with(cuts) == u64::MAX { work } else { work.min(WORK_BEFORE_CUTS) };
             let (found, refuted) =
-                self.search(objective, Goal { target, most_nodes, ..goal }, cuts, work, deadline);
-            let was_stopped = found.nodes < most_nodes;
+                self.search(objective, Goal { target, most_nodes, ..goal }, cuts, allowance, deadline);
+            let was_stopped = found.nodes < most_nodes && allowance == work;
             total.include(found);
             if total.complete || refuted || was_stopped || total.nodes >= goal.most_nodes || deadline.passed()
             {

@@ -35,7 +35,7 @@ pub const FAMILIES: [Family; 5] = [
         tolerance: 1e-5,
     },
     Family { name: "batches with set-ups", build: batches, usual_size: 300, tolerance: 1e-3 },
-    Family { name: "mixers and deliveries", build: mixers, usual_size: 1_000, tolerance: 1e-3 },
+    Family { name: "mixers and deliveries", build: mixers, usual_size: 300, tolerance: 1e-3 },
 ];
 
 struct Draft {

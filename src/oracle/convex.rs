@@ -14,8 +14,8 @@ use crate::numerics::{Deadline, Interval};
 const NEGLIGIBLE: [f64; 3] = [0.05, 2e-3, 1e-5];
 /// Pivots get this much work for each column before the other method is even sized up,
 const WORK_PER_COLUMN: usize = 100;
-/// and then this many times that method's, and about half a second more, which later warm solves repay.
-const PATIENCE: (usize, usize) = (2, 40_000_000);
+/// and then this many times that method's, and this much more for each column, which later warm solves repay.
+const PATIENCE: (usize, usize) = (2, 8_000);
 /// With this many squares they would take round after round.
 const MANY_SQUARES: usize = 200;
 /// For each column. Nothing interrupts it, so with less time left the method is not begun.
@@ -83,7 +83,7 @@ impl Oracle {
             pivoted = self.pivot(
                 prepared,
                 lp,
-                work.map_or(usize::MAX, |work| PATIENCE.0 * work + PATIENCE.1),
+                work.map_or(usize::MAX, |work| PATIENCE.0 * work + PATIENCE.1 * lp.x().len()),
                 question,
             );
         }

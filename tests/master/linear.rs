@@ -42,10 +42,7 @@ fn a_newsvendor_needs_no_bound_and_no_slack_bound_changes_it() {
             for method in [Method::Auto, Method::Cuts { epsilon: 0.0 }] {
                 let report = run(&instance, &Options { method, ..Options::default() });
                 assert_proven(&report, least_cost(&demands, demands.iter().copied()));
-                // On the whole line a block's cut may hold only within far limits, which the report repeats.
-                let is_far = |(lower, upper): (f64, f64)| lower <= -1e6 && upper >= 1e6;
-                let mut limits = report.holds_within.values();
-                assert!(limits.all(|range| lower.is_none() && is_far(range.sides())), "{report:?}");
+                assert!(report.holds_within.is_empty(), "{report:?}");
             }
         }
     }

@@ -184,8 +184,7 @@ impl Restricted {
             }
             if round > 0 && violated.is_empty() {
                 // Wide caps magnify a blurred tableau's error in the multipliers, which then prove too little.
-                let lost = self.lp.value() - self.lp.proven_bound(&[], &self.forms, &mut self.work);
-                if lost <= PRECISION || std::mem::replace(&mut rebuilt, true) {
+                if self.duality_gap() <= PRECISION || std::mem::replace(&mut rebuilt, true) {
                     break;
                 }
                 self.lp.refactor(&self.forms, &mut self.work);
@@ -204,6 +203,14 @@ impl Restricted {
         let coefficients =
             self.ranges.iter().zip(self.lp.x()).map(|(range, a)| range.clamp(a * self.unit)).collect();
         Some(Optimum { height: self.origin + self.lp.x()[n] * self.unit, coefficients, support })
+    }
+
+    /// What the reduced costs lose over the caps.
+    fn duality_gap(&self) -> f64 {
+        let mut reduced = self.lp.cost().to_vec();
+        self.lp.for_each_active_row(|row, y| row.for_each(&self.forms, |k, a| reduced[k] -= y * a));
+        let columns = reduced.iter().zip(self.lp.x()).zip(self.lp.bounds());
+        columns.map(|((&r, x), range)| r * (x - if r > 0.0 { range.lower } else { range.upper })).sum()
     }
 
     /// `relief` is the part of the mean features that the penalty ε·‖slope‖ pays for.

@@ -320,8 +320,15 @@ impl Lp {
     #[inline(always)]
     pub fn leading_multipliers(&self, sums: &mut Vec<f64>) {
         sums.clear();
-        either!(&self.0, engine => sums.extend((0..engine.state.columns).map(|j| engine.reduced_cost(j))));
-        self.for_each_active_row(|row, y| row.leading_column().into_iter().for_each(|j| sums[j] += y));
+        match &self.0 {
+            Engine::Dense(dense) => dense.leading_multipliers(sums),
+            Engine::Sparse(sparse) => {
+                sums.extend((0..sparse.state.columns).map(|j| sparse.reduced_cost(j)));
+                self.for_each_active_row(|row, y| {
+                    row.leading_column().into_iter().for_each(|j| sums[j] += y)
+                });
+            }
+        }
     }
 
     /// The active rows, with the multipliers that make a basic column a function of the others.

@@ -27,7 +27,7 @@ pub const MOST_VARIABLES: usize = 250;
 /// With fewer free variables than this, it does not pay to pass over zeros.
 const SPARSE_FROM: usize = 17;
 /// The longest first step along curved rows, where ranges are about 1.
-const FIRST_LIMIT: f64 = 0.3;
+const FIRST_LIMIT: f64 = 1.0;
 
 /// The buffers of one search after another.
 #[derive(Default)]

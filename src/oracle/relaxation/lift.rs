@@ -25,10 +25,21 @@ const MANY_PRODUCTS: usize = 700;
 const PRODUCTS_PER_VARIABLE: usize = 7;
 /// The same where there are no rows, whose products would make a column for each product pay.
 const MANY_PRODUCTS_WITHOUT_ROWS: usize = 150;
+/// With fewer variables, a column for each product costs hardly more than the squares.
+const FULL_FROM: usize = 6;
 
 pub fn is_dense(component: &Component, rows: usize) -> bool {
     let many = if rows == 0 { MANY_PRODUCTS_WITHOUT_ROWS } else { MANY_PRODUCTS };
     component.terms.len() > many.max(PRODUCTS_PER_VARIABLE * component.variables.len())
+}
+
+/// Whether a form has nearly all its products, and no integer or equation would tighten their columns.
+fn is_full_and_free(component: &Component, problem: &Problem) -> bool {
+    let n = component.variables.len();
+    n >= FULL_FROM
+        && 2 * component.terms.len() > n * n
+        && component.variables.iter().all(|&j| !problem.integer[j])
+        && problem.rows.iter().all(|row| !row.equality)
 }
 
 impl Relaxation {
@@ -105,8 +116,21 @@ impl Relaxation {
         };
         let full = component.terms.len() > 4 * variables.len();
         let free = (own.is_some() || full) && variables.iter().all(has_secant);
-        let shifted = free || (own.is_none() && is_dense(component, problem.rows.len()));
-        if shifted { Some(shifted_squares(&component.matrix(sign))) } else { own }
+        let shifted = free
+            || (own.is_none()
+                && (is_dense(component, problem.rows.len()) || is_full_and_free(component, problem)));
+        if shifted { Some(self.shifted_squares(component, sign)) } else { own }
+    }
+
+    /// A secant errs the more the wider its range, so the shift of a wide variable counts for more.
+    fn shifted_squares(&self, component: &Component, sign: f64) -> Squares {
+        let q = component.matrix(sign);
+        let roots: Vec<f64> =
+            component.variables.iter().map(|&j| (self.bounds[j].width() + 1e-3).sqrt()).collect();
+        let weighted = DMatrix::from_fn(q.nrows(), q.nrows(), |i, j| q[(i, j)] * roots[i] * roots[j]);
+        let shift: Vec<f64> =
+            largest_shift(&weighted).iter().zip(&roots).map(|(d, root)| d / (root * root)).collect();
+        Squares::new(&q, &shift)
     }
 
     /// The squares of a convex form. Those that are left over on far ranges are not negative.
@@ -191,9 +215,4 @@ impl Relaxation {
 fn linear_part(expression: &Expression, sign: f64) -> Enclosure {
     let linear = expression.linear.iter().map(|&(j, a)| (j, Interval::point(sign * a))).collect();
     Enclosure { linear, ..Enclosure::default() }
-}
-
-/// Scaling has made the ranges alike, so the squares err alike, and the sum of the shift is what counts.
-fn shifted_squares(q: &DMatrix<f64>) -> Squares {
-    Squares::new(q, &largest_shift(q))
 }

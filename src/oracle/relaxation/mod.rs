@@ -4,6 +4,7 @@
 //! term to its factors depend on the box, so they are made when they are violated and never stored.
 
 mod barrier;
+mod circuits;
 mod cones;
 mod cuts;
 mod lift;
@@ -22,6 +23,7 @@ pub use propagate::Propagator;
 pub use solve::{Effort, Solver};
 pub use term::Shape;
 
+use self::circuits::Circuits;
 use self::cuts::Pool;
 use self::propagate::without_underflow;
 use self::term::Term;
@@ -49,6 +51,8 @@ pub struct Relaxation {
     rows: Vec<Row>,
     /// Rows that hold all over F, and are looked at only when nothing else is violated.
     cuts: Pool,
+    /// Of dense equations, once a search has earned them.
+    circuits: Option<Circuits>,
     /// Bounds on one variable that depend on an integer, as probing found them.
     implications: Vec<Row>,
     /// For each variable, a binary that switches it off.
@@ -72,6 +76,7 @@ impl Relaxation {
             forms: Forms::default(),
             rows: Vec::new(),
             cuts: Pool::default(),
+            circuits: None,
             implications: problem.implications.clone(),
             switches: perspective::switches(problem),
             products: HashMap::new(),
@@ -151,7 +156,13 @@ impl Relaxation {
         let per_term = size_of::<Term>() + 2 * size_of::<Interval>() + 48;
         let rows =
             (self.rows.capacity() + self.cuts.rows().len() + self.implications.len()) * size_of::<Row>();
-        watchers + rows + self.terms.len() * per_term + self.forms.memory() + size_of_val(&self.quadratic[..])
+        let circuits = self.circuits.as_ref().map_or(0, Circuits::memory);
+        watchers
+            + circuits
+            + rows
+            + self.terms.len() * per_term
+            + self.forms.memory()
+            + size_of_val(&self.quadratic[..])
     }
 
     /// The numbers of the problem's rows that hold a column.

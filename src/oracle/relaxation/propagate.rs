@@ -5,6 +5,7 @@
 use std::collections::VecDeque;
 
 use super::Relaxation;
+use super::circuits::Activities;
 use super::term::{Shape, Term};
 use crate::numerics::Interval;
 use crate::numerics::interval::{above, below, sum_error};
@@ -42,6 +43,11 @@ pub struct Propagator {
     pub changed: Vec<usize>,
     queue: VecDeque<u32>,
     queued: Vec<bool>,
+    /// How many of the changes the circuits have seen.
+    swept: usize,
+    systems: Vec<usize>,
+    activities: Activities,
+    narrower: Vec<(usize, Interval)>,
 }
 
 impl Propagator {
@@ -49,6 +55,7 @@ impl Propagator {
         self.bounds.clear();
         self.bounds.extend_from_slice(bounds);
         self.changed.clear();
+        self.swept = 0;
         self.queue.clear();
         self.queued.clear();
         self.queued.resize(relaxation.rows.len() + relaxation.terms.len(), false);
@@ -56,6 +63,7 @@ impl Propagator {
 
     /// Goes back to the box that it started from.
     pub fn undo(&mut self, start: &[Interval]) {
+        self.swept = 0;
         self.changed.drain(..).for_each(|j| self.bounds[j] = start[j]);
         self.queue.drain(..).for_each(|waiting| self.queued[waiting as usize] = false);
     }
@@ -95,6 +103,22 @@ impl Propagator {
     }
 
     pub fn run(&mut self, relaxation: &Relaxation) -> Result<(), Infeasible> {
+        self.use_queue(relaxation)?;
+        let Some(circuits) = relaxation.circuits.as_ref().filter(|circuits| !circuits.is_empty()) else {
+            return Ok(());
+        };
+        for system in circuits.holding(&self.changed[self.swept..], &mut self.systems) {
+            system.sweep(&self.bounds, &mut self.activities, &mut self.narrower);
+        }
+        self.swept = self.changed.len();
+        let mut narrower = std::mem::take(&mut self.narrower);
+        let outcome = narrower.drain(..).try_for_each(|(j, range)| self.narrow(relaxation, j, range));
+        self.narrower = narrower;
+        outcome?;
+        self.use_queue(relaxation)
+    }
+
+    fn use_queue(&mut self, relaxation: &Relaxation) -> Result<(), Infeasible> {
         for _ in 0..MOST_SWEEPS * self.queued.len() {
             let Some(next) = self.queue.pop_front() else { break };
             let outcome = match relaxation.rows.get(next as usize) {

@@ -9,7 +9,7 @@ use super::{Context, Search};
 use crate::numerics::Interval;
 use crate::numerics::lp::Lp;
 use crate::oracle::enclosure::FAR;
-use crate::oracle::problem::POINT_TOLERANCE;
+use crate::oracle::problem::{INTEGER_TOLERANCE, POINT_TOLERANCE};
 use crate::oracle::relaxation::Shape;
 
 /// A range narrower than this share of its magnitude is not split again.
@@ -19,10 +19,16 @@ const NOISE: f64 = 1e-10;
 /// What is left of a gain's weight after each later one.
 const MEMORY: f64 = 0.95;
 /// The records that make a fractional integer reliable, and any other variable.
-const RELIABLE: (f64, f64) = (4.0, 1.5);
+const RELIABLE: (f64, f64) = (3.0, 1.5);
+/// A split of a fractional integer is final, and so is preferred until another promises this many times more.
+const FINALITY: f64 = 10.0;
+/// Beside a fractional integer, errors that are worth less than this share of the gap count only in proportion.
+const FULL_ERROR: f64 = 0.3;
 /// A range that begins beyond this, where variables are about 1, is not split again.
 const FARTHEST: f64 = 1e12;
-const MOST_TRIALS: usize = 8;
+/// The splits that are tried out: few in a young tree, which they could double, and one more for so many nodes.
+const TRIALS: (u64, u64) = (3, 8);
+const NODES_PER_TRIAL: u64 = 500;
 /// Where the convex error is this many times the rest, tangents go before a split.
 const MOSTLY_CONVEX: f64 = 10.0;
 /// How far a split lies from the relaxation's solution towards the middle.
@@ -108,13 +114,15 @@ impl Search {
             self.prefer_endless_factors(&mut splits, &node.lp, cx);
         }
         for split in &mut splits {
-            split.score = cx.pseudocosts.expected(split).iter().product();
+            let [down, up] = cx.pseudocosts.expected(split);
+            split.score = down * up * if split.fractional { FINALITY } else { 1.0 };
         }
         splits.sort_unstable_by(|a, b| b.score.total_cmp(&a.score));
 
         let gap = self.gap_above(node.lp.value());
+        let trials = (TRIALS.0 + self.nodes / NODES_PER_TRIAL).min(TRIALS.1);
         let mut best: Option<(f64, f64, [Option<Node>; 2])> = None;
-        for (rank, split) in splits.iter().take(MOST_TRIALS).enumerate() {
+        for (rank, split) in splits.iter().take(trials as usize).enumerate() {
             if rank > 0 && (cx.pseudocosts.is_reliable(split) || cx.deadline.passed()) {
                 continue;
             }
@@ -242,8 +250,15 @@ impl Search {
                 _ => {}
             }
         }
-        let norm =
-            if convex > MOSTLY_CONVEX * total { f64::INFINITY } else { errors.iter().sum::<f64>() + 1e-300 };
+        let is_fractional =
+            |(&integer, x): (&bool, &f64)| integer && (x - x.round()).abs() > INTEGER_TOLERANCE;
+        let least =
+            if relaxation.integer.iter().zip(lp.x()).any(is_fractional) { FULL_ERROR * gap } else { 1e-300 };
+        let norm = if convex > MOSTLY_CONVEX * total {
+            f64::INFINITY
+        } else {
+            errors.iter().sum::<f64>().max(least)
+        };
         errors.iter_mut().for_each(|error| *error /= norm);
         errors
     }

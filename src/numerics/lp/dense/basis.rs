@@ -6,6 +6,8 @@ use crate::numerics::simd::{self, Aligned};
 
 /// Tableau entries below this are the noise of cancellation.
 const NOISE: f64 = 1e-14;
+/// A basis that needs a pivot below this share of its row has a tableau on which no ratio test works.
+const SINGULAR: f64 = 1e-9;
 /// From this width on, it pays to look for the zeros of a pivot row.
 const WIDE: usize = 96;
 /// The widest pivot row that fits in the vector registers.
@@ -25,7 +27,7 @@ impl Dense {
         }
     }
 
-    /// Builds the tableau afresh from the active rows.
+    /// Builds the tableau afresh from the active rows, less those that all but depend on the others.
     pub fn refactor(&mut self, forms: &Forms, work: &mut Workspace) {
         let n = self.state.bounds.len();
         let rows: Vec<Row> = self.active_rows().map(|(row, _)| *row).collect();
@@ -42,7 +44,9 @@ impl Dense {
                     self.express(row, forms, &mut work.dense.alpha);
                     let size = |k: &usize| work.dense.alpha[to_free[*k] as usize].abs();
                     let best = (0..to_free.len()).max_by(|a, b| size(a).total_cmp(&size(b)));
-                    if let Some(k) = best.filter(|k| size(k) > 1e-13) {
+                    let alpha = &work.dense.alpha;
+                    let least = SINGULAR * simd::largest(alpha, alpha, alpha, |a, _, _| a.abs());
+                    if let Some(k) = best.filter(|k| size(k) > least.max(1e-13)) {
                         self.exchange(Slot::Row(*row), to_free.swap_remove(k) as usize, 0.0, work);
                     }
                 }
@@ -237,5 +241,36 @@ impl Dense {
         add(&mut self.duals, -factor);
         self.duals[slot] = factor;
         self.state.value += factor * step;
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::numerics::Interval;
+    use crate::numerics::lp::{Engine, Lp, Outcome};
+
+    /// min x with x + y = 1 and y + z ≤ 1/4, from a basis that holds the equation twice but for rounding.
+    #[test]
+    fn a_basis_that_is_all_but_singular_does_not_survive_refactoring() {
+        let (forms, mut work) = (Forms::default(), Workspace::default());
+        let mut dense = Dense::new(vec![Interval::new(0.0, 1.0); 3]);
+        work.dense.fit(&dense);
+        let twins = [1.0, 1.0 + 1e-12].map(|a| Row::short([(0, 1.0), (1, a)], Interval::point(1.0)));
+        for (slot, row) in twins.into_iter().enumerate() {
+            dense.express(&row, &forms, &mut work.dense.alpha);
+            dense.exchange(Slot::Row(row), slot, 0.0, &mut work);
+        }
+        let mut lp = Lp(Engine::Dense(dense));
+        lp.set_cost(&[1.0, 0.0, 0.0], 0.0, 1e-9, &forms, &mut work);
+        lp.refactor(&forms, &mut work);
+
+        let rows = [twins[0], twins[1], Row::short([(1, 1.0), (2, 1.0)], Interval::new(0.0, 0.25))];
+        for _ in 0..3 {
+            let mut violated = Vec::new();
+            lp.vertex(&forms, &mut work).gather(&rows, &mut violated);
+            assert_eq!(lp.solve(&mut violated, f64::INFINITY, &forms, &mut work), Outcome::Optimal);
+        }
+        assert!((lp.proven_bound(&[], &forms, &mut work) - 0.75).abs() < 1e-9);
     }
 }

@@ -109,10 +109,13 @@ impl Dense {
     }
 
     #[inline(always)]
-    pub fn reduced_cost(&self, column: usize) -> f64 {
-        match self.places[column] {
-            Place::Slot(slot) => self.duals[slot as usize],
-            Place::Basic(_) => 0.0,
+    pub fn leading_multipliers(&self, sums: &mut Vec<f64>) {
+        sums.resize(self.slots.len(), 0.0);
+        for (slot, &y) in self.slots.iter().zip(&*self.duals) {
+            match slot {
+                Slot::Bound(column) => sums[*column as usize] += y,
+                Slot::Row(row) => row.leading_column().into_iter().for_each(|j| sums[j] += y),
+            }
         }
     }
 

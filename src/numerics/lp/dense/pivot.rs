@@ -120,7 +120,7 @@ impl Dense {
                 return Err(Outcome::Infeasible);
             }
             // At the horizon a slight violation may be all that ends an edge.
-            if step.abs() < SLIGHT * tolerance
+            if step.abs() < SLIGHT * tolerance + ROUNDING
                 && !self.state.rests_far(self.sides(slot), self.directions[slot])
             {
                 self.reflip(forms, work, &row, activity);

@@ -57,6 +57,9 @@ impl Relaxation {
         solver: &mut Solver,
         deadline: &Deadline,
     ) {
+        if self.circuits.is_none() {
+            self.circuits = Some(self.find_circuits());
+        }
         let size = root.cost().iter().map(|c| c.abs()).sum::<f64>();
         let effort = Effort { global: true, ..Effort::up_to(target, |_| 1e-4 * size) };
         let has_integers = cuts == Cuts::All && self.cuts.is_integer_cuts_turn();

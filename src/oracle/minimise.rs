@@ -9,13 +9,15 @@ use crate::numerics::{Deadline, Interval};
 
 /// The nodes that a small block gets before there is work at its root. A large one gets its root alone.
 const NODES_BEFORE_CUTS: u64 = 40;
-const NODES_BEFORE_INTEGER_CUTS: u64 = 400;
+const NODES_BEFORE_ALL_CUTS: u64 = 400;
 /// Where nodes are dear, this much work, about a tenth of a second, earns the next cuts too.
 const WORK_BEFORE_CUTS: usize = 8_000_000;
 /// In variables: with linear rows, and with any.
 const LARGE: (usize, usize) = (100, 1_000);
 /// A search of so few nodes only looks for points.
 const FEW_NODES: u64 = 100;
+/// The box of so few factors takes about as long to tighten as the first nodes took.
+const FEW_FACTORS: usize = 20;
 const STRENGTHENING_ROUNDS: usize = 4;
 /// The search for a ray that makes φ = −∞, in which an endless first stage keeps within this of its bound.
 const NODES_FOR_A_RAY: u64 = 60;
@@ -87,11 +89,11 @@ impl Oracle {
         // Work at the root pays only for a search that branches, so it waits until this or the last one has.
         let (large, has_integers) =
             (self.is_large_with_integers(), self.presolved.problem.integer.contains(&true));
-        let nodes_with = |cuts: Cuts| match cuts {
+        let nodes_with = |cuts: Cuts, tightened: bool| match cuts {
             Cuts::Known if large => 1,
             Cuts::Known => NODES_BEFORE_CUTS,
             Cuts::OnProducts if large => 0,
-            Cuts::OnProducts if has_integers => NODES_BEFORE_INTEGER_CUTS,
+            Cuts::OnProducts if has_integers || !tightened => NODES_BEFORE_ALL_CUTS,
             Cuts::OnProducts | Cuts::All => u64::MAX,
         };
         let suspended = self.prepared.iter().find(|prepared| prepared.relaxation.serves(objective));
@@ -100,20 +102,23 @@ impl Oracle {
         let mut total = Minimum::unknown();
         for cuts in [Cuts::Known, Cuts::OnProducts, Cuts::All] {
             let expected = if self.strengthened { self.latest_nodes.max(1) } else { 1 };
-            if cuts < suspended || expected > nodes_with(cuts) {
+            if cuts < suspended || expected > nodes_with(cuts, self.tightened) {
                 continue;
             }
-            if cuts > Cuts::Known && self.strengthen(objective, deadline).is_err() {
+            if cuts > Cuts::Known && self.strengthen(objective, cuts, deadline).is_err() {
                 return Minimum { bound: f64::INFINITY, complete: true, ..total };
             }
             let earned = if self.strengthened { 0 } else { self.nodes };
-            let most_nodes = nodes_with(cuts)
-                .saturating_sub(earned)
-                .min(goal.most_nodes.saturating_sub(total.nodes))
-                .max(1);
+            let stage_nodes = nodes_with(cuts, self.tightened);
+            let most_nodes =
+                stage_nodes.saturating_sub(earned).min(goal.most_nodes.saturating_sub(total.nodes)).max(1);
             let value = |point: &Vec<f64>| objective.expression.value(&self.presolved.to_columns(point));
             let target = total.points.last().map_or(goal.target, |best| goal.target_given(value(best)));
-            let allowance = if nodes_with(cuts) == u64::MAX { work } else { work.min(WORK_BEFORE_CUTS) };
+            let allowance = if stage_nodes == u64::MAX || (cuts > Cuts::Known && !has_integers) {
+                work
+            } else {
+                work.min(WORK_BEFORE_CUTS)
+            };
             let (found, refuted) =
                 self.search(objective, Goal { target, most_nodes, ..goal }, cuts, allowance, deadline);
             let was_stopped = found.nodes < most_nodes && allowance == work;
@@ -238,29 +243,41 @@ impl Oracle {
         }
     }
 
-    /// Tightens the box, once.
+    /// Tightens the box and probes it, each once. Two programs for each of many factors must wait for `Cuts::All`.
     pub(super) fn strengthen(
         &mut self,
         objective: &Objective,
+        cuts: Cuts,
         deadline: &Deadline,
     ) -> Result<(), Infeasible> {
-        if self.strengthened {
+        if self.strengthened && self.tightened {
             return Ok(());
         }
         let prepared = self.take_prepared(objective);
         let columns = prepared.relaxation.nonconvex_variables();
-        self.prepared.clear();
+        let tightens =
+            cuts == Cuts::All || columns.len() <= FEW_FACTORS || self.presolved.problem.rows.is_empty();
+        let probes = !self.strengthened && self.presolved.problem.integer.contains(&true);
+        if tightens || probes {
+            self.prepared.clear();
+        } else {
+            self.prepared.push(prepared);
+        }
         let problem = &mut self.presolved.problem;
         let allowance = deadline.share(0.3);
         for _ in 0..STRENGTHENING_ROUNDS {
-            if problem.rows.is_empty() || !strengthen::tighten_box(problem, &columns, &allowance)? {
+            if !tightens
+                || problem.rows.is_empty()
+                || !strengthen::tighten_box(problem, &columns, &allowance)?
+            {
                 break;
             }
         }
-        if problem.integer.contains(&true) && !problem.rows.is_empty() {
+        if probes && !problem.rows.is_empty() {
             probing::probe(problem, &deadline.share(0.2))?;
         }
-        self.strengthened = !deadline.passed();
+        self.strengthened |= !deadline.passed();
+        self.tightened = tightens && !deadline.passed();
         Ok(())
     }
 }

@@ -67,7 +67,9 @@ pub struct Oracle {
     /// Of all searches, and of the latest.
     nodes: u64,
     latest_nodes: u64,
+    /// Whether the root has had its first work, and whether linear programs have tightened the box.
     strengthened: bool,
+    tightened: bool,
     /// Whether the semidefinite tree won the last race, once there has been one.
     semidefinite_leads: Option<bool>,
     /// Such a tree that ran out of time.
@@ -107,6 +109,7 @@ impl Oracle {
             nodes: 0,
             latest_nodes: 0,
             strengthened: false,
+            tightened: false,
             semidefinite_leads: None,
             suspended: None,
         })

@@ -52,7 +52,7 @@ impl Oracle {
             .filter_map(|&j| Some((j, self.presolved.column_of(j)?)))
             .unzip();
         let with_cuts = self.is_large_with_integers();
-        if with_cuts && self.strengthen(&cost, deadline).is_err() {
+        if with_cuts && self.strengthen(&cost, Cuts::All, deadline).is_err() {
             return Pinned::Infeasible(None);
         }
         let mut prepared = self.take_prepared(&cost);

@@ -9,6 +9,10 @@ use crate::numerics::{Deadline, Interval};
 
 /// Up to this many columns, bounds take milliseconds to find, and are found whatever the deadline.
 const FEW_COLUMNS: usize = 100;
+/// The mean of the logarithms of the factors by which ranges shrink, if another round is likely to pay.
+const MUCH: f64 = 0.2;
+/// A side that a solution comes within this share of its range of is not worth a program.
+const TOUCHED: f64 = 0.03;
 
 /// Finds finite bounds where only several rows together imply them.
 pub fn close_open_sides(
@@ -26,7 +30,7 @@ pub fn close_open_sides(
     Ok(())
 }
 
-/// Tightens the variables whose range shapes the relaxation. Returns whether any shrank by much.
+/// Tightens the variables whose range shapes the relaxation. Returns whether they shrank by much.
 pub fn tighten_box(
     problem: &mut Problem,
     columns: &[usize],
@@ -36,9 +40,10 @@ pub fn tighten_box(
         return Ok(false);
     }
     let bounds = tighten(&Relaxation::new(problem, &[]), columns, |_| true, deadline)?;
-    let shrank = columns.iter().any(|&j| bounds[j].width() < 0.8 * problem.bounds[j].width());
+    let width = |range: Interval| range.width().clamp(1e-9, 1e30);
+    let loss: f64 = columns.iter().map(|&j| (width(problem.bounds[j]) / width(bounds[j])).ln()).sum();
     problem.bounds = bounds[..problem.len()].to_vec();
-    Ok(shrank)
+    Ok(loss > MUCH * columns.len() as f64)
 }
 
 fn tighten(
@@ -54,7 +59,7 @@ fn tighten(
     let mut lp = relaxation.program();
     lp.set_box(&propagator.bounds);
     let mut cost = vec![0.0; relaxation.bounds.len()];
-    // sign·zⱼ is minimised. A side that some LP solution has touched cannot move.
+    // sign·zⱼ is minimised.
     let end = |range: Interval, sign: f64| if sign > 0.0 { range.lower } else { range.upper };
     let mut open: Vec<(usize, f64)> =
         [1.0, -1.0].iter().flat_map(|&sign| columns.iter().map(move |&j| (j, sign))).collect();
@@ -77,7 +82,7 @@ fn tighten(
         let least = lp.proven_bound(&[], &relaxation.forms, &mut solver.work);
         if outcome == Outcome::Optimal {
             open.retain(|&(k, sign)| {
-                (lp.x()[k] - end(lp.bounds()[k], sign)).abs() >= 1e-3 * lp.bounds()[k].width().min(FAR)
+                (lp.x()[k] - end(lp.bounds()[k], sign)).abs() >= TOUCHED * lp.bounds()[k].width().min(FAR)
             });
         }
         // A bound that is the old one but for rounding would only blur it.

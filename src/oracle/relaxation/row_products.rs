@@ -11,6 +11,8 @@ use crate::oracle::problem::{Constraint, Problem};
 
 /// Coefficients in all such rows together, which bounds the time to look through them.
 const MOST_ENTRIES: usize = 20_000;
+/// A row that ties a smaller share of a factor's products gains too little for the pivots of a new column.
+const PRODUCTS_PER_TIED: usize = 4;
 
 impl Relaxation {
     pub(super) fn add_row_products(&mut self, problem: &Problem) {
@@ -46,7 +48,8 @@ impl Relaxation {
                 };
                 let missing = row.body.linear.iter().filter(|&&(j, _)| !known(j)).count();
                 // Only an equality is worth new columns, and no more than it ties together.
-                let worthwhile = missing <= if row.equality { present.len().min(new_columns) } else { 0 };
+                let may_add = row.equality && partners[k].len() <= PRODUCTS_PER_TIED * present.len();
+                let worthwhile = missing <= if may_add { present.len().min(new_columns) } else { 0 };
                 if worthwhile && entries < MOST_ENTRIES && problem.bounds[k].magnitude() <= FAR {
                     new_columns -= missing;
                     entries += 4 * len;

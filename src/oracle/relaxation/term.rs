@@ -156,7 +156,7 @@ impl Term {
                     }
                 };
                 let corners = [(first.lower, near), (first.upper, far)];
-                let distances = corners.map(distance);
+                let distances = [distance(corners[0]), distance(corners[1])];
                 if !beyond(smaller(distances[0], distances[1])) {
                     return None;
                 }

@@ -137,6 +137,18 @@ impl Oracle {
 
     /// None if it takes more than `work`.
     fn pivot(&mut self, prepared: &Prepared, lp: &mut Lp, work: usize, question: Question) -> Option<Solve> {
+        let solve = self.pivot_until_settled(prepared, lp, work, question);
+        lp.set_exacting(false, &prepared.relaxation.forms, &mut self.tools.solver.work);
+        solve
+    }
+
+    fn pivot_until_settled(
+        &mut self,
+        prepared: &Prepared,
+        lp: &mut Lp,
+        work: usize,
+        question: Question,
+    ) -> Option<Solve> {
         let (relaxation, last_work) =
             (&prepared.relaxation, self.tools.solver.work.spent().saturating_add(work));
         let mut solve = Solve::Unknown;
@@ -160,7 +172,12 @@ impl Oracle {
             solve = self.judge(prepared, lp, Proposal { x: Some(lp.x().to_vec()), multipliers }, question);
             match &mut solve {
                 Solve::Solved(solved) if outcome != Outcome::Optimal && !solved.settled => solved.z = None,
-                Solve::Solved(solved) if !solved.settled && relaxation.is_convex() => continue,
+                Solve::Solved(solved) if !solved.settled && relaxation.is_convex() => {
+                    if solved.z.as_ref().is_some_and(|z| !self.presolved.problem.is_feasible(z)) {
+                        lp.set_exacting(true, &relaxation.forms, &mut self.tools.solver.work);
+                    }
+                    continue;
+                }
                 _ => {}
             }
             break;

@@ -29,8 +29,9 @@ use super::Interval;
 use super::interval::above;
 use super::simd::Aligned;
 
-/// A row counts as violated beyond this share of the size of its terms.
+/// A row counts as violated beyond this share of the size of its terms, or this one in an exacting solve.
 const FEASIBILITY: f64 = 1e-10;
+const EXACTING: f64 = 1e-13;
 /// A dense pivot takes columns × active rows, and is the quicker one up to this many. In a tree, where the
 /// sparse engine must factor at every node, it is so for longer.
 const DENSE_ENTRIES: usize = 12_000;
@@ -65,6 +66,7 @@ struct State {
     /// How far off the bound may be, and so how far a multiplier may be on the wrong side.
     precision: f64,
     dual_tolerance: f64,
+    feasibility: f64,
     /// No side that is farther than this is rested on: a stand-in takes its place. Proofs use the true side.
     horizon: f64,
     /// A distance from a row or bound that is put down to rounding, until the box changes.
@@ -128,8 +130,17 @@ impl Workspace {
 impl State {
     fn new(bounds: Vec<Interval>) -> Self {
         let (columns, zeros) = (bounds.len(), Aligned::zeros(bounds.len()));
-        let (dual_tolerance, horizon) = (f64::EPSILON, f64::MAX);
-        Self { columns, bounds, x: zeros.clone(), cost: zeros, dual_tolerance, horizon, ..Self::default() }
+        let (dual_tolerance, feasibility, horizon) = (f64::EPSILON, FEASIBILITY, f64::MAX);
+        Self {
+            columns,
+            bounds,
+            x: zeros.clone(),
+            cost: zeros,
+            dual_tolerance,
+            feasibility,
+            horizon,
+            ..Self::default()
+        }
     }
 
     fn copy_from(&mut self, other: &Self) {
@@ -294,6 +305,17 @@ impl Lp {
         let state = either!(&mut self.0, engine => &mut engine.state);
         state.dual_tolerance = state.dual_tolerance.min(1e-14 * size);
         self.refactor(forms, work);
+    }
+
+    /// Whether solves remove violations down to rounding. The usual tolerance, on a column of a large scale,
+    /// can be more than a point of the model may miss by.
+    pub fn set_exacting(&mut self, exacting: bool, forms: &Forms, work: &mut Workspace) {
+        let state = either!(&mut self.0, engine => &mut engine.state);
+        state.feasibility = if exacting { EXACTING } else { FEASIBILITY };
+        if exacting {
+            state.blur = 0.0;
+            self.refactor(forms, work);
+        }
     }
 
     /// Frees what [`Self::refresh`] can bring back.

@@ -102,3 +102,19 @@ fn the_two_engines_agree() {
     }
     assert!((5..55).contains(&empty), "{empty} programs had no point");
 }
+
+/// min y with y ≥ x, where x is held at the dust that an interior-point master leaves for 0.
+#[test]
+fn an_exacting_solve_removes_a_violation_that_the_usual_one_leaves() {
+    let (mut forms, mut work, dust) = (Forms::default(), Workspace::default(), 5e-12);
+    let rows = [at_least(&mut forms, &[(0, -1.0), (1, 1.0)], 0.0)];
+    let bounds = vec![Interval::point(dust), Interval::new(0.0, 1.0)];
+    for mut lp in [Lp::dense(bounds.clone()), Lp::sparse(bounds.clone(), &rows)] {
+        lp.set_cost(&[0.0, 1.0], 0.0, 1e-9, &forms, &mut work);
+        for (exacting, y) in [(false, 0.0), (true, dust)] {
+            lp.set_exacting(exacting, &forms, &mut work);
+            solved(&mut lp, &rows, &forms, &mut work);
+            assert!((lp.x()[1] - y).abs() < 0.01 * dust, "{:?}", lp.x());
+        }
+    }
+}

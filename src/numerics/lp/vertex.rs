@@ -1,6 +1,6 @@
 //! The current point, as those who look for violated rows see it.
 
-use super::{FEASIBILITY, Forms, Lp, Row, Workspace};
+use super::{Forms, Lp, Row, Workspace};
 use crate::numerics::Interval;
 use crate::numerics::simd::{Aligned, larger, smaller};
 
@@ -11,6 +11,7 @@ pub struct Vertex<'a> {
     /// Of each column's range, kept finite.
     pub widths: &'a Aligned,
     units: &'a Aligned,
+    feasibility: f64,
     blur: f64,
 }
 
@@ -37,7 +38,7 @@ impl Lp {
         for ((width, size), (&x, &bounds)) in widths.iter_mut().zip(units.iter_mut()).zip(columns) {
             (*width, *size) = (smaller(bounds.width(), 1e100), unit(x, bounds));
         }
-        Vertex { x: &state.x, bounds, forms, widths, units, blur: state.blur }
+        Vertex { x: &state.x, bounds, forms, widths, units, feasibility: state.feasibility, blur: state.blur }
     }
 }
 
@@ -47,10 +48,10 @@ impl Vertex<'_> {
     pub fn candidate(&self, row: &Row) -> Option<Candidate> {
         let activity = row.activity(self.forms, self.x);
         let excess = row.excess(activity);
-        if excess <= 1e-3 * FEASIBILITY * activity.abs() {
+        if excess <= 1e-3 * self.feasibility * activity.abs() {
             return None;
         }
-        let tolerance = FEASIBILITY * row.sum(self.forms, self.units, f64::abs);
+        let tolerance = self.feasibility * row.sum(self.forms, self.units, f64::abs);
         if excess <= tolerance {
             return None;
         }

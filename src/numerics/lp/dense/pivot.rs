@@ -3,7 +3,7 @@
 use super::{Dense, Slot};
 use crate::numerics::lp::side::is_fixed;
 use crate::numerics::lp::vertex::unit;
-use crate::numerics::lp::{Candidate, FEASIBILITY, Forms, Outcome, Row, Workspace};
+use crate::numerics::lp::{Candidate, Forms, Outcome, Row, Workspace};
 use crate::numerics::simd::{self, larger};
 
 /// No pivot is smaller than this share of the largest entry in its row.
@@ -74,8 +74,9 @@ impl Dense {
         for &column in &self.basic {
             let (x, bounds) = (self.state.x[column as usize], self.state.bounds[column as usize]);
             let excess = larger(bounds.lower - x, x - bounds.upper);
-            if excess > distance && excess > FEASIBILITY * unit(x, bounds) {
-                (distance, bound) = (excess, Some((Slot::Bound(column), FEASIBILITY * unit(x, bounds))));
+            if excess > distance && excess > self.state.feasibility * unit(x, bounds) {
+                (distance, bound) =
+                    (excess, Some((Slot::Bound(column), self.state.feasibility * unit(x, bounds))));
             }
         }
         bound

@@ -1,7 +1,6 @@
 //! Which basic variable leaves: the one farthest outside its bounds along the steepest edge.
 
 use super::{Machinery, Sparse};
-use crate::numerics::lp::FEASIBILITY;
 use crate::numerics::simd::larger;
 
 /// Rows to compare for one pivot. A longer list is gone through in turns.
@@ -50,7 +49,7 @@ impl Sparse {
     /// The violation that a variable is allowed.
     #[inline(always)]
     pub(super) fn tolerance(&self, variable: usize) -> f64 {
-        larger(FEASIBILITY * (self.state.x[variable].abs() + 0.1), self.state.blur)
+        larger(self.state.feasibility * (self.state.x[variable].abs() + 0.1), self.state.blur)
     }
 
     /// Notes a change in the value or the weight of a row's basic variable.

@@ -144,6 +144,21 @@ pub fn largest(a: &[f64], b: &[f64], c: &[f64], f: impl Fn(f64, f64, f64) -> f64
     larger(larger(half[0], half[2]), larger(half[1], half[3]))
 }
 
+/// The least of each half of every f(aₖ, bₖ, cₖ), on padded slices. A NaN counts for nothing.
+#[inline(always)]
+pub fn least_pair(a: &[f64], b: &[f64], c: &[f64], f: impl Fn(f64, f64, f64) -> [f64; 2]) -> [f64; 2] {
+    let (a, b, c) = (a.as_chunks::<4>().0, b.as_chunks::<4>().0, c.as_chunks::<4>().0);
+    let (mut first, mut second) = ([f64::MAX; 4], [f64::MAX; 4]);
+    for ((a, b), c) in a.iter().zip(b).zip(c) {
+        first = std::array::from_fn(|k| smaller(f(a[k], b[k], c[k])[0], first[k]));
+        second = std::array::from_fn(|k| smaller(f(a[k], b[k], c[k])[1], second[k]));
+        keep_lanes();
+    }
+    let [first, second] = std::hint::black_box([first, second]);
+    let least = |[a, b, c, d]: [f64; 4]| smaller(smaller(a, c), smaller(b, d));
+    [least(first), least(second)]
+}
+
 /// [`largest`], to six digits, and its k.
 #[inline(always)]
 pub fn largest_at(a: &[f64], b: &[f64], c: &[f64], f: impl Fn(f64, f64, f64) -> f64) -> (f64, usize) {

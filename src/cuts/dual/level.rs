@@ -12,10 +12,10 @@ use crate::numerics::Deadline;
 pub(super) const LEVEL: f64 = 0.1;
 /// Local search is precise to this share of the gap, and a last step aims this near the ceiling.
 const FINE: f64 = 0.02;
-/// A step needs one point against its cut, and not the lowest.
-const STARTS_PER_STEP: usize = 2;
+/// A step needs only a few points against its cut: so many starts, and one more for so many coefficients.
+const STARTS_PER_STEP: (usize, usize) = (2, 5);
 /// Further local searches before a test, for each node that the latest tests took.
-const STARTS_PER_NODE: f64 = 0.02;
+const STARTS_PER_NODE: f64 = 0.01;
 const MOST_FURTHER_STARTS: f64 = 200.0;
 
 impl Dual {
@@ -41,7 +41,8 @@ impl Dual {
         self.restricted.drop_negligible(&mut next, gap);
 
         let search = self.local_search(&next, (FINE * gap).max(0.1 * drop));
-        let search = LocalSearch { starts: STARTS_PER_STEP, ..search };
+        let starts = search.starts.min(STARTS_PER_STEP.0 + next.len() / STARTS_PER_STEP.1);
+        let search = LocalSearch { starts, ..search };
         let found = self.search(&next, search, region, deadline);
         let rose = self.height(&next) > self.height(&self.trial) + 0.01 * shortfall;
         if rose {

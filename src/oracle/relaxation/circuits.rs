@@ -11,7 +11,7 @@ use rand_chacha::ChaCha8Rng;
 
 use super::Relaxation;
 use crate::numerics::Interval;
-use crate::numerics::interval::sum_error;
+use crate::numerics::interval::{above, below, sum_error};
 use crate::numerics::lp::Row;
 use crate::numerics::projection::Matrix;
 use crate::numerics::simd::{self, Aligned};
@@ -224,15 +224,11 @@ impl System {
                 // zⱼ is within radius/|a| − middle/a of its lower end, and radius/|a| + middle/a of its upper.
                 for (k, &j) in self.columns.iter().enumerate().filter(|&(_, &j)| !bounds[j].is_point()) {
                     let (old, reciprocals) = (bounds[j], self.reciprocals.row(k));
-                    let width = old.width();
-                    let top = simd::largest(middle, radius, reciprocals, |m, r, inverse| {
-                        width - r * inverse.abs() + m * inverse
+                    let [up, down] = simd::least_pair(middle, radius, reciprocals, |m, r, inverse| {
+                        [r * inverse.abs() - m * inverse, r * inverse.abs() + m * inverse]
                     });
-                    let bottom = simd::largest(middle, radius, reciprocals, |m, r, inverse| {
-                        width - r * inverse.abs() - m * inverse
-                    });
-                    if top + bottom > 0.0 {
-                        narrower.push((j, Interval::new(old.lower + bottom, old.upper - top)));
+                    if up.min(down) < old.width() {
+                        narrower.push((j, Interval::new(below(old.upper - down), above(old.lower + up))));
                     }
                 }
             },

@@ -9,7 +9,7 @@ use crate::oracle::relaxation::Effort;
 
 const MOST_PASSES: usize = 10;
 /// The share of a range that must go for the relaxation to be solved again.
-const WORTH_ANOTHER_PASS: f64 = 0.15;
+const WORTH_ANOTHER_PASS: f64 = 0.2;
 /// The share of a range that must go for a tightening to be proven and applied.
 const WORTH_PROVING: f64 = 0.08;
 /// Tangents that would close less than this share of the gap are left for the children.
@@ -65,7 +65,6 @@ impl Search {
                 break;
             }
         }
-        self.propagate(cx)?;
         node.lp.set_box(&cx.tools.propagator.bounds);
         Ok(true)
     }

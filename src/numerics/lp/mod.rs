@@ -299,6 +299,14 @@ impl Lp {
         either!(&mut self.0, engine => engine.refactor(forms, work));
     }
 
+    /// Gives up a dense basis for that of the bounds alone. Its rows must be offered again.
+    pub fn restart(&mut self, forms: &Forms, work: &mut Workspace) {
+        match &mut self.0 {
+            Engine::Dense(dense) => dense.build(&[], forms, work),
+            Engine::Sparse(sparse) => sparse.refactor(forms, work),
+        }
+    }
+
     /// Refactors, and from now on lets no multiplier be on the wrong side by more than rounding.
     pub fn sharpen(&mut self, forms: &Forms, work: &mut Workspace) {
         let size = self.cost().iter().fold(1e-100, |size: f64, c| size.max(c.abs()));

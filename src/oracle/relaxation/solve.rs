@@ -92,7 +92,7 @@ impl Solver {
         effort: &Effort<impl Fn(f64) -> f64>,
         deadline: &Deadline,
     ) -> Outcome {
-        let (mut gain, mut stuck, mut rounds) = (f64::INFINITY, false, 0);
+        let (mut gain, mut stuck, mut rounds) = (f64::INFINITY, 0, 0);
         let mut outcome = Outcome::Unfinished;
         while rounds < MOST_ROUNDS.0 + MOST_ROUNDS.1 * relaxation.terms.len() {
             self.candidates.clear();
@@ -126,8 +126,15 @@ impl Solver {
                 Outcome::Optimal if offers && lp.holds_its_rows() && self.work.spent() == spent => {
                     return outcome;
                 }
-                Outcome::Stuck if std::mem::replace(&mut stuck, true) => return outcome,
-                Outcome::Stuck => lp.refactor(&relaxation.forms, &mut self.work),
+                // A basis on which no pivot works would be handed down to a whole subtree.
+                Outcome::Stuck => {
+                    stuck += 1;
+                    match stuck {
+                        1 => lp.refactor(&relaxation.forms, &mut self.work),
+                        2 => lp.restart(&relaxation.forms, &mut self.work),
+                        _ => return outcome,
+                    }
+                }
                 _ if self.work.spent() > effort.last_work => return Outcome::Unfinished,
                 Outcome::Unfinished if deadline.passed() => return outcome,
                 Outcome::Optimal

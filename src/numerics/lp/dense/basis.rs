@@ -29,8 +29,13 @@ impl Dense {
 
     /// Builds the tableau afresh from the active rows, less those that all but depend on the others.
     pub fn refactor(&mut self, forms: &Forms, work: &mut Workspace) {
-        let n = self.state.bounds.len();
         let rows: Vec<Row> = self.active_rows().map(|(row, _)| *row).collect();
+        self.build(&rows, forms, work);
+    }
+
+    /// Builds the tableau for these rows, and the columns that are basic.
+    pub fn build(&mut self, rows: &[Row], forms: &Forms, work: &mut Workspace) {
+        let n = self.state.bounds.len();
         let mut to_free = std::mem::take(&mut self.basic);
         self.slots = (0..n as u32).map(Slot::Bound).collect();
         self.places = (0..n as u32).map(Place::Slot).collect();
@@ -40,7 +45,7 @@ impl Dense {
         simd::widest(
             #[inline(always)]
             || {
-                for row in &rows {
+                for row in rows {
                     self.express(row, forms, &mut work.dense.alpha);
                     let size = |k: &usize| work.dense.alpha[to_free[*k] as usize].abs();
                     let best = (0..to_free.len()).max_by(|a, b| size(a).total_cmp(&size(b)));
@@ -250,9 +255,14 @@ mod tests {
     use crate::numerics::Interval;
     use crate::numerics::lp::{Engine, Lp, Outcome};
 
-    /// min x with x + y = 1 and y + z ≤ 1/4, from a basis that holds the equation twice but for rounding.
     #[test]
-    fn a_basis_that_is_all_but_singular_does_not_survive_refactoring() {
+    fn a_basis_that_is_all_but_singular_survives_neither_remedy() {
+        solve_after(Lp::refactor);
+        solve_after(Lp::restart);
+    }
+
+    /// min x with x + y = 1 and y + z ≤ 1/4, from a basis that holds the equation twice but for rounding.
+    fn solve_after(remedy: fn(&mut Lp, &Forms, &mut Workspace)) {
         let (forms, mut work) = (Forms::default(), Workspace::default());
         let mut dense = Dense::new(vec![Interval::new(0.0, 1.0); 3]);
         work.dense.fit(&dense);
@@ -263,7 +273,7 @@ mod tests {
         }
         let mut lp = Lp(Engine::Dense(dense));
         lp.set_cost(&[1.0, 0.0, 0.0], 0.0, 1e-9, &forms, &mut work);
-        lp.refactor(&forms, &mut work);
+        remedy(&mut lp, &forms, &mut work);
 
         let rows = [twins[0], twins[1], Row::short([(1, 1.0), (2, 1.0)], Interval::new(0.0, 0.25))];
         for _ in 0..3 {

@@ -12,8 +12,8 @@ const SMALLEST_PIVOT: f64 = 1e-10;
 const SOUND_PIVOT: f64 = 1e-6;
 /// A violation of this many tolerances is not worth a risk.
 const SLIGHT: f64 = 1e3;
-/// What pivots leave in a column that should be 0, where others are about 1.
-const ROUNDING: f64 = 1e-13;
+/// What pivots and the noise in the data leave in a column that should be 0, where others are about 1.
+const ROUNDING: f64 = 1e-11;
 /// Tableau entries to update in one call, which bounds the time between looks at the clock.
 const WORK_PER_CALL: usize = 4_000_000;
 

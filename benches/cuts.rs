@@ -50,10 +50,11 @@ fn main() {
         [10, 30].into_iter().for_each(compare_heights);
     }
     if words.is_empty() || words.iter().any(|word| word == "workers") {
-        println!("\n| Block | One worker, s | Two workers, s | Times faster |\n| --- | --- | --- | --- |");
-        compare_workers("knapsacks, n = 200", |random| knapsacks(200, random));
+        println!("\n| Block | One worker, s | Two workers, s | Times faster | Two copies at once |");
+        println!("| --- | --- | --- | --- | --- |");
+        compare_workers("paper, m = 6, n = 22", |random| paper(22, 6, random));
+        compare_workers("knapsacks, n = 400", |random| knapsacks(400, random));
         compare_workers("bilinear, n = 110", |random| bilinear(110, random));
-        compare_workers("dense box QP, n = 80", |random| box_program(80, random));
     }
 }
 
@@ -85,18 +86,24 @@ fn compare_heights(n: usize) {
     println!("| {n} | {affine:.2} | {diagonal:.2} | {curved:.2} | {:.0} |", milliseconds(start));
 }
 
-/// The time of a cold proof of each block's minimum, alone and with one idle worker to borrow.
+/// The time of a cold proof of each block's minimum, alone and with one idle worker to borrow. Two copies
+/// that share nothing show what the second core can give at most.
 fn compare_workers(name: &str, family: fn(&mut ChaCha8Rng) -> Block) {
-    let mut seconds = [0.0; 2];
+    let (mut alone, mut helped, mut copies) = (0.0, 0.0, 0.0);
     for block in (0..BLOCKS).map(|seed| Arc::new(family(&mut ChaCha8Rng::seed_from_u64(seed)))) {
-        for (idle, seconds) in seconds.iter_mut().enumerate() {
+        let seconds = |idle: usize| {
             let (start, deadline) =
                 (Instant::now(), Deadline::after(10 * TIME_LIMIT).with_crew(Crew::new(idle).into()));
             let status = prepare(&block).certify(&Expression::default(), None, 1e-5, &deadline).status;
-            *seconds += if status == Status::Optimal { start.elapsed().as_secs_f64() } else { f64::NAN };
-        }
+            if status == Status::Optimal { start.elapsed().as_secs_f64() } else { f64::NAN }
+        };
+        (alone, helped) = (alone + seconds(0), helped + seconds(1));
+        copies += std::thread::scope(|scope| {
+            let other = scope.spawn(|| seconds(0));
+            seconds(0) + other.join().expect("a proof does not panic")
+        });
     }
-    println!("| {name} | {:.2} | {:.2} | {:.2} |", seconds[0], seconds[1], seconds[0] / seconds[1]);
+    println!("| {name} | {alone:.2} | {helped:.2} | {:.2} | {:.2} |", alone / helped, 4.0 * alone / copies);
 }
 
 #[derive(Default)]

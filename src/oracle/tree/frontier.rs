@@ -44,6 +44,9 @@ pub struct Frontier {
     heap: BinaryHeap<Node>,
     /// Taken before the heap, newest first.
     stack: Vec<Node>,
+    /// The stacks of borrowed workers between their shifts. Each goes on with its own, so that no more
+    /// dives are under way than there are workers.
+    parked: Vec<Vec<Node>>,
     bytes: usize,
 }
 
@@ -72,6 +75,9 @@ impl Frontier {
     }
 
     pub fn pop(&mut self) -> Option<Node> {
+        if self.stack.is_empty() {
+            self.stack = self.parked.pop().unwrap_or_default();
+        }
         let node = self.stack.pop().or_else(|| self.heap.pop())?;
         self.bytes -= node.lp.memory();
         Some(node)
@@ -83,6 +89,10 @@ impl Frontier {
         let best: Vec<Node> = std::iter::from_fn(|| self.heap.pop()).take(count).collect();
         let mut parts: Vec<Self> =
             (0..others).map(|_| Self { bytes: self.bytes, ..Self::default() }).collect();
+        for (part, stack) in parts.iter_mut().zip(std::iter::from_fn(|| self.parked.pop())) {
+            self.bytes -= memory(&stack);
+            part.stack = stack;
+        }
         for (k, node) in best.into_iter().enumerate() {
             match parts.get_mut(k % (others + 1)) {
                 Some(part) => {
@@ -96,12 +106,14 @@ impl Frontier {
     }
 
     pub fn take_back(&mut self, part: Self) {
-        part.heap.into_iter().chain(part.stack).for_each(|node| self.push(node));
+        self.bytes += memory(&part.heap) + memory(&part.stack);
+        self.heap.extend(part.heap);
+        self.parked.extend(Some(part.stack).filter(|stack| !stack.is_empty()));
     }
 
-    /// Those that could be handed out. A search that is short of memory has none, for it must finish its dive.
+    /// Those that could be handed out.
     pub fn spare_nodes(&self) -> usize {
-        if self.bytes > BYTES_BEST_FIRST.0 { 0 } else { self.heap.len() }
+        self.heap.len()
     }
 
     pub fn is_diving(&self) -> bool {
@@ -109,10 +121,15 @@ impl Frontier {
     }
 
     pub fn lowest_bound(&self) -> f64 {
-        self.stack.iter().chain(self.heap.peek()).fold(f64::INFINITY, |lowest, node| lowest.min(node.bound))
+        let dives = self.stack.iter().chain(self.parked.iter().flatten());
+        dives.chain(self.heap.peek()).fold(f64::INFINITY, |lowest, node| lowest.min(node.bound))
     }
 
     pub fn memory(&self) -> usize {
         self.bytes
     }
+}
+
+fn memory<'a>(nodes: impl IntoIterator<Item = &'a Node>) -> usize {
+    nodes.into_iter().map(|node| node.lp.memory()).sum()
 }

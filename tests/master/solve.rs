@@ -199,6 +199,16 @@ fn random_binary_problems_agree_with_enumeration() {
 }
 
 #[test]
+fn levels_converge_on_the_curved_edge_of_a_hull() {
+    for seed in [2, 5] {
+        let instance = PaperRecipe { blocks: 4, n: 4, m: 2, seed, ..PaperRecipe::default() }.draw().unwrap();
+        let [columns, level] =
+            [Method::Columns, Method::Level].map(|method| solve(instance.clone(), method).unwrap());
+        assert_near(level.lower_bound.unwrap(), columns.lower_bound.unwrap(), 2e-4);
+    }
+}
+
+#[test]
 fn all_methods_reach_one_bound_on_the_papers_model_and_x_has_its_stated_value() {
     let instance = PaperRecipe { blocks: 4, n: 4, m: 2, ..PaperRecipe::default() }.draw().unwrap();
     let [columns, level, cuts] = METHODS.map(|method| solve(instance.clone(), method).unwrap());

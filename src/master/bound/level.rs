@@ -106,10 +106,12 @@ impl Level {
             Solved::Empty => return Ok(Outcome::Empty),
             Solved::Failed => return Ok(Outcome::Stalled),
         };
+        // On the curved edge of a hull an exact cut is ever steeper, and under theta slopes stay mild.
+        let theta = (!run.problem.has_convex_blocks).then(|| self.outer.thetas(run.problem, &x));
         let question = Question {
             x: &x,
             within: region.within().filter(|_| !self.outer.is_global),
-            theta: None,
+            theta: theta.as_deref(),
             epsilon: 0.0,
             tolerance: self.precision(run, tolerance),
         };

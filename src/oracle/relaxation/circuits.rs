@@ -21,9 +21,11 @@ use crate::oracle::problem::DATA_TOLERANCE;
 
 /// A support is a set of bits.
 const MOST_COLUMNS: usize = u64::BITS as usize;
+/// The walk takes the cube of the rows, and more of them than columns depend on each other.
+const MOST_ROWS: usize = MOST_COLUMNS;
 /// The share of its entries that a system must have. In a sparser one, the rows are much like its circuits.
 const LEAST_DENSITY: f64 = 0.5;
-/// System kept for each column, and the bases visited in search of each.
+/// Circuits kept for each column, and the bases visited in search of each.
 const PER_COLUMN: usize = 8;
 const BASES_PER_CIRCUIT: usize = 2;
 /// As shares of the largest entry in a row: the least pivot, and what counts as cancelled.
@@ -55,7 +57,6 @@ pub struct Activities {
 }
 
 /// Σ aⱼ·zⱼ ∈ sides, over the columns of a system.
-#[derive(Clone)]
 struct Equation {
     coefficients: Vec<f64>,
     sides: Interval,
@@ -79,7 +80,9 @@ impl Relaxation {
             let entries = members.len();
             members.sort_unstable();
             members.dedup();
-            if members.len() < 2 || (entries as f64) < LEAST_DENSITY * (members.len() * own.len()) as f64 {
+            if !(2..=MOST_ROWS).contains(&members.len())
+                || (entries as f64) < LEAST_DENSITY * (members.len() * own.len()) as f64
+            {
                 return None;
             }
             let equation = |&r: &usize| {
@@ -293,6 +296,12 @@ mod tests {
             (0..2).for_each(|k| widths[k] += boxes[k].iter().map(|range| range.width()).sum::<f64>());
         }
         assert!(widths[1] < widths[0], "{widths:?}");
+    }
+
+    #[test]
+    fn a_system_of_very_many_equations_is_left_to_its_rows() {
+        let rows: Vec<_> = (0..200).map(|k| (vec![100 + k, 200, 300 - k], 600)).collect();
+        assert_eq!(propagated(&rows, true), propagated(&rows, false));
     }
 
     /// The solutions are (t, 3 − 2t, t), of which t ∈ [1, 1.5] is in the box.

@@ -8,8 +8,8 @@ use super::region::Region;
 use super::search::LocalSearch;
 use super::{CutType, Status};
 use crate::numerics::lp::{Forms, Lp, Outcome, Row, Workspace};
-use crate::numerics::projection::{Constraints, Matrix, Projection};
-use crate::numerics::{Deadline, Interval};
+use crate::numerics::projection::{Constraints, Projection};
+use crate::numerics::{Deadline, Interval, Matrix};
 use crate::oracle::Goal;
 
 /// A point this near the domain counts as in it, since a master's solver leaves it no nearer. Where a

@@ -11,8 +11,8 @@ use super::region::Region;
 use super::separation::Answer;
 use super::{CutKind, CutRequest, CutType, Outside, Status};
 use crate::model::Expression;
-use crate::numerics::projection::{Constraints, Matrix, Projection};
-use crate::numerics::{Deadline, Interval};
+use crate::numerics::projection::{Constraints, Projection};
+use crate::numerics::{Deadline, Interval, Matrix};
 use crate::oracle::{Goal, Pinned, Wall};
 
 const WALLS_PER_VARIABLE: usize = 50;

@@ -27,7 +27,7 @@ impl Region {
     pub fn relaxed_cut(&mut self, request: &CutRequest, deadline: &Deadline) -> Option<Relaxed> {
         let large = self.is_large();
         let leads = large || self.axes.iter().any(|axis| axis.loose) || self.oracle.is_convex();
-        if request.epsilon > 0.0 || !(leads || self.pause_is_over()) {
+        if request.epsilon > 0.0 || !(leads || (!self.oracle.needs_no_relaxation() && self.pause_is_over())) {
             return None;
         }
         let x: Vec<Interval> = request.x.iter().copied().map(Interval::point).collect();

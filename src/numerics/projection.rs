@@ -4,48 +4,8 @@
 //! it keeps an orthogonal J and a triangular R such that JᵀN = [R; 0]. Its answers only guide
 //! searches, so nothing here needs to be proven.
 
-use super::Interval;
 use super::simd::{self, Aligned, larger};
-
-/// Dense rows of one padded length.
-#[derive(Clone, Default)]
-pub struct Matrix {
-    entries: Aligned,
-    stride: usize,
-}
-
-impl Matrix {
-    /// Makes it a matrix of zeros.
-    pub fn reset(&mut self, rows: usize, columns: usize) {
-        self.stride = Aligned::padded(columns);
-        self.entries.resize(0);
-        self.entries.resize(rows * self.stride);
-    }
-
-    /// Appends a row of zeros.
-    pub fn push_row(&mut self) -> &mut [f64] {
-        let start = self.entries.len();
-        self.entries.resize(start + self.stride);
-        &mut self.entries[start..]
-    }
-
-    #[inline(always)]
-    pub fn row(&self, i: usize) -> &[f64] {
-        &self.entries[i * self.stride..][..self.stride]
-    }
-
-    #[inline(always)]
-    pub fn row_mut(&mut self, i: usize) -> &mut [f64] {
-        &mut self.entries[i * self.stride..][..self.stride]
-    }
-
-    /// Rows i and k, for i < k.
-    #[inline(always)]
-    fn two_rows(&mut self, i: usize, k: usize) -> (&mut [f64], &mut [f64]) {
-        let (head, tail) = self.entries.split_at_mut(k * self.stride);
-        (&mut head[i * self.stride..][..self.stride], &mut tail[..self.stride])
-    }
-}
+use super::{Interval, Matrix};
 
 /// sides[i] holds row i for i below the number of rows, and then the bounds of each variable.
 pub struct Constraints<'a> {
@@ -285,8 +245,8 @@ impl Projection {
     #[inline(always)]
     fn drop_active(&mut self, position: usize) {
         self.settled[self.active.remove(position).index] = false;
-        let (q, stride) = (self.active.len(), self.triangle.stride);
-        self.triangle.entries.copy_within((position + 1) * stride..(q + 1) * stride, position * stride);
+        let q = self.active.len();
+        self.triangle.close_up(position, q + 1);
         for k in position..q {
             let (a, b) = (self.triangle.row(k)[k], self.triangle.row(k)[k + 1]);
             let inverse = (a * a + b * b).sqrt().recip();

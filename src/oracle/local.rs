@@ -24,11 +24,18 @@ impl Oracle {
         let improve = |oracle: &Self, z: &mut [f64]| {
             oracle.coordinates.improve(&oracle.presolved.problem, &objective.expression, z, &held, precision)
         };
+        let mut resting = held.clone();
         if self.presolved.problem.rows.is_empty() {
             improve(self, &mut z);
+            // Single moves have put these where they belong, and Newton's steps cost the cube of the others.
+            let at_an_end = |&j: &usize| {
+                z[j] == self.presolved.problem.bounds[j].lower
+                    || z[j] == self.presolved.problem.bounds[j].upper
+            };
+            resting.extend((0..z.len()).filter(at_an_end));
         }
         if self.sensitive || !held.is_empty() || !self.presolved.problem.is_feasible(&z) {
-            z = self.move_continuous(objective, z, &held, precision, deadline)?;
+            z = self.move_continuous(objective, z, &resting, precision, deadline)?;
         }
         if improve(self, &mut z) && self.sensitive {
             z = self.move_continuous(objective, z.clone(), &held, precision, deadline).unwrap_or(z);

@@ -69,6 +69,25 @@ impl Minimum {
 
 impl Oracle {
     pub fn minimise(&mut self, objective: &Objective, goal: Goal, deadline: &Deadline) -> Minimum {
+        self.minimise_over_cube(objective, goal, deadline).unwrap_or_else(|mut total| {
+            let (target, most_nodes) =
+                (self.target_after(&total, objective, goal), goal.most_nodes.saturating_sub(total.nodes));
+            total.include(self.minimise_by_relaxation(
+                objective,
+                Goal { target, most_nodes, ..goal },
+                deadline,
+            ));
+            total
+        })
+    }
+
+    /// What is enough, given the points of the searches so far.
+    fn target_after(&self, so_far: &Minimum, objective: &Objective, goal: Goal) -> f64 {
+        let value = |point: &Vec<f64>| objective.expression.value(&self.presolved.to_columns(point));
+        so_far.points.last().map_or(goal.target, |best| goal.target_given(value(best)))
+    }
+
+    fn minimise_by_relaxation(&mut self, objective: &Objective, goal: Goal, deadline: &Deadline) -> Minimum {
         if let Some(minimum) = self.minimise_convex(objective, goal, deadline) {
             return minimum;
         }
@@ -112,8 +131,7 @@ impl Oracle {
             let stage_nodes = nodes_with(cuts, self.tightened);
             let most_nodes =
                 stage_nodes.saturating_sub(earned).min(goal.most_nodes.saturating_sub(total.nodes)).max(1);
-            let value = |point: &Vec<f64>| objective.expression.value(&self.presolved.to_columns(point));
-            let target = total.points.last().map_or(goal.target, |best| goal.target_given(value(best)));
+            let target = self.target_after(&total, objective, goal);
             let allowance = if stage_nodes == u64::MAX || (cuts > Cuts::Known && !has_integers) {
                 work
             } else {

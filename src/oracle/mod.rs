@@ -5,8 +5,10 @@
 
 mod components;
 mod convex;
+mod cube;
 mod descent;
 mod enclosure;
+mod incumbent;
 mod lattice;
 mod local;
 mod minimise;
@@ -70,10 +72,7 @@ pub struct Oracle {
     /// Whether the root has had its first work, and whether linear programs have tightened the box.
     strengthened: bool,
     tightened: bool,
-    /// Whether the semidefinite tree won the last race, once there has been one.
-    semidefinite_leads: Option<bool>,
-    /// Such a tree that ran out of time.
-    suspended: Option<semidefinite::Tree>,
+    races: race::Record,
 }
 
 struct Prepared {
@@ -110,8 +109,7 @@ impl Oracle {
             latest_nodes: 0,
             strengthened: false,
             tightened: false,
-            semidefinite_leads: None,
-            suspended: None,
+            races: race::Record::default(),
         })
     }
 
@@ -155,12 +153,12 @@ impl Oracle {
             + self.presolved.memory()
             + self.cost.expression.memory()
             + self.coordinates.memory()
-            + self.suspended.as_ref().map_or(0, semidefinite::Tree::memory)
+            + self.races.memory()
             + self.prepared.iter().map(one).sum::<usize>()
     }
 
     pub fn forget_searches(&mut self) {
-        self.suspended = None;
+        self.races.forget_trees();
         self.prepared.iter_mut().for_each(|prepared| prepared.suspended = None);
     }
 

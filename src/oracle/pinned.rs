@@ -2,9 +2,9 @@
 //!
 //! They give q ≥ ν + rᵀx all over F, with r the reduced costs of x. On a convex block that touches φ.
 
-use super::Oracle;
 use super::convex::{Question, Solve, Solved};
 use super::relaxation::Cuts;
+use super::{Objective, Oracle};
 use crate::model::Expression;
 use crate::numerics::{Deadline, Interval};
 
@@ -33,10 +33,15 @@ pub enum Pinned {
 impl Oracle {
     /// Whether one solve is exact, but for tangents.
     pub fn is_convex(&mut self) -> bool {
-        if self.presolved.problem.integer.contains(&true) {
+        self.is_convex_for(&self.cost.clone())
+    }
+
+    pub(super) fn is_convex_for(&mut self, objective: &Objective) -> bool {
+        let has_concave_square = objective.expression.quadratic.iter().any(|&(i, j, c)| i == j && c < 0.0);
+        if has_concave_square || self.presolved.problem.integer.contains(&true) {
             return false;
         }
-        let prepared = self.take_prepared(&self.cost.clone());
+        let prepared = self.take_prepared(objective);
         let convex = prepared.relaxation.is_convex();
         self.prepared.push(prepared);
         convex

@@ -1,8 +1,9 @@
-//! The tree of linear programs and the semidefinite one take turns, and the one with the higher bound gets
-//! most of the work. Work is counted and not timed, so that a run can be repeated.
+//! Which tree gets the work on a dense block. With no rows, the quick one over the cube goes first. Otherwise, or
+//! if that is not enough, the tree of linear programs and the semidefinite one take turns, and the one with the
+//! higher bound gets most of the work. Work is counted and not timed, so that a run can be repeated.
 
 use super::semidefinite::{Context, Tree};
-use super::{Goal, Minimum, Objective, Oracle};
+use super::{Goal, Minimum, Objective, Oracle, cube};
 use crate::numerics::Deadline;
 
 /// From this many products on, linear programs are slow enough for the semidefinite tree to go first.
@@ -11,8 +12,82 @@ const MANY_PRODUCTS: usize = 300;
 const FIRST_TURN: (usize, usize) = (3_000_000, 3_000);
 /// The other tree's turns are this many times shorter.
 const LEAD: usize = 6;
+/// The tree over the cube gets this many first turns.
+const TURNS_OF_THE_CUBE: usize = 2;
+
+/// What the races of a block have shown, and the trees that they left unfinished.
+#[derive(Default)]
+pub struct Record {
+    /// A search over the cube has failed, so none is begun again.
+    cube_is_out: bool,
+    cube: Option<Box<cube::Tree>>,
+    /// Whether the semidefinite tree won the last race, once there has been one.
+    semidefinite_leads: Option<bool>,
+    semidefinite: Option<Tree>,
+}
+
+impl Record {
+    pub fn forget_trees(&mut self) {
+        (self.cube, self.semidefinite) = (None, None);
+    }
+
+    pub fn memory(&self) -> usize {
+        self.cube.as_ref().map_or(0, |tree| tree.memory())
+            + self.semidefinite.as_ref().map_or(0, Tree::memory)
+    }
+}
 
 impl Oracle {
+    /// Whether searches for q need no relaxation, which then costs more to make than they do.
+    pub fn needs_no_relaxation(&self) -> bool {
+        !self.races.cube_is_out && cube::suits(&self.presolved.problem, &self.cost.expression)
+    }
+
+    /// An error holds what it has found, if it is not the tree for this search.
+    pub(super) fn minimise_over_cube(
+        &mut self,
+        objective: &Objective,
+        goal: Goal,
+        deadline: &Deadline,
+    ) -> Result<Minimum, Minimum> {
+        if self.races.cube_is_out
+            || !cube::suits(&self.presolved.problem, &objective.expression)
+            || self.is_convex_for(objective)
+        {
+            return Err(Minimum::unknown());
+        }
+        let problem = &self.presolved.problem;
+        let resumed = self
+            .races
+            .cube
+            .take()
+            .and_then(|mut tree| tree.incumbent.resume(objective, goal).then_some(tree));
+        let mut tree = resumed.unwrap_or_else(|| Box::new(cube::Tree::new(problem, objective, goal)));
+        let (nodes, last_work) = (tree.nodes, TURNS_OF_THE_CUBE * self.first_turn());
+        tree.run(nodes.saturating_add(goal.most_nodes), last_work, deadline);
+        let refuted = tree.incumbent.is_refuted();
+        if !refuted {
+            tree.bound_open_boxes();
+        }
+        let minimum = Minimum {
+            bound: tree.lower_bound(),
+            points: tree.incumbent.points.drain(..).map(|z| self.presolved.to_model(&z)).collect(),
+            complete: tree.is_complete(),
+            nodes: tree.nodes - nodes,
+            ..Minimum::unknown()
+        };
+        if minimum.complete || refuted {
+            return Ok(minimum);
+        }
+        self.races.cube_is_out = tree.is_stuck() || tree.spent() > last_work;
+        self.races.cube = (!self.races.cube_is_out).then_some(tree);
+        if self.races.cube_is_out { Err(minimum) } else { Ok(minimum) }
+    }
+
+    fn first_turn(&self) -> usize {
+        FIRST_TURN.0 + FIRST_TURN.1 * self.presolved.problem.len().pow(2)
+    }
+
     pub(super) fn race(
         &mut self,
         objective: &Objective,
@@ -20,11 +95,15 @@ impl Oracle {
         products: usize,
         deadline: &Deadline,
     ) -> Minimum {
-        let resumed = self.suspended.take().and_then(|mut tree| tree.resume(objective, goal).then_some(tree));
+        let resumed = self
+            .races
+            .semidefinite
+            .take()
+            .and_then(|mut tree| tree.incumbent.resume(objective, goal).then_some(tree));
         let mut tree = resumed.unwrap_or_else(|| Tree::new(&self.presolved.problem, objective, goal));
         let mut total = Minimum { bound: tree.lower_bound(), ..Minimum::unknown() };
-        let mut leads = self.semidefinite_leads.unwrap_or(products >= MANY_PRODUCTS);
-        let mut turn = FIRST_TURN.0 + FIRST_TURN.1 * self.presolved.problem.len().pow(2);
+        let mut leads = self.races.semidefinite_leads.unwrap_or(products >= MANY_PRODUCTS);
+        let mut turn = self.first_turn();
         let (mut linear_bound, mut semidefinite_next) = (f64::NEG_INFINITY, leads && !deadline.passed());
         loop {
             let work = if semidefinite_next == leads || tree.spent == 0 { turn } else { turn / LEAD };
@@ -34,30 +113,33 @@ impl Oracle {
                     (&self.presolved.problem, &prepared.relaxation, &self.coordinates);
                 tree.run(tree.spent + work, Context { problem, relaxation, coordinates, deadline });
                 self.prepared.push(prepared);
-                total.points.extend(tree.points.drain(..).map(|z| self.presolved.to_model(&z)));
+                total.points.extend(tree.incumbent.points.drain(..).map(|z| self.presolved.to_model(&z)));
                 (total.bound, total.nodes) =
                     (total.bound.max(tree.lower_bound()), total.nodes + tree.nodes - nodes);
                 total.complete = tree.is_complete() && !tree.is_stuck();
             } else {
                 let goal = Goal {
-                    target: tree.cutoff(),
+                    target: tree.incumbent.cutoff,
                     most_nodes: goal.most_nodes.saturating_sub(total.nodes),
                     ..goal
                 };
                 let found = self.minimise_by_programs(objective, goal, work, deadline);
-                found.points.iter().for_each(|point| tree.offer(self.presolved.to_columns(point)));
-                tree.points.clear();
+                found
+                    .points
+                    .iter()
+                    .for_each(|point| _ = tree.incumbent.offer(self.presolved.to_columns(point)));
+                tree.incumbent.points.clear();
                 linear_bound = found.bound;
                 total.include(found);
             }
-            total.complete |= total.bound >= tree.cutoff();
+            total.complete |= total.bound >= tree.incumbent.cutoff;
             if total.complete {
-                self.semidefinite_leads =
-                    Some(semidefinite_next).filter(|_| tree.spent > 0).or(self.semidefinite_leads);
+                self.races.semidefinite_leads =
+                    Some(semidefinite_next).filter(|_| tree.spent > 0).or(self.races.semidefinite_leads);
                 return total;
             }
-            if tree.is_refuted() || total.nodes >= goal.most_nodes || deadline.passed() {
-                self.suspended = (!tree.is_refuted()).then_some(tree);
+            if tree.incumbent.is_refuted() || total.nodes >= goal.most_nodes || deadline.passed() {
+                self.races.semidefinite = (!tree.incumbent.is_refuted()).then_some(tree);
                 return total;
             }
             if tree.spent > 0 && linear_bound > f64::NEG_INFINITY {

@@ -9,9 +9,9 @@ use crate::cuts::CutType;
 use crate::cuts::region::Region;
 use crate::numerics::interval::power_of_two;
 use crate::numerics::lp::{Forms, Lp, Outcome, Row, Workspace};
-use crate::numerics::projection::{Constraints, Matrix, Projection};
+use crate::numerics::projection::{Constraints, Projection};
 use crate::numerics::simd::{self, Aligned};
-use crate::numerics::{Deadline, Interval};
+use crate::numerics::{Deadline, Interval, Matrix};
 
 /// Of the linear program, in its own units.
 const PRECISION: f64 = 1e-8;

@@ -15,9 +15,9 @@ pub use dive::{Dive, prefers_programs};
 use self::freedom::{Freedom, HELD};
 use super::problem::{Constraint, POINT_TOLERANCE, Problem};
 use crate::model::Expression;
-use crate::numerics::projection::{Constraints, Matrix, Projection};
+use crate::numerics::projection::{Constraints, Projection};
 use crate::numerics::simd::{self, Aligned};
-use crate::numerics::{Deadline, Interval};
+use crate::numerics::{Deadline, Interval, Matrix};
 
 const MOST_STEPS: usize = 25;
 /// Rows are met this much better than a point needs, so that it survives being stored and read back.

@@ -10,11 +10,10 @@ use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 
 use super::Relaxation;
-use crate::numerics::Interval;
 use crate::numerics::interval::{above, below, sum_error};
 use crate::numerics::lp::Row;
-use crate::numerics::projection::Matrix;
 use crate::numerics::simd::{self, Aligned};
+use crate::numerics::{Interval, Matrix};
 use crate::oracle::components::components;
 use crate::oracle::enclosure::FAR;
 use crate::oracle::problem::DATA_TOLERANCE;

@@ -15,10 +15,10 @@ use self::splitting::{Splitting, Start};
 use super::Infeasible;
 use super::descent::{Coordinates, Descent};
 use super::enclosure::FAR;
-use super::lattice::Lattice;
+use super::incumbent::Incumbent;
 use super::problem::{Objective, Problem};
 use super::relaxation::{Propagator, Relaxation};
-use super::tree::{Goal, Stationarity};
+use super::tree::{Goal, Stationarity, Values};
 use crate::numerics::lp::Workspace;
 use crate::numerics::{Deadline, Interval, Loan};
 
@@ -67,17 +67,11 @@ struct Node {
 /// It can be put aside at any stride and taken up again.
 #[derive(Clone)]
 pub struct Tree {
-    objective: Objective,
-    goal: Goal,
+    pub incumbent: Incumbent,
     stationarity: Stationarity,
-    lattice: Option<Lattice>,
     /// The lowest bound last.
     open: Vec<Node>,
-    cutoff: f64,
     floor: f64,
-    best: Option<(f64, Vec<f64>)>,
-    /// Each was the best when it was found.
-    pub points: Vec<Vec<f64>>,
     pub nodes: u64,
     pub spent: usize,
 }
@@ -86,9 +80,7 @@ impl Tree {
     pub fn new(problem: &Problem, objective: &Objective, goal: Goal) -> Self {
         let stationarity = Stationarity::new(problem, &objective.expression);
         Self {
-            objective: objective.clone(),
-            goal,
-            lattice: Lattice::of(objective, &problem.bounds, |j| stationarity.is_whole(j, problem)),
+            incumbent: Incumbent::new(problem, objective, goal, &stationarity),
             stationarity,
             open: vec![Node {
                 bound: f64::NEG_INFINITY,
@@ -96,23 +88,10 @@ impl Tree {
                 start: None,
                 estimates: Vec::new(),
             }],
-            cutoff: goal.target,
             floor: f64::INFINITY,
-            best: None,
-            points: Vec::new(),
             nodes: 0,
             spent: 0,
         }
-    }
-
-    /// Takes on a goal for the same objective, if what has been closed so far is closed for it too.
-    pub fn resume(&mut self, objective: &Objective, goal: Goal) -> bool {
-        let same = goal.is_no_stricter_than(self.goal) && *objective == self.objective;
-        if same {
-            (self.goal, self.cutoff) = (goal, self.cutoff.min(goal.target));
-            self.points.extend(self.best.iter().map(|best| best.1.clone()));
-        }
-        same
     }
 
     /// Proven.
@@ -120,22 +99,13 @@ impl Tree {
         self.open.last().map_or(self.floor, |node| node.bound.min(self.floor))
     }
 
-    /// A bound this high is enough.
-    pub fn cutoff(&self) -> f64 {
-        self.cutoff
-    }
-
     pub fn is_complete(&self) -> bool {
-        self.open.last().is_none_or(|node| node.bound >= self.cutoff)
+        self.open.last().is_none_or(|node| node.bound >= self.incumbent.cutoff)
     }
 
     /// Whether a box too small to split has kept the bound down.
     pub fn is_stuck(&self) -> bool {
-        self.floor < self.cutoff
-    }
-
-    pub fn is_refuted(&self) -> bool {
-        self.best.as_ref().is_some_and(|best| best.0 < self.goal.stop_below)
+        self.floor < self.incumbent.cutoff
     }
 
     pub fn memory(&self) -> usize {
@@ -156,7 +126,7 @@ impl Tree {
     }
 
     fn goes_on(&self, last_work: usize, cx: Context) -> bool {
-        self.spent <= last_work && !self.is_refuted() && !cx.deadline.passed()
+        self.spent <= last_work && !self.incumbent.is_refuted() && !cx.deadline.passed()
     }
 
     /// Deals the open nodes in turn to each worker for one shift.
@@ -168,7 +138,7 @@ impl Tree {
         }
         loan.run(&mut *self, parts.iter_mut(), |tree| tree.step(last_work, cx));
         for part in parts {
-            part.points.into_iter().for_each(|z| self.offer(z));
+            part.incumbent.points.into_iter().for_each(|z| _ = self.incumbent.offer(z));
             part.open.into_iter().for_each(|node| self.push(node));
             (self.floor, self.nodes) = (self.floor.min(part.floor), self.nodes + part.nodes - nodes);
         }
@@ -176,7 +146,9 @@ impl Tree {
 
     /// Bounds the lowest node, and closes it, splits it or puts it back. Returns whether to take another.
     fn step(&mut self, last_work: usize, cx: Context) -> bool {
-        let Some(mut node) = self.open.pop_if(|node| node.bound < self.cutoff) else { return false };
+        let Some(mut node) = self.open.pop_if(|node| node.bound < self.incumbent.cutoff) else {
+            return false;
+        };
         self.nodes += u64::from(node.estimates.is_empty());
         let Ok(mut splitting) = self.prepare(&mut node, cx) else { return true };
         let mut sound = true;
@@ -190,9 +162,9 @@ impl Tree {
         }
         let bound = if sound { splitting.proven_bound(&mut Workspace::default()) } else { f64::NEG_INFINITY };
         if bound <= splitting.highest() {
-            node.bound = node.bound.max(self.lattice.map_or(bound, |lattice| lattice.raise(bound)));
+            node.bound = node.bound.max(self.incumbent.raise(bound));
             node.start = (sound && self.memory() <= MOST_BYTES).then(|| splitting.start());
-            if node.bound < self.cutoff && self.goes_on(last_work, cx) {
+            if node.bound < self.incumbent.cutoff && self.goes_on(last_work, cx) {
                 self.round(&splitting, cx);
                 self.split(node, &splitting, cx.problem);
             } else {
@@ -200,16 +172,6 @@ impl Tree {
             }
         }
         self.goes_on(last_work, cx)
-    }
-
-    /// Takes a feasible point.
-    pub fn offer(&mut self, z: Vec<f64>) {
-        let value = self.objective.expression.value(&z);
-        if self.best.as_ref().is_none_or(|best| value < best.0) {
-            self.cutoff = self.cutoff.min(self.goal.target_given(value));
-            self.points.push(z.clone());
-            self.best = Some((value, z));
-        }
     }
 
     fn prepare(
@@ -227,18 +189,19 @@ impl Tree {
         propagator.run(relaxation)?;
         node.bounds.copy_from_slice(&propagator.bounds[..problem.len()]);
         let frame = Frame::new(&node.bounds);
-        let rows = Rows::new(problem, &node.bounds, &frame, |j| self.is_at_ends(j, &node.bounds, problem))?;
-        Ok(Splitting::new(&self.objective, frame, rows, node.start.as_ref()))
+        let rows = Rows::new(problem, &node.bounds, &frame, |j| {
+            self.values(j, &node.bounds, problem) == Values::Ends
+        })?;
+        Ok(Splitting::new(&self.incumbent.objective, frame, rows, node.start.as_ref()))
     }
 
-    fn is_at_ends(&self, j: usize, bounds: &[Interval], problem: &Problem) -> bool {
-        self.stationarity.two_valued[j] || (problem.integer[j] && bounds[j].width() <= 1.0)
+    fn values(&self, j: usize, bounds: &[Interval], problem: &Problem) -> Values {
+        Values::of(bounds[j], problem.integer[j], self.stationarity.two_valued[j])
     }
 
     /// While the bound may soon be enough, or is still far from the relaxation's own value.
     fn is_worth_a_stride(&self, estimates: &[f64], splitting: &Splitting) -> bool {
-        let enough =
-            self.lattice.map_or(self.cutoff, |lattice| lattice.lower(self.cutoff)).min(splitting.highest());
+        let enough = self.incumbent.enough().min(splitting.highest());
         let Some(&latest) = estimates.last() else { return true };
         let (span, patience) = if self.nodes == 1 { ROOT_PATIENCE } else { PATIENCE };
         let highest = |estimates: &[f64]| estimates.iter().copied().fold(f64::NEG_INFINITY, f64::max);
@@ -258,11 +221,12 @@ impl Tree {
             let u =
                 |place: usize| (y[(0, place)] + weight * y[(open, place)]) / (1.0 + weight * y[(0, open)]);
             let mut z = splitting.frame.point(u);
-            let (objective, precision) = (&self.objective.expression, 0.01 * self.goal.gap);
+            let (objective, precision) =
+                (&self.incumbent.objective.expression, 0.01 * self.incumbent.goal.gap);
             problem.snap(&mut z);
             coordinates.improve(problem, objective, &mut z, &[], precision);
             let found = Descent::default().run(problem, objective, z, &[], precision, deadline);
-            found.into_iter().for_each(|z| self.offer(z));
+            found.into_iter().for_each(|z| _ = self.incumbent.offer(z));
         }
     }
 
@@ -275,12 +239,7 @@ impl Tree {
         };
         let (range, (_, middle, radius)) = (node.bounds[j], splitting.frame.images[j]);
         let point = range.clamp(middle + 0.5 * radius * splitting.primal[(0, place)].clamp(-1.0, 1.0));
-        let (end, start) = match point.floor().min(range.upper - 1.0) {
-            _ if self.is_at_ends(j, &node.bounds, problem) => (range.lower, range.upper),
-            end if problem.integer[j] => (end, end + 1.0),
-            _ => (point, point),
-        };
-        for part in [Interval::new(range.lower, end), Interval::new(start, range.upper)] {
+        for part in self.values(j, &node.bounds, problem).split(range, point) {
             let mut bounds = node.bounds.clone();
             bounds[j] = part;
             self.push(Node { bound: node.bound, bounds, start: node.start.clone(), estimates: Vec::new() });
@@ -288,7 +247,7 @@ impl Tree {
     }
 
     fn push(&mut self, node: Node) {
-        if node.bound >= self.cutoff {
+        if node.bound >= self.incumbent.cutoff {
             return self.floor = self.floor.min(node.bound);
         }
         self.open.insert(self.open.partition_point(|other| other.bound >= node.bound), node);

@@ -5,7 +5,7 @@
 
 use super::bounding::Tangents;
 use super::frontier::Node;
-use super::{Context, Search};
+use super::{Context, Search, Values};
 use crate::numerics::Interval;
 use crate::numerics::lp::Lp;
 use crate::oracle::enclosure::FAR;
@@ -159,8 +159,7 @@ impl Search {
         };
         let split = |&(_, j): &(usize, usize)| {
             let range = lp.bounds()[j];
-            let end = range.clamp(lp.x()[j]).floor().min(range.upper - 1.0);
-            let ranges = [Interval::new(range.lower, end), Interval::new(end + 1.0, range.upper)];
+            let ranges = Values::Whole.split(range, range.clamp(lp.x()[j]));
             Split { variable: j, fractional: true, ranges, errors: [1.0; 2], score: 0.0 }
         };
         let mut leaking: Vec<Split> = self.big_ms.iter().filter(leaks).map(split).collect();
@@ -199,15 +198,7 @@ impl Search {
             return None;
         }
         let point = if fractional { value } else { spatial_point(range, value) };
-        let (end, start) = if self.stationarity.two_valued[j] {
-            (range.lower, range.upper)
-        } else if integer {
-            let end = point.floor().min(range.upper - 1.0);
-            (end, end + 1.0)
-        } else {
-            (point, point)
-        };
-        let ranges = [Interval::new(range.lower, end), Interval::new(start, range.upper)];
+        let ranges = Values::of(range, integer, self.stationarity.two_valued[j]).split(range, point);
         let errors = if fractional { [fraction, 1.0 - fraction].map(|f| f + error) } else { [error; 2] };
         Some(Split { variable: j, fractional, ranges, errors, score: 0.0 })
     }

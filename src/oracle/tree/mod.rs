@@ -6,12 +6,14 @@ mod frontier;
 mod goal;
 mod sharing;
 mod stationarity;
+mod values;
 
 use std::sync::Arc;
 
 pub use branching::Pseudocosts;
 pub use goal::Goal;
-pub use stationarity::Stationarity;
+pub use stationarity::{Parabola, Stationarity};
+pub use values::Values;
 
 use self::bounding::Tangents;
 use self::frontier::{Frontier, Node};

@@ -11,11 +11,18 @@ use crate::oracle::Infeasible;
 use crate::oracle::problem::Problem;
 use crate::oracle::relaxation::{Propagator, Relaxation};
 
+/// a·z² + b·z over a range, for a b that is given later.
+#[derive(Clone, Copy)]
+pub struct Parabola {
+    pub a: f64,
+    pub range: Interval,
+    pub integer: bool,
+}
+
 #[derive(Clone)]
 struct Coordinate {
     variable: usize,
-    range: Interval,
-    a: f64,
+    parabola: Parabola,
     b: f64,
     neighbours: Vec<(usize, f64)>,
 }
@@ -32,13 +39,13 @@ impl Stationarity {
         let mut in_rows = vec![false; problem.len()];
         problem.rows.iter().flat_map(|row| row.body.variables()).for_each(|j| in_rows[j] = true);
         let blank = |(variable, &range): (usize, &Interval)| {
-            let b = objective.coefficient(variable);
-            Coordinate { variable, range, a: 0.0, b, neighbours: Vec::new() }
+            let parabola = Parabola { a: 0.0, range, integer: problem.integer[variable] };
+            Coordinate { variable, parabola, b: objective.coefficient(variable), neighbours: Vec::new() }
         };
         let mut coordinates: Vec<_> = problem.bounds.iter().enumerate().map(blank).collect();
         for &(i, j, c) in &objective.quadratic {
             if i == j {
-                coordinates[i].a = c;
+                coordinates[i].parabola.a = c;
                 continue;
             }
             for (own, other) in [(i, j), (j, i)].into_iter().filter(|&(own, _)| !in_rows[own]) {
@@ -46,12 +53,13 @@ impl Stationarity {
             }
         }
         let bounded = |c: &Coordinate| {
-            c.range.is_bounded() && c.neighbours.iter().all(|&(k, _)| problem.bounds[k].is_bounded())
+            c.parabola.range.is_bounded() && c.neighbours.iter().all(|&(k, _)| problem.bounds[k].is_bounded())
         };
-        coordinates
-            .retain(|c| !in_rows[c.variable] && (c.a != 0.0 || !c.neighbours.is_empty()) && bounded(c));
+        coordinates.retain(|c| {
+            !in_rows[c.variable] && (c.parabola.a != 0.0 || !c.neighbours.is_empty()) && bounded(c)
+        });
         let mut two_valued = vec![false; problem.len()];
-        coordinates.iter().for_each(|c| two_valued[c.variable] = c.a <= 0.0);
+        coordinates.iter().for_each(|c| two_valued[c.variable] = c.parabola.a <= 0.0);
         Self { coordinates, two_valued }
     }
 
@@ -66,7 +74,7 @@ impl Stationarity {
         let mut shrank = false;
         for coordinate in &self.coordinates {
             let (j, old) = (coordinate.variable, propagator.bounds[coordinate.variable]);
-            let best = coordinate.best_values(&propagator.bounds, relaxation.integer[j]);
+            let best = coordinate.parabola.best_values(coordinate.slopes(&propagator.bounds), old);
             if best.intersect(old).width() < 0.95 * old.width() {
                 propagator.restrict(relaxation, j, best)?;
                 shrank = true;
@@ -77,24 +85,43 @@ impl Stationarity {
 }
 
 impl Coordinate {
-    fn best_values(&self, bounds: &[Interval], integer: bool) -> Interval {
-        let Interval { lower, upper } = self.range;
+    /// The range of b over a box, with room for the rounding of what its parabola makes of that.
+    fn slopes(&self, bounds: &[Interval]) -> Interval {
+        let Parabola { a, range, .. } = self.parabola;
         let (mut least, mut most, mut size) =
-            (self.b, self.b, self.b.abs() + 2.0 * self.a.abs() * self.range.magnitude());
+            (self.b, self.b, self.b.abs() + 2.0 * a.abs() * range.magnitude());
         for &(k, c) in &self.neighbours {
             let ends = (c * bounds[k].lower, c * bounds[k].upper);
             let (low, high) = (smaller(ends.0, ends.1), larger(ends.0, ends.1));
             (least, most, size) = (least + low, most + high, size + larger(-low, high));
         }
         let error = sum_error(self.neighbours.len() + 2, size);
-        let (least, most) = (least - error, most + error);
+        Interval::new(least - error, most + error)
+    }
+}
+
+impl Parabola {
+    #[inline(always)]
+    pub fn best_value(self, b: f64) -> f64 {
+        let Interval { lower, upper } = self.range;
+        match -b / (2.0 * self.a) {
+            lowest if self.a > 0.0 => self.range.clamp(if self.integer { lowest.round() } else { lowest }),
+            _ if self.a * (lower + upper) + b > 0.0 => lower,
+            _ => upper,
+        }
+    }
+
+    /// Holds the best values for every b in `slopes`, or at least those within `now`.
+    #[inline(always)]
+    pub fn best_values(self, slopes: Interval, now: Interval) -> Interval {
+        let (Interval { lower, upper }, least, most) = (self.range, slopes.lower, slopes.upper);
         if self.a > 0.0 {
             let (from, to) = (below(-most / (2.0 * self.a)), above(-least / (2.0 * self.a)));
-            let (from, to) = if integer { (from.floor(), to.ceil()) } else { (from, to) };
+            let (from, to) = if self.integer { (from.floor(), to.ceil()) } else { (from, to) };
             return Interval::new(self.range.clamp(from), self.range.clamp(to));
         }
         // The upper end is worse than the lower by (a·(l + u) + b)·(u − l).
-        let (bend, now) = (self.a * (lower + upper), bounds[self.variable]);
+        let bend = self.a * (lower + upper);
         let lower_fits = bend + most >= 0.0 && now.lower <= lower;
         let upper_fits = bend + least <= 0.0 && now.upper >= upper;
         Interval::new(if lower_fits { lower } else { upper }, if upper_fits { upper } else { lower })

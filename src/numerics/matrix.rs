@@ -1,0 +1,53 @@
+//! Dense rows of one padded length.
+
+use super::simd::Aligned;
+
+#[derive(Clone, Default)]
+pub struct Matrix {
+    entries: Aligned,
+    stride: usize,
+}
+
+impl Matrix {
+    /// Makes it a matrix of zeros.
+    pub fn reset(&mut self, rows: usize, columns: usize) {
+        self.stride = Aligned::padded(columns);
+        self.entries.resize(0);
+        self.entries.resize(rows * self.stride);
+    }
+
+    pub fn copy_from(&mut self, other: &Self) {
+        self.entries.copy_from(&other.entries);
+        self.stride = other.stride;
+    }
+
+    /// Moves the rows after this one, and before `end`, up by one.
+    #[inline(always)]
+    pub fn close_up(&mut self, row: usize, end: usize) {
+        self.entries.copy_within((row + 1) * self.stride..end * self.stride, row * self.stride);
+    }
+
+    /// Appends a row of zeros.
+    pub fn push_row(&mut self) -> &mut [f64] {
+        let start = self.entries.len();
+        self.entries.resize(start + self.stride);
+        &mut self.entries[start..]
+    }
+
+    #[inline(always)]
+    pub fn row(&self, i: usize) -> &[f64] {
+        &self.entries[i * self.stride..][..self.stride]
+    }
+
+    #[inline(always)]
+    pub fn row_mut(&mut self, i: usize) -> &mut [f64] {
+        &mut self.entries[i * self.stride..][..self.stride]
+    }
+
+    /// Rows i and k, for i < k.
+    #[inline(always)]
+    pub fn two_rows(&mut self, i: usize, k: usize) -> (&mut [f64], &mut [f64]) {
+        let (head, tail) = self.entries.split_at_mut(k * self.stride);
+        (&mut head[i * self.stride..][..self.stride], &mut tail[..self.stride])
+    }
+}

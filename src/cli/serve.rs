@@ -17,8 +17,9 @@ use crate::service::{Service, Settings, Store};
 /// The paper's Example 2: min −y² on x + y = 1. The cut at any x is the chord x − 1.
 const EXAMPLE: &str = r#"{"x": {"x": 0.3}, "instance": {"blocks": [{"name": "a", "first_stage": ["x"], "model": {"variables": [{"name": "x", "lower": 0}, {"name": "y", "lower": 0}], "objective": {"quadratic": [["y", "y", -1]]}, "constraints": [{"linear": {"x": 1, "y": 1}, "lower": 1, "upper": 1}]}}]}}"#;
 
-/// Threads that move bytes between sockets and workers. Long parsing gets others.
-const NETWORK_THREADS: usize = 2;
+/// One thread moves the bytes of so many workers, and long parsing gets others. A spare one would be woken
+/// twice in every call, for nothing.
+const WORKERS_PER_NETWORK_THREAD: usize = 4;
 
 #[derive(clap::Args)]
 pub(super) struct Options {
@@ -83,8 +84,8 @@ struct LimitOptions {
 
 pub(super) fn run(options: Options) -> Outcome {
     log::start(&options.log)?;
-    let runtime =
-        tokio::runtime::Builder::new_multi_thread().worker_threads(NETWORK_THREADS).enable_all().build()?;
+    let threads = settings(&options).workers.div_ceil(WORKERS_PER_NETWORK_THREAD);
+    let runtime = tokio::runtime::Builder::new_multi_thread().worker_threads(threads).enable_all().build()?;
     let outcome = runtime.block_on(serve(options));
     // A store that hangs must not keep the process alive.
     runtime.shutdown_background();

@@ -122,7 +122,7 @@ impl Region {
         sides.extend(self.axes.iter().map(|axis| axis.slopes(false)));
         qp.start(&vec![0.0; n]);
         // The projection fails if x̄ is inside, but also for rounding, so a linear program has the last word.
-        if !qp.solve(&Constraints { rows: &rows, supports: &[], sides: &sides, tolerance: 1e-13 }, 0) {
+        if !qp.solve(&Constraints { rows: &rows, sides: &sides, tolerance: 1e-13 }) {
             return (parting_plane(&rows, &sides, n, deadline).iter().map(|d| d * nearest).collect(), false);
         }
         qp.multipliers()

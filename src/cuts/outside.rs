@@ -82,8 +82,7 @@ impl Region {
         walls.reset(0, x.len());
         qp.start(x);
         for count in 0..WALLS_PER_VARIABLE * x.len() {
-            qp.solve(&Constraints { rows: &walls, supports: &[], sides: &sides, tolerance: 1e-13 }, 0)
-                .then_some(())?;
+            qp.solve(&Constraints { rows: &walls, sides: &sides, tolerance: 1e-13 }).then_some(())?;
             let nearest: Vec<f64> =
                 qp.x().iter().zip(&self.axes).map(|(&x, axis)| axis.range.clamp(x)).collect();
             let held: Vec<Interval> = nearest.iter().copied().map(Interval::point).collect();

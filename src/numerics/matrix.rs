@@ -44,10 +44,17 @@ impl Matrix {
         &mut self.entries[i * self.stride..][..self.stride]
     }
 
-    /// Rows i and k, for i < k.
+    /// The entry of each row in one column.
+    #[inline(always)]
+    pub fn column(&self, j: usize) -> impl Fn(usize) -> f64 {
+        let (entries, stride) = (&self.entries[j..], self.stride);
+        move |i| entries[i * stride]
+    }
+
+    /// Two that differ.
     #[inline(always)]
     pub fn two_rows(&mut self, i: usize, k: usize) -> (&mut [f64], &mut [f64]) {
-        let (head, tail) = self.entries.split_at_mut(k * self.stride);
-        (&mut head[i * self.stride..][..self.stride], &mut tail[..self.stride])
+        let [first, second] = [i, k].map(|row| row * self.stride..(row + 1) * self.stride);
+        self.entries.get_disjoint_mut([first, second]).expect("the rows differ").into()
     }
 }

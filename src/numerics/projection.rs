@@ -2,7 +2,8 @@
 //!
 //! It starts at the given point and adds one violated constraint at a time. With N the active normals,
 //! it keeps an orthogonal J and a triangular R such that JᵀN = [R; 0]. Its answers only guide
-//! searches, so nothing here needs to be proven.
+//! searches, so nothing here needs to be proven. Unlike local search's tableau, it suits rows that are many,
+//! nearly parallel, or added as it goes.
 
 use super::simd::{self, Aligned, larger};
 use super::{Interval, Matrix};
@@ -10,8 +11,6 @@ use super::{Interval, Matrix};
 /// sides[i] holds row i for i below the number of rows, and then the bounds of each variable.
 pub struct Constraints<'a> {
     pub rows: &'a Matrix,
-    /// The columns in which each row may be other than zero. Where none are given, all are taken.
-    pub supports: &'a [Vec<usize>],
     pub sides: &'a [Interval],
     /// The violation that is let pass. Rows should have about unit length.
     pub tolerance: f64,
@@ -35,7 +34,7 @@ pub struct Projection {
     /// Rᵀ.
     triangle: Matrix,
     active: Vec<Active>,
-    /// Constraints that are active, or were found to conflict with the active ones.
+    /// Constraints that are active, or that the active ones imply.
     settled: Vec<bool>,
     normal: Vec<f64>,
     trade: Vec<f64>,
@@ -72,74 +71,33 @@ impl Projection {
         self.active.iter_mut().filter(|active| active.index >= index).for_each(|active| active.index += 1);
     }
 
-    /// An orthonormal basis of the directions along which the active constraints stay active.
+    /// Returns whether all constraints hold.
     #[inline(always)]
-    pub fn free_directions(&self) -> impl ExactSizeIterator<Item = &[f64]> + Clone {
-        (self.active.len()..self.n).map(|k| self.basis.row(k))
-    }
-
-    pub fn is_active(&self, index: usize) -> bool {
-        self.settled[index]
-    }
-
-    /// Makes a constraint active at the side `sign`, with no multiplier and no move.
-    #[inline(always)]
-    pub fn pin(&mut self, index: usize, sign: f64, constraints: &Constraints) {
-        self.settled[index] = true;
-        if let Some(free) = self.resolve(index, sign, constraints) {
-            self.activate(Active { index, sign, multiplier: 0.0, equality: true }, free);
-        }
-    }
-
-    /// The shortest step that changes each active constraint by `change(constraint, side)`.
-    #[inline(always)]
-    pub fn correction(&mut self, change: impl Fn(usize, f64) -> f64) -> &[f64] {
-        self.step.fill(0.0);
-        for (k, active) in self.active.iter().enumerate() {
-            let column = self.triangle.row(k);
-            let known: f64 = self.trade[..k].iter().zip(column).map(|(t, r)| t * r).sum();
-            self.trade[k] = (active.sign * change(active.index, active.sign) - known) / column[k];
-            simd::add_multiple(&mut self.step, self.trade[k], self.basis.row(k));
-        }
-        &self.step
-    }
-
-    /// Returns whether all constraints hold. Up to `conflicts` of them that cannot are passed over.
-    #[inline(always)]
-    pub fn solve(&mut self, constraints: &Constraints, conflicts: usize) -> bool {
+    pub fn solve(&mut self, constraints: &Constraints) -> bool {
         let count = constraints.sides.len();
         self.settled.clear();
         self.settled.resize(count, false);
         self.active.iter().for_each(|active| self.settled[active.index] = true);
-        let mut met = 0;
         let mut equalities = (0..count).filter(|&i| constraints.sides[i].is_point());
         for _ in 0..10 * self.n + 20 {
             let Some(index) = (match equalities.next() {
                 None => self.most_violated(constraints),
                 equality => equality,
             }) else {
-                return met == 0;
+                return true;
             };
             if !self.add(index, constraints) {
-                met += 1;
-                if met > conflicts {
-                    break;
-                }
+                break;
             }
         }
         false
     }
 
     #[inline(always)]
-    pub fn along(&self, index: usize, constraints: &Constraints, vector: &[f64]) -> f64 {
+    fn along(&self, index: usize, constraints: &Constraints, vector: &[f64]) -> f64 {
         match (index + self.n).checked_sub(constraints.sides.len()) {
             Some(j) => vector[j],
-            None => match (constraints.rows.row(index), constraints.supports.get(index)) {
-                (row, Some(support)) if !support.is_empty() => {
-                    support.iter().map(|&j| row[j] * vector[j]).sum()
-                }
-                (row, _) => simd::dot(row, vector),
-            },
+            None => simd::dot(constraints.rows.row(index), vector),
         }
     }
 

@@ -89,8 +89,14 @@ pub fn keep_lanes() {
 /// y += a·x, on padded slices.
 #[inline(always)]
 pub fn add_multiple(y: &mut [f64], a: f64, x: &[f64]) {
+    combine(y, x, |y, x| y + a * x);
+}
+
+/// yₖ = f(yₖ, xₖ), on padded slices.
+#[inline(always)]
+pub fn combine(y: &mut [f64], x: &[f64], f: impl Fn(f64, f64) -> f64) {
     for (y, x) in y.as_chunks_mut::<LANES>().0.iter_mut().zip(x.as_chunks::<LANES>().0) {
-        *y = std::array::from_fn(|k| y[k] + a * x[k]);
+        *y = std::array::from_fn(|k| f(y[k], x[k]));
         keep_lanes();
     }
 }

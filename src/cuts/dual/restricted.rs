@@ -258,11 +258,10 @@ impl Restricted {
             rows.map(|(cost, source)| Interval::new(f64::NEG_INFINITY, cost - source.map_or(0.0, |_| level)));
         let sides: Vec<Interval> = rows.chain(self.ranges.iter().copied()).collect();
         self.qp.start(centre);
-        let constraints =
-            Constraints { rows: &self.features, supports: &[], sides: &sides, tolerance: precision };
+        let constraints = Constraints { rows: &self.features, sides: &sides, tolerance: precision };
         let solved = simd::widest(
             #[inline(always)]
-            || self.qp.solve(&constraints, 0),
+            || self.qp.solve(&constraints),
         );
         solved.then(|| self.ranges.iter().zip(self.qp.x()).map(|(range, &a)| range.clamp(a)).collect())
     }

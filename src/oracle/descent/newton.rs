@@ -2,7 +2,6 @@
 
 use super::{Descent, HELD, size};
 use crate::model::Expression;
-use crate::numerics::projection::Constraints;
 use crate::numerics::simd;
 use crate::oracle::problem::Problem;
 
@@ -20,9 +19,8 @@ impl Descent {
     ) -> f64 {
         let n = self.freedom.variables.len();
         self.hessian.reset(n, n);
-        let active = self.projection.multipliers().filter(|&(i, _)| i < self.freedom.rows.len());
-        let rows = active.map(|(i, multiplier)| {
-            (&problem.rows[self.freedom.rows[i]].body, -stiffness * multiplier * self.scales[i])
+        let rows = self.tangent.multipliers().map(|(i, multiplier)| {
+            (&problem.rows[self.freedom.rows[i]].body, -stiffness * multiplier * self.tangent.scales[i])
         });
         for (function, weight) in rows.chain([(objective, 1.0)]) {
             for &(i, j, c) in &function.quadratic {
@@ -55,34 +53,19 @@ impl Descent {
                 .iter()
                 .map(|&i| self.direction[i] * simd::dot(self.hessian.row(i), &self.direction))
                 .sum();
-            let mut length = if bend > 0.0 { -slope / bend } else { limit / size(&self.direction) };
-            let constraints = Constraints {
-                rows: &self.jacobian,
-                supports: &self.supports,
-                sides: &self.sides,
-                tolerance: 0.0,
-            };
-            let mut blocking = None;
-            for (index, sides) in
-                self.sides.iter().enumerate().filter(|&(index, _)| !self.projection.is_active(index))
-            {
-                let rate = self.projection.along(index, &constraints, &self.direction);
-                let side = if rate > 0.0 { sides.upper } else { sides.lower };
-                let room = ((side - self.projection.along(index, &constraints, &self.step)) / rate).max(0.0);
-                if rate.abs() > 1e-11 * size(&self.direction) && room < length {
-                    (length, blocking) = (room, Some((index, -rate.signum())));
-                }
-            }
+            let longest = size(&self.direction[..self.tangent.first_row]);
+            let length = if bend > 0.0 { -slope / bend } else { limit / longest };
+            let (length, blocking) = self.tangent.room(&self.direction, length, 1e-11 * longest);
             let drop = -length * (slope + 0.5 * length * bend);
             gain += drop;
             // A long step for nothing would only disturb the rows.
             if drop > 0.01 * precision || blocking.is_none() && convex {
-                simd::add_multiple(&mut self.step, length, &self.direction);
-            } else if length * size(&self.direction) > 1e-9 {
+                simd::add_multiple(&mut self.tangent.step, length, &self.direction);
+            } else if length * longest > 1e-9 {
                 break;
             }
             let Some((index, side)) = blocking else { return (gain, convex && bounce == 0) };
-            self.projection.pin(index, side, &constraints);
+            self.tangent.pin(index, side);
         }
         (gain, false)
     }
@@ -91,7 +74,7 @@ impl Descent {
     /// model's slope along it if that is negative, and whether the pivots were positive as they came.
     #[inline(always)]
     fn newton_direction(&mut self) -> Option<(f64, bool)> {
-        let basis = self.projection.free_directions();
+        let basis = self.tangent.free_directions();
         let k = basis.len();
         // Row a of `reduced` is row a of ZᵀHZ from the diagonal on, and then the right-hand side.
         self.reduced.clear();
@@ -104,7 +87,7 @@ impl Descent {
             for (entry, other) in row.iter_mut().zip(basis.clone()).skip(a) {
                 *entry = simd::dot(&self.product, other);
             }
-            row[k] = -simd::dot(z, &self.gradient) - simd::dot(&self.product, &self.step);
+            row[k] = -simd::dot(z, &self.gradient) - simd::dot(&self.product, &self.tangent.step);
         }
         let least =
             1e-8 * self.reduced.iter().fold(1e-100, |largest, entry| simd::larger(entry.abs(), largest));
@@ -121,7 +104,8 @@ impl Descent {
                 target[b..].iter_mut().zip(&row[b..]).for_each(|(entry, source)| *entry -= factor * source);
             }
         }
-        self.direction.fill(0.0);
+        self.direction.resize(0);
+        self.direction.resize(self.tangent.step.len());
         for a in (0..k).rev() {
             let row = &self.reduced[a * (k + 1)..][..=k];
             let known: f64 = (a + 1..k).map(|b| row[b] * self.product[b]).sum();

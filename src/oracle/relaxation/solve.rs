@@ -164,14 +164,8 @@ impl Solver {
         if !lp.holds_its_rows() {
             vertex.gather(&relaxation.rows, found);
         }
-        if !relaxation.terms.is_empty() {
-            lp.leading_multipliers(&mut self.prices);
-        }
-        let negligible = if relaxation.terms.len() < MANY_TERMS {
-            negligible
-        } else {
-            for_each_tangent(negligible, relaxation, &vertex, &self.prices)
-        };
+        // Only tangents need the prices, and many relaxations have none.
+        let mut negligible_each = None;
         let (mut tangents, mut worth) = (0, 0.0);
         for term in &relaxation.terms {
             let error = term.error(&vertex);
@@ -179,9 +173,16 @@ impl Solver {
                 continue;
             }
             let tangent = term.is_convex(error, &relaxation.integer);
-            let priced = (error * self.prices[term.column]).abs();
-            if tangent && priced <= negligible && error <= SHALLOW * term.depth(&vertex) {
-                continue;
+            let mut priced = 0.0;
+            if tangent {
+                let negligible = *negligible_each.get_or_insert_with(|| {
+                    lp.leading_multipliers(&mut self.prices);
+                    for_each_tangent(negligible, relaxation, &vertex, &self.prices)
+                });
+                priced = (error * self.prices[term.column]).abs();
+                if priced <= negligible && error <= SHALLOW * term.depth(&vertex) {
+                    continue;
+                }
             }
             let row = term.envelope(error, &vertex, &relaxation.integer);
             if let Some(row) = row
@@ -205,6 +206,9 @@ impl Solver {
 
 /// What a tangent may be worth and be passed over, so that all those together are negligible.
 fn for_each_tangent(negligible: f64, relaxation: &Relaxation, vertex: &Vertex, prices: &[f64]) -> f64 {
+    if relaxation.terms.len() < MANY_TERMS {
+        return negligible;
+    }
     let (mut total, mut count) = (0.0, 0.0);
     for term in &relaxation.terms {
         let error = if matches!(term.shape, Shape::Product(..)) { 0.0 } else { term.error(vertex) };

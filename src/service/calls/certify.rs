@@ -24,7 +24,7 @@ impl Service {
     ) -> Result<Round<CertifyResult>> {
         let window = self.window(request.time_limit, arrived)?;
         let tolerance = options::tolerance(request.tolerance)?;
-        let target = self.target(request.session.as_deref(), request.instance.take(), window).await?;
+        let target = (request.session.as_deref(), request.instance.take());
         let questions = |session: &Session| {
             let bounds = SharedBox::new(request.bounds.as_ref(), session)?;
             for_blocks(session, ("cuts", Some(request.cuts.keys())), |slot| {

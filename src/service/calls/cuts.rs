@@ -19,7 +19,7 @@ impl Service {
     pub async fn cuts(&self, mut request: CutsRequest, arrived: Instant) -> Result<Round<CutResult>> {
         let window = self.window(request.time_limit, arrived)?;
         let common = common_options(&request)?;
-        let target = self.target(request.session.as_deref(), request.instance.take(), window).await?;
+        let target = (request.session.as_deref(), request.instance.take());
         self.start(target, window, |session| questions(&request, &common, session)).await
     }
 }

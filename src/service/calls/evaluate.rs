@@ -22,7 +22,7 @@ impl Service {
     ) -> Result<Round<EvaluateResult>> {
         let window = self.window(request.time_limit, arrived)?;
         let tolerance = options::tolerance(request.tolerance)?;
-        let target = self.target(request.session.as_deref(), request.instance.take(), window).await?;
+        let target = (request.session.as_deref(), request.instance.take());
         let questions = |session: &Session| {
             let x = SharedPoint::new("x", &request.x, session)?;
             let blocks = ("blocks", request.blocks.as_ref());

@@ -16,31 +16,20 @@ use super::slot::Slot;
 use super::{Code, Result, Service, offload, quoted};
 use crate::formats::json::{InstanceJson, ModelJson};
 
-/// The blocks that a call is about.
-struct Target {
-    session: Arc<Session>,
-    inline: bool,
-}
-
 type Questions<Q> = Vec<(Arc<Slot>, Q)>;
 
 impl Service {
-    async fn target(
+    /// Puts the questions to the blocks of the session `id`, or of `instance`.
+    async fn start<Q: Question>(
         &self,
-        id: Option<&str>,
-        instance: Option<InstanceJson>,
+        (id, instance): (Option<&str>, Option<InstanceJson>),
         window: Window,
-    ) -> Result<Target> {
+        questions: impl Fn(&Session) -> Result<Questions<Q>>,
+    ) -> Result<Round<Q::Result>> {
+        let questions = |session: &Session| offload(session.is_large(), || questions(session));
         match (id, instance) {
-            (Some(id), None) => {
-                let left = window.length.saturating_sub(window.start.elapsed());
-                Ok(Target { session: self.registry.get_within(id, left).await?, inline: false })
-            }
-            (None, Some(json)) => offload(is_large(&json), move || {
-                let instance = json.to_instance(&self.settings.limits)?;
-                let session = Session::new(instance, None, &self.ledger, |_| vec![]);
-                Ok(Target { session: Arc::new(session), inline: true })
-            }),
+            (Some(id), None) => self.start_in_session(id, window, questions).await,
+            (None, Some(json)) => self.start_inline(json, window, questions).await,
             (None, None) => Err(Code::InvalidField.because("the request needs a `session` or an `instance`")),
             (Some(_), Some(_)) => {
                 Err(Code::InvalidField.because("the request has both `session` and `instance`; keep one"))
@@ -48,24 +37,46 @@ impl Service {
         }
     }
 
-    fn window(&self, time_limit: Option<f64>, arrived: Instant) -> Result<Window> {
-        Ok(Window { start: arrived, length: options::time_limit(time_limit, self.settings.max_time_limit)? })
+    /// The workers begin on the copy in memory while the store is asked whether that is current. Nothing that
+    /// comes of it, not even a refusal, is passed on unless it is.
+    async fn start_in_session<Q: Question>(
+        &self,
+        id: &str,
+        window: Window,
+        questions: impl Fn(&Session) -> Result<Questions<Q>>,
+    ) -> Result<Round<Q::Result>> {
+        let start =
+            |session: &Session| Round::start(&self.pool, questions(session)?, window, OnRefusal::FailBlock);
+        let early = self.registry.in_memory(id).map(|copy| (start(&copy), copy));
+        let session =
+            self.registry.get_within(id, window.length.saturating_sub(window.start.elapsed())).await?;
+        match early.filter(|(_, copy)| Arc::ptr_eq(copy, &session)) {
+            Some((round, _)) => round,
+            None => start(&session),
+        }
     }
 
-    async fn start<Q: Question>(
+    async fn start_inline<Q: Question>(
         &self,
-        target: Target,
+        json: InstanceJson,
         window: Window,
-        questions: impl FnOnce(&Session) -> Result<Questions<Q>>,
+        questions: impl Fn(&Session) -> Result<Questions<Q>>,
     ) -> Result<Round<Q::Result>> {
-        let questions = offload(target.session.is_large(), || questions(&target.session))?;
-        let on_refusal = if target.inline { OnRefusal::FailCall } else { OnRefusal::FailBlock };
-        if target.inline && questions.len() > 1 {
+        let session = offload(is_large(&json), move || {
+            json.to_instance(&self.settings.limits)
+                .map(|instance| Session::new(instance, None, &self.ledger, |_| vec![]))
+        })?;
+        let questions = questions(&session)?;
+        if questions.len() > 1 {
             // A bad block is refused before the others are solved, and before any result is sent.
             let slots = questions.iter().map(|(slot, _)| slot);
             self.set_up_within(slots, Window { length: window.length / 2, ..window }).await?;
         }
-        Round::start(&self.pool, questions, window, on_refusal)
+        Round::start(&self.pool, questions, window, OnRefusal::FailCall)
+    }
+
+    fn window(&self, time_limit: Option<f64>, arrived: Instant) -> Result<Window> {
+        Ok(Window { start: arrived, length: options::time_limit(time_limit, self.settings.max_time_limit)? })
     }
 }
 

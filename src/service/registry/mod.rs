@@ -104,6 +104,11 @@ impl Registry {
         self.current(id, &store).await?.map(|(session, _)| session).ok_or_else(|| unknown_session(id))
     }
 
+    /// It may be out of date. If it is not, `get` returns the very same.
+    pub fn in_memory(&self, id: &str) -> Option<Arc<Session>> {
+        self.cached(id).map(|(session, _)| session)
+    }
+
     /// The copy in memory, which may be out of date.
     fn cached(&self, id: &str) -> Option<(Arc<Session>, Revision)> {
         let mut residents = self.residents();
@@ -159,7 +164,7 @@ impl Registry {
         id: &str,
         Loaded { revision, instance, uploads, mut points }: Loaded,
     ) -> Revision {
-        let previous = self.cached(id).map(|(session, _)| session);
+        let previous = self.in_memory(id);
         let mut points_of = |block: &Block| {
             let mut own = points.remove(&block.name).unwrap_or_default();
             own.retain(|point| point.len() == block.model.variables.len());

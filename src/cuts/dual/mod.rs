@@ -35,6 +35,9 @@ const PROVEN: f64 = 0.97;
 /// After this share of the time, a trial cut is proven as well as can be, whatever points turn up.
 const TIME_TO_EXPLORE: f64 = 0.75;
 
+/// For each coefficient. So many steps in a row suggest that local search crawls.
+const STEPS_BEFORE_A_PROBE: usize = 5;
+
 /// How far to go before reporting back.
 #[derive(Clone, Copy, PartialEq)]
 pub enum Until {
@@ -106,6 +109,7 @@ impl Dual {
 
     /// Returns None when `until` is `Plausible` and was reached.
     pub fn run(&mut self, until: Until, region: &mut Region, deadline: &Deadline) -> Option<Status> {
+        let (mut steps, mut next_probe) = (0, STEPS_BEFORE_A_PROBE * (self.trial.len() + 1));
         loop {
             self.solve_restricted(region, deadline);
             if let Some(status) = self.status() {
@@ -115,6 +119,12 @@ impl Dual {
                 return Some(self.give_up(region, deadline));
             }
             if self.shortfall() > SETTLED * self.ceiling.allowed && !self.exploring.passed() {
+                steps += 1;
+                if steps == next_probe {
+                    next_probe *= 2;
+                    self.probe(region, deadline);
+                    continue;
+                }
                 if !self.step(region, deadline) {
                     return Some(self.settle_for_trial(region, deadline));
                 }

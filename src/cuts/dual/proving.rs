@@ -10,6 +10,7 @@ use crate::oracle::Goal;
 
 /// The length of the search that makes a cut plausible.
 const PLAUSIBLE_NODES: u64 = 30;
+const PROBE_NODES: u64 = 2;
 /// Of the time left after a late test that ended, the share that goes to exploring again.
 const TIME_TO_EXPLORE_AGAIN: f64 = 0.3;
 
@@ -51,6 +52,17 @@ impl Dual {
         } else {
             Test::Failed
         }
+    }
+
+    /// A short search for a point far below the trial, which local search might take hundreds of steps to reach.
+    pub(super) fn probe(&mut self, region: &mut Region, deadline: &Deadline) {
+        let gap = self.shortfall().max(self.ceiling.allowed);
+        let target = self.restricted.height(&self.trial) - gap;
+        self.prove(
+            Goal { target, stop_below: target, most_nodes: PROBE_NODES, ..Goal::gap(gap) },
+            region,
+            deadline,
+        );
     }
 
     /// The time is up. Even so, a root bound makes a cut of the trial.

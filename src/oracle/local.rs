@@ -1,13 +1,16 @@
 //! Local search, by the method that suits the problem's size.
 
-use super::descent::{Dive, prefers_programs};
+use super::descent::{Dive, Walk, prefers_programs};
 use super::{Objective, Oracle};
 use crate::numerics::Deadline;
+
+/// In steps of a walk for each variable.
+const PATIENCE_FOR_A_FIRST_POINT: usize = 10;
 
 impl Oracle {
     /// Whether `descend` can take a point elsewhere for another cut.
     pub fn can_descend(&self) -> bool {
-        self.sensitive || !self.coordinates.is_empty()
+        self.sensitive || !self.coordinates.is_empty() || Walk::suits(&self.presolved.problem)
     }
 
     /// Local search from `start`, which need not be feasible, leaving the variables in `held` as they are.
@@ -24,6 +27,18 @@ impl Oracle {
         let improve = |oracle: &Self, z: &mut [f64]| {
             oracle.coordinates.improve(&oracle.presolved.problem, &objective.expression, z, &held, precision)
         };
+        let problem = &self.presolved.problem;
+        if Walk::suits(problem) {
+            let patience = if problem.is_feasible(&z) { 1 } else { PATIENCE_FOR_A_FIRST_POINT };
+            z = self.tools.walk.run(
+                problem,
+                &objective.expression,
+                z,
+                &held,
+                (precision, patience),
+                deadline,
+            )?;
+        }
         let mut resting = held.clone();
         if self.presolved.problem.rows.is_empty() {
             improve(self, &mut z);

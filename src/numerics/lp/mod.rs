@@ -121,6 +121,11 @@ impl Workspace {
         self.sparse.spent + self.dense.spent
     }
 
+    /// Those of the latest proof, unless it had to mend the multipliers that it was given.
+    pub fn reduced_costs(&self) -> Option<impl Fn(usize) -> Interval> {
+        (!self.prover.has_mended).then_some(|j| self.prover.residual(j))
+    }
+
     /// Right after a refutation: by how much its sum of rows is violated, and that sum's slopes in these columns.
     pub fn refutation(&self, columns: &[usize]) -> (f64, Vec<f64>) {
         (self.prover.violation, columns.iter().map(|&j| self.prover.residual(j).middle()).collect())

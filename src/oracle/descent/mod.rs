@@ -10,9 +10,11 @@ mod freedom;
 mod newton;
 mod recent;
 mod tangent;
+mod walk;
 
 pub use coordinates::Coordinates;
 pub use dive::{Dive, prefers_programs};
+pub use walk::Walk;
 
 use self::freedom::{Freedom, HELD};
 use self::recent::Recent;
@@ -112,7 +114,7 @@ impl Descent {
             settled |= count + 3 >= MOST_STEPS;
             // The projected step is −g/stiffness: safe for the curvature, and ever bolder where there is none.
             let stiffness =
-                (0.3_f64.powi(count.min(6) as i32) * size(&self.gradient)).max(curvature).max(1e-100);
+                (2.0 * 0.6_f64.powi(count.min(12) as i32) * size(&self.gradient)).max(curvature).max(1e-100);
             let pull = if settled { 0.0 } else { -stiffness.recip() };
             simd::combine(&mut self.product, &self.gradient, |_, slope| pull * slope);
             let consistent = self.tangent.project(&self.product);
@@ -133,7 +135,7 @@ impl Descent {
             }
             let (length, turn) = (size(self.step()), simd::dot(self.step(), &self.last_step));
             limit =
-                if turn < 0.0 && length > 0.6 * size(&self.last_step) { 0.4 * length } else { 1.5 * limit };
+                if turn < 0.0 && length > 0.6 * size(&self.last_step) { 0.4 * length } else { 2.0 * limit };
             self.last_step.copy_from_slice(&self.tangent.step[..self.tangent.first_row]);
             advance(&mut z, &self.last_step, &self.freedom);
             let feasible = self.restore(problem, &mut z);

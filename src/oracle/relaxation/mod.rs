@@ -11,6 +11,7 @@ mod lift;
 mod perspective;
 mod propagate;
 mod row_products;
+mod slack;
 mod solve;
 mod term;
 
@@ -20,6 +21,7 @@ pub use barrier::{Barrier, Proposal};
 pub use cuts::Cuts;
 pub use lift::is_dense;
 pub use propagate::Propagator;
+pub use slack::Slacks;
 pub use solve::{Effort, Solver};
 pub use term::Shape;
 
@@ -43,6 +45,7 @@ pub struct Relaxation {
     /// Of the problem's variables.
     pub integer: Vec<bool>,
     pub terms: Vec<Term>,
+    has_squares: bool,
     pub forms: Forms,
     /// The horizon at which a solve starts, and whether some column reaches beyond it.
     horizon: f64,
@@ -73,6 +76,7 @@ impl Relaxation {
             is_open: false,
             integer: problem.integer.clone(),
             terms: Vec::new(),
+            has_squares: false,
             forms: Forms::default(),
             rows: Vec::new(),
             cuts: Pool::default(),
@@ -93,6 +97,8 @@ impl Relaxation {
             relaxation.add_row_products(problem);
         }
         relaxation.take_perspectives();
+        relaxation.has_squares =
+            relaxation.terms.iter().any(|term| matches!(term.shape, Shape::Square(_) | Shape::FormSquare(_)));
         relaxation.watchers = propagate::watchers(&relaxation);
         let widths = relaxation.bounds.iter().map(|range| range.width());
         relaxation.horizon =

@@ -15,7 +15,7 @@ use crate::oracle::Infeasible;
 use crate::oracle::enclosure::FAR;
 use crate::oracle::problem::{DATA_TOLERANCE, integers_within};
 
-const MOST_SWEEPS: usize = 4;
+const MOST_SWEEPS: usize = 2;
 /// The share of a range that must go for the change to be passed on.
 const LEAST_GAIN: f64 = 0.03;
 

@@ -12,7 +12,7 @@ const MOST_ROUNDS: (usize, usize) = (400, 20);
 /// if the errors are worth less than this many negligible gains.
 const WORTH_OF_ERRORS: f64 = 20.0;
 /// A tangent is shallow if the error is below this share of the term's curvature over the box.
-const SHALLOW: f64 = 0.04;
+const SHALLOW: f64 = 0.06;
 /// From this many terms on, the errors of tangents add up, and a solution can go from one term to the next.
 const MANY_TERMS: usize = 24;
 const HORIZON_GROWTH: f64 = 128.0;
@@ -103,13 +103,13 @@ impl Solver {
                     #[inline(always)]
                     || self.gather(relaxation, lp, negligible, effort.global),
                 );
-                let stalls = |worth: f64| gain <= 2.0 * negligible && worth <= WORTH_OF_ERRORS * negligible;
+                let stalls = |worth: f64| gain <= negligible && worth <= WORTH_OF_ERRORS * negligible;
                 if outcome == Outcome::Optimal && (self.candidates.is_empty() || tangents.is_some_and(stalls))
                 {
                     return outcome;
                 }
                 // The dense engine looks at each candidate before every pivot, so only the farthest are kept.
-                let most = 16 + lp.x().len() / 4;
+                let most = 32 + lp.x().len() / 4;
                 if self.candidates.len() > most {
                     self.candidates.select_nth_unstable_by(most, |a, b| b.distance.total_cmp(&a.distance));
                     self.candidates.truncate(most);
@@ -165,7 +165,7 @@ impl Solver {
             vertex.gather(&relaxation.rows, found);
         }
         // Only tangents need the prices, and many relaxations have none.
-        let mut negligible_each = None;
+        let (mut negligible, mut is_priced) = (negligible, false);
         let (mut tangents, mut worth) = (0, 0.0);
         for term in &relaxation.terms {
             let error = term.error(&vertex);
@@ -173,16 +173,14 @@ impl Solver {
                 continue;
             }
             let tangent = term.is_convex(error, &relaxation.integer);
-            let mut priced = 0.0;
-            if tangent {
-                let negligible = *negligible_each.get_or_insert_with(|| {
-                    lp.leading_multipliers(&mut self.prices);
-                    for_each_tangent(negligible, relaxation, &vertex, &self.prices)
-                });
-                priced = (error * self.prices[term.column]).abs();
-                if priced <= negligible && error <= SHALLOW * term.depth(&vertex) {
-                    continue;
-                }
+            if tangent && !is_priced {
+                lp.leading_multipliers(&mut self.prices);
+                (negligible, is_priced) =
+                    (for_each_tangent(negligible, relaxation, &vertex, &self.prices), true);
+            }
+            let priced = if tangent { (error * self.prices[term.column]).abs() } else { 0.0 };
+            if tangent && priced <= negligible && error <= SHALLOW * term.depth(&vertex) {
+                continue;
             }
             let row = term.envelope(error, &vertex, &relaxation.integer);
             if let Some(row) = row

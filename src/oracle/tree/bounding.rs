@@ -108,6 +108,8 @@ impl Search {
             }
             let (strict, work) = (&self.objective.strict, &mut tools.solver.work);
             let bound = node.lp.tighten_by_reduced_costs(cutoff, &mut tools.tightened, strict, forms, work);
+            let bound =
+                tools.slacks.improve(cx.relaxation, (&node.lp, work), bound, cutoff, &mut tools.tightened);
             if cx.relaxation.is_open && node.depth == 0 {
                 node.lp.tighten_by_costs(cutoff, &mut tools.tightened, forms, work);
             }

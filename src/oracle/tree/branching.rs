@@ -19,7 +19,7 @@ const NOISE: f64 = 1e-10;
 /// What is left of a gain's weight after each later one.
 const MEMORY: f64 = 0.95;
 /// The records that make a fractional integer reliable, and any other variable.
-const RELIABLE: (f64, f64) = (3.0, 1.5);
+const RELIABLE: (f64, f64) = (3.0, 0.5);
 /// A split of a fractional integer is final, and so is preferred until another promises this many times more.
 const FINALITY: f64 = 10.0;
 /// Beside a fractional integer, errors that are worth less than this share of the gap count only in proportion.
@@ -27,7 +27,8 @@ const FULL_ERROR: f64 = 0.3;
 /// A range that begins beyond this, where variables are about 1, is not split again.
 const FARTHEST: f64 = 1e12;
 /// The splits that are tried out: few in a young tree, which they could double, and one more for so many nodes.
-const TRIALS: (u64, u64) = (3, 8);
+/// A young tree tries a second only where the first is of a fractional integer.
+const MOST_TRIALS: u64 = 8;
 const NODES_PER_TRIAL: u64 = 500;
 /// Where the convex error is this many times the rest, tangents go before a split.
 const MOSTLY_CONVEX: f64 = 10.0;
@@ -120,7 +121,8 @@ impl Search {
         splits.sort_unstable_by(|a, b| b.score.total_cmp(&a.score));
 
         let gap = self.gap_above(node.lp.value());
-        let trials = (TRIALS.0 + self.nodes / NODES_PER_TRIAL).min(TRIALS.1);
+        let fewest = 1 + u64::from(splits.first()?.fractional);
+        let trials = (fewest + self.nodes / NODES_PER_TRIAL).min(MOST_TRIALS);
         let mut best: Option<(f64, f64, [Option<Node>; 2])> = None;
         for (rank, split) in splits.iter().take(trials as usize).enumerate() {
             if rank > 0 && (cx.pseudocosts.is_reliable(split) || cx.deadline.passed()) {

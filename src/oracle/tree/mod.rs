@@ -18,11 +18,11 @@ pub use values::Values;
 use self::bounding::Tangents;
 use self::frontier::{Frontier, Node};
 use super::Infeasible;
-use super::descent::{Descent, Dive, prefers_programs};
+use super::descent::{Descent, Dive, Walk, prefers_programs};
 use super::lattice::Lattice;
 use super::problem::{INTEGER_TOLERANCE, Objective, Problem};
 use super::ray::Ray;
-use super::relaxation::{Cuts, Effort, Propagator, Relaxation, Solver};
+use super::relaxation::{Cuts, Effort, Propagator, Relaxation, Slacks, Solver};
 use crate::numerics::lp::Lp;
 use crate::numerics::{Deadline, Interval};
 
@@ -41,9 +41,11 @@ const FIRST_DIVE: u64 = 100;
 #[derive(Default)]
 pub struct Tools {
     pub descent: Descent,
+    pub walk: Walk,
     pub solver: Solver,
     propagator: Propagator,
     tightened: Vec<Interval>,
+    slacks: Slacks,
     /// The programs of closed nodes, whose buffers new nodes take over.
     spare: Vec<Lp>,
     /// Those of borrowed workers.
@@ -326,6 +328,7 @@ impl Search {
         let mut z = lp.x()[..problem.len()].to_vec();
         problem.snap(&mut z);
         let found = match self.by_programs {
+            _ if Walk::suits(problem) => tools.walk.run(problem, objective, z, &[], (precision, 1), deadline),
             true => dive.descend(lp, z, &[]),
             false => tools.descent.run(problem, objective, z, &[], precision, deadline),
         };

@@ -48,6 +48,8 @@ pub struct Prover {
     least: Aligned,
     /// The bound of the latest refutation.
     pub violation: f64,
+    /// Whether the latest call of `bound` found its multipliers wanting.
+    pub has_mended: bool,
 }
 
 impl Prover {
@@ -56,7 +58,8 @@ impl Prover {
     #[inline(always)]
     pub fn bound<'a>(&mut self, claim: Claim, rows: impl Multipliers<'a>, enough: f64) -> f64 {
         let bound = self.bound_as_given(claim, rows.clone());
-        if bound >= enough { bound } else { self.mended_bound(claim, rows.collect(), bound) }
+        self.has_mended = bound < enough || enough.is_nan();
+        if self.has_mended { self.mended_bound(claim, rows.collect(), bound) } else { bound }
     }
 
     /// Whether the rows and the box of a claim with no weight have no point in common.

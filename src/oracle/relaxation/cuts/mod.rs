@@ -20,7 +20,7 @@ use crate::numerics::lp::{Lp, Outcome, Row, Workspace};
 use crate::numerics::{Deadline, Interval};
 
 /// A round must close this share of what the rounds before it closed, or of the gap to the target.
-const LEAST_PROGRESS: f64 = 0.03;
+const LEAST_PROGRESS: f64 = 0.05;
 /// Integer cuts often gain nothing for a round or two, and then go on.
 const STALLS_WITH_INTEGERS: usize = 2;
 const MOST_ROUNDS: usize = 50;

@@ -36,6 +36,7 @@ pub struct Projection {
     active: Vec<Active>,
     /// Constraints that are active, or that the active ones imply.
     settled: Vec<bool>,
+    suspects: Vec<usize>,
     normal: Vec<f64>,
     trade: Vec<f64>,
     step: Aligned,
@@ -75,6 +76,7 @@ impl Projection {
     #[inline(always)]
     pub fn solve(&mut self, constraints: &Constraints) -> bool {
         let count = constraints.sides.len();
+        self.suspects.clear();
         self.settled.clear();
         self.settled.resize(count, false);
         self.active.iter().for_each(|active| self.settled[active.index] = true);
@@ -101,17 +103,28 @@ impl Projection {
         }
     }
 
+    /// Of those that were violated when all were last looked at, or of all if none of those still is.
     #[inline(always)]
-    fn most_violated(&self, constraints: &Constraints) -> Option<usize> {
-        let (mut worst, mut found) = (constraints.tolerance, None);
-        for (index, sides) in constraints.sides.iter().enumerate().filter(|(i, _)| !self.settled[*i]) {
-            let activity = self.along(index, constraints, &self.x);
-            let excess = larger(sides.lower - activity, activity - sides.upper);
-            if excess > worst {
-                (worst, found) = (excess, Some(index));
+    fn most_violated(&mut self, constraints: &Constraints) -> Option<usize> {
+        let mut suspects = std::mem::take(&mut self.suspects);
+        let mut worst = (0.0, None);
+        for _ in 0..2 {
+            suspects.retain(|&index| {
+                let (sides, activity) = (constraints.sides[index], self.along(index, constraints, &self.x));
+                let excess = larger(sides.lower - activity, activity - sides.upper) - constraints.tolerance;
+                if excess > worst.0 && !self.settled[index] {
+                    worst = (excess, Some(index));
+                }
+                excess > 0.0
+            });
+            if worst.1.is_some() {
+                break;
             }
+            suspects.clear();
+            suspects.extend(0..constraints.sides.len());
         }
-        found
+        self.suspects = suspects;
+        worst.1
     }
 
     /// Moves onto the constraint, dropping each active one whose multiplier reaches zero on the way.

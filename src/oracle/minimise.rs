@@ -1,6 +1,7 @@
 //! The global search, with the work at the root that a block earns by branching.
 
 use super::enclosure::range;
+use super::problem::Constraint;
 use super::ray::{Ray, Trend};
 use super::relaxation::Cuts;
 use super::tree::{Context, Goal, Search};
@@ -8,8 +9,10 @@ use super::{Infeasible, Objective, Oracle, Prepared, probing, semidefinite, stre
 use crate::numerics::{Deadline, Interval};
 
 /// The nodes that a small block gets before there is work at its root. A large one gets its root alone.
-const NODES_BEFORE_CUTS: u64 = 40;
+const NODES_BEFORE_CUTS: u64 = 80;
 const NODES_BEFORE_ALL_CUTS: u64 = 400;
+/// Dense equations say little until that work has combined them.
+const NODES_BEFORE_CIRCUITS: u64 = 8;
 /// Where nodes are dear, this much work, about a tenth of a second, earns the next cuts too.
 const WORK_BEFORE_CUTS: usize = 8_000_000;
 /// In variables: with linear rows, and with any.
@@ -108,8 +111,10 @@ impl Oracle {
         // Work at the root pays only for a search that branches, so it waits until this or the last one has.
         let (large, has_integers) =
             (self.is_large_with_integers(), self.presolved.problem.integer.contains(&true));
+        let has_dense_equations = self.has_dense_equations();
         let nodes_with = |cuts: Cuts, tightened: bool| match cuts {
             Cuts::Known if large => 1,
+            Cuts::Known if has_dense_equations => NODES_BEFORE_CIRCUITS,
             Cuts::Known => NODES_BEFORE_CUTS,
             Cuts::OnProducts if large => 0,
             Cuts::OnProducts if has_integers || !tightened => NODES_BEFORE_ALL_CUTS,
@@ -147,6 +152,12 @@ impl Oracle {
             }
         }
         total
+    }
+
+    fn has_dense_equations(&self) -> bool {
+        let problem = &self.presolved.problem;
+        let terms = |row: &Constraint| row.body.linear.len() + row.body.quadratic.len();
+        problem.rows.iter().filter(|row| row.equality && 2 * terms(row) > problem.len()).nth(1).is_some()
     }
 
     pub(super) fn is_large_with_integers(&self) -> bool {

@@ -35,6 +35,11 @@ fn each_sees_the_others_changes_at_once(start: impl Fn() -> Server) {
     two.put_session("My%20run", [segment("a", 6.0)]);
     assert_eq!(one.scales("My run"), [6.0]);
 
+    // The copy that a call begins on would refuse this block.
+    two.upload("My%20run", &segment("c", 8.0)).ok();
+    let reply = one.post("/cuts", &json!({"session": "My run", "x": [0.5], "blocks": ["c"]})).ok();
+    assert_eq!(reply["results"][0]["block"], "c");
+
     two.delete("/sessions/My%20run").ok();
     one.post("/cuts", &json!({"session": "My run", "x": [0.5]})).refused(404, "unknown_session", &[]);
 }

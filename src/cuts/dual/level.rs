@@ -13,7 +13,7 @@ pub(super) const LEVEL: f64 = 0.1;
 /// Local search is precise to this share of the gap, and a last step aims this near the ceiling.
 const FINE: f64 = 0.02;
 /// A step needs only a few points against its cut: so many starts, and one more for so many coefficients.
-const STARTS_PER_STEP: (usize, usize) = (2, 5);
+const STARTS_PER_STEP: (usize, usize) = (2, 8);
 /// Further local searches before a test, for each node that the latest tests took.
 const STARTS_PER_NODE: f64 = 0.01;
 const MOST_FURTHER_STARTS: f64 = 200.0;

@@ -47,24 +47,27 @@ impl Slacks {
         self.of_variables.clear();
         // r·(x − the end at which that is least), with the r that rounding leaves certain.
         let at_its_bound = |j: usize| {
-            let (r, range) = (reduced_cost(j).clamp(0.0), lp.bounds()[j]);
+            let (Interval { lower, upper }, range) = (reduced_cost(j), lp.bounds()[j]);
+            let r = smaller(larger(lower, 0.0), upper);
             (r, if r == 0.0 { 0.0 } else { -smaller(r * range.lower, r * range.upper) })
         };
         for (term, slack) in relaxation.terms.iter().zip(&mut self.of_terms) {
+            let (curve, of_square) = at_its_bound(term.column);
             let (variable, range) = match term.shape {
+                _ if slack.curve == 0.0 && curve == 0.0 => continue,
                 Shape::Square(i) => (Some(i), lp.bounds()[i]),
                 Shape::FormSquare(_) => {
-                    (None, Interval::new(-1.0, 1.0) * above(lp.bounds()[term.column].upper.sqrt()))
+                    let most = above(lp.bounds()[term.column].upper.sqrt());
+                    (None, Interval::new(-most, most))
                 }
                 Shape::Product(..) | Shape::Ratio(_) => continue,
             };
-            let ((curve, of_square), (slope, of_root)) =
-                (at_its_bound(term.column), variable.map_or((0.0, 0.0), at_its_bound));
+            let (slope, of_root) = variable.map_or((0.0, 0.0), at_its_bound);
             slack.add([curve, 0.0, of_square]);
             slack.add([0.0, slope, of_root]);
             let (most, [curve, slope, constant]) = (range.magnitude(), slack.sizes);
             let error = sum_error(lp.bounds().len(), (curve * most + slope) * most + constant);
-            if slack.curve != 0.0 && error.is_finite() {
+            if error.is_finite() {
                 let least = larger(slack.at(slack.lowest_in(range)) - error, 0.0);
                 (bound, slack.constant) = (larger(below(bound + least), bound), slack.constant - least);
                 self.of_variables.extend(variable.map(|i| (i, *slack, error)));
@@ -118,9 +121,9 @@ impl Slack {
     }
 
     #[inline(always)]
-    fn lowest_in(&self, range @ Interval { lower, upper }: Interval) -> f64 {
+    fn lowest_in(&self, Interval { lower, upper }: Interval) -> f64 {
         match self.curve > 0.0 {
-            true => range.clamp(-0.5 * self.slope / self.curve),
+            true => smaller(larger(-0.5 * self.slope / self.curve, lower), upper),
             false if self.at(lower) <= self.at(upper) => lower,
             false => upper,
         }

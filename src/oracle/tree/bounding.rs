@@ -9,11 +9,11 @@ use crate::oracle::relaxation::Effort;
 
 const MOST_PASSES: usize = 10;
 /// The share of a range that must go for the relaxation to be solved again.
-const WORTH_ANOTHER_PASS: f64 = 0.2;
+const WORTH_ANOTHER_PASS: f64 = 0.25;
 /// The share of a range that must go for a tightening to be proven and applied.
 const WORTH_PROVING: f64 = 0.08;
 /// Tangents that would close less than this share of the gap are left for the children.
-const NEGLIGIBLE_GAIN: f64 = 0.3;
+const NEGLIGIBLE_GAIN: f64 = 0.2;
 /// Beyond this many, a box whose value cannot be proven is closed at the bound that can.
 const MOST_DOUBTS: usize = 200;
 

@@ -314,7 +314,7 @@ impl Search {
 
     /// Local search from a relaxation's solution. It comes ever more seldom as the tree grows.
     fn descend(&mut self, lp: &Lp, cx: &mut Context) {
-        self.next_descent = self.nodes + 4 + 3 * self.nodes.isqrt();
+        self.next_descent = self.nodes + 4 + 4 * self.nodes.isqrt();
         let Context { problem, relaxation, deadline, ref mut tools, .. } = *cx;
         let (objective, precision) = (&self.objective.expression, 0.01 * self.precision);
         let mut dive =

@@ -145,8 +145,9 @@ impl Directory {
                 return outcome;
             }
             // A name is durable once its folder is, and a folder's once the next is. One that was
-            // taken may be ours all the same.
-            let mut folders = target.ancestors().skip(1).take(path.split('/').count());
+            // taken may be ours all the same. That of the sessions has been since the store was opened.
+            let depth = path.split('/').count() - usize::from(path.starts_with(key::SESSIONS));
+            let mut folders = target.ancestors().skip(1).take(depth);
             folders.try_for_each(|folder| found(sync_folder(folder)).map(drop))?;
             outcome
         })

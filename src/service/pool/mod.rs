@@ -10,6 +10,7 @@ mod schedule;
 mod tests;
 
 use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use std::sync::{Arc, Condvar, Mutex, MutexGuard, PoisonError};
 use std::thread;
 use std::time::{Duration, Instant};
@@ -24,6 +25,10 @@ use crate::numerics::{Crew, Deadline};
 
 /// How often turns are checked for pre-emption, while requests compete.
 const TICK: Duration = Duration::from_millis(2);
+
+/// The last worker to run out of work stays awake this long. Waking it takes longer than a small block does,
+/// and a quick master's next call comes sooner.
+const LINGER: Duration = Duration::from_millis(2);
 
 /// As much as a main thread has, so that what runs in a test or a benchmark also runs here.
 const STACK_BYTES: usize = 8 << 20;
@@ -63,6 +68,8 @@ struct Shared {
     /// The clock waits here while no two jobs compete.
     contention: Condvar,
     crew: Arc<Crew>,
+    /// Counts the jobs, for a worker that lingers to watch.
+    submitted: AtomicU64,
 }
 
 struct State {
@@ -80,6 +87,7 @@ impl Pool {
             work: Condvar::new(),
             contention: Condvar::new(),
             crew: Arc::new(Crew::new(workers)),
+            submitted: AtomicU64::new(0),
         });
         let pool = Self { shared, max_jobs: workers.saturating_add(max_queue) };
         for index in 0..workers {
@@ -103,6 +111,7 @@ impl Pool {
             state.schedule.add(job);
             state.schedule.is_contended()
         };
+        self.shared.submitted.fetch_add(1, Relaxed);
         self.shared.work.notify_one();
         if contended {
             self.shared.contention.notify_one();
@@ -166,9 +175,16 @@ impl Shared {
             let progress =
                 catch_unwind(AssertUnwindSafe(|| turn.run(self.crew.clone()))).unwrap_or(Progress::Done);
             self.crew.rejoin();
-            let finished = self.lock().schedule.end_turn(turn, progress, Instant::now());
+            let mut state = self.lock();
+            let finished = state.schedule.end_turn(turn, progress, Instant::now());
+            let (is_idle, submitted) = (state.schedule.job_count() == 0, self.submitted.load(Relaxed));
+            drop(state);
             if let Some(task) = finished {
                 let _ = catch_unwind(AssertUnwindSafe(|| task.finish()));
+            }
+            let end = Instant::now() + LINGER;
+            while is_idle && self.submitted.load(Relaxed) == submitted && Instant::now() < end {
+                thread::yield_now();
             }
         }
     }

@@ -30,23 +30,14 @@ impl Oracle {
         let problem = &self.presolved.problem;
         if Walk::suits(problem) {
             let patience = if problem.is_feasible(&z) { 1 } else { PATIENCE_FOR_A_FIRST_POINT };
-            z = self.tools.walk.run(
-                problem,
-                &objective.expression,
-                z,
-                &held,
-                (precision, patience),
-                deadline,
-            )?;
+            let (walk, effort) = (&mut self.tools.walk, (precision, patience));
+            z = walk.run(problem, &objective.expression, z, &held, effort, deadline)?;
         }
         let mut resting = held.clone();
-        if self.presolved.problem.rows.is_empty() {
+        if problem.rows.is_empty() {
             improve(self, &mut z);
             // Single moves have put these where they belong, and Newton's steps cost the cube of the others.
-            let at_an_end = |&j: &usize| {
-                z[j] == self.presolved.problem.bounds[j].lower
-                    || z[j] == self.presolved.problem.bounds[j].upper
-            };
+            let at_an_end = |&j: &usize| z[j] == problem.bounds[j].lower || z[j] == problem.bounds[j].upper;
             resting.extend((0..z.len()).filter(at_an_end));
         }
         if self.sensitive || !held.is_empty() || !self.presolved.problem.is_feasible(&z) {

@@ -12,8 +12,9 @@ const MANY_PRODUCTS: usize = 300;
 const FIRST_TURN: (usize, usize) = (3_000_000, 3_000);
 /// The other tree's turns are this many times shorter.
 const LEAD: usize = 6;
-/// The tree over the cube gets this many first turns.
+/// The tree over the cube gets this many first turns, and this share of the time: until it ends, its bound is weak.
 const TURNS_OF_THE_CUBE: usize = 2;
+const TIME_FOR_THE_CUBE: f64 = 0.5;
 
 /// What the races of a block have shown, and the trees that they left unfinished.
 #[derive(Default)]
@@ -43,7 +44,7 @@ impl Oracle {
         !self.races.cube_is_out && cube::suits(&self.presolved.problem, &self.cost.expression)
     }
 
-    /// An error holds what it has found, if it is not the tree for this search.
+    /// An error holds what it has found, where the other trees must go on.
     pub(super) fn minimise_over_cube(
         &mut self,
         objective: &Objective,
@@ -57,14 +58,11 @@ impl Oracle {
             return Err(Minimum::unknown());
         }
         let problem = &self.presolved.problem;
-        let resumed = self
-            .races
-            .cube
-            .take()
-            .and_then(|mut tree| tree.incumbent.resume(objective, goal).then_some(tree));
+        let kept = self.races.cube.take();
+        let resumed = kept.and_then(|mut tree| tree.incumbent.resume(objective, goal).then_some(tree));
         let mut tree = resumed.unwrap_or_else(|| Box::new(cube::Tree::new(problem, objective, goal)));
         let (nodes, last_work) = (tree.nodes, TURNS_OF_THE_CUBE * self.first_turn());
-        tree.run(nodes.saturating_add(goal.most_nodes), last_work, deadline);
+        tree.run(nodes.saturating_add(goal.most_nodes), last_work, &deadline.share(TIME_FOR_THE_CUBE));
         let refuted = tree.incumbent.is_refuted();
         if !refuted {
             tree.bound_open_boxes();
@@ -81,7 +79,8 @@ impl Oracle {
         }
         self.races.cube_is_out = tree.is_stuck() || tree.spent() > last_work;
         self.races.cube = (!self.races.cube_is_out).then_some(tree);
-        if self.races.cube_is_out { Err(minimum) } else { Ok(minimum) }
+        let is_over = minimum.nodes >= goal.most_nodes || deadline.passed();
+        if is_over && !self.races.cube_is_out { Ok(minimum) } else { Err(minimum) }
     }
 
     fn first_turn(&self) -> usize {
@@ -95,11 +94,8 @@ impl Oracle {
         products: usize,
         deadline: &Deadline,
     ) -> Minimum {
-        let resumed = self
-            .races
-            .semidefinite
-            .take()
-            .and_then(|mut tree| tree.incumbent.resume(objective, goal).then_some(tree));
+        let kept = self.races.semidefinite.take();
+        let resumed = kept.and_then(|mut tree| tree.incumbent.resume(objective, goal).then_some(tree));
         let mut tree = resumed.unwrap_or_else(|| Tree::new(&self.presolved.problem, objective, goal));
         let mut total = Minimum { bound: tree.lower_bound(), ..Minimum::unknown() };
         let mut leads = self.races.semidefinite_leads.unwrap_or(products >= MANY_PRODUCTS);
@@ -124,10 +120,9 @@ impl Oracle {
                     ..goal
                 };
                 let found = self.minimise_by_programs(objective, goal, work, deadline);
-                found
-                    .points
-                    .iter()
-                    .for_each(|point| _ = tree.incumbent.offer(self.presolved.to_columns(point)));
+                for point in &found.points {
+                    tree.incumbent.offer(self.presolved.to_columns(point));
+                }
                 tree.incumbent.points.clear();
                 linear_bound = found.bound;
                 total.include(found);

@@ -102,10 +102,9 @@ impl Descent {
                 self.recent.note(&z);
             }
             self.gradient.fill(0.0);
-            let value = differentiate(objective, &z, |j, slope| {
+            let (value, _) = differentiate(objective, &z, |j, slope| {
                 self.gradient.get_mut(self.freedom.places[j]).into_iter().for_each(|entry| *entry += slope)
-            })
-            .0;
+            });
             if violation <= CLEAN && best.as_ref().is_none_or(|best| value < best.0) {
                 best = Some((value, z.clone()));
             }

@@ -65,8 +65,10 @@ impl Default for Walk {
 }
 
 impl Walk {
+    /// Where all rows are linear, the tree finds points sooner.
     pub fn suits(problem: &Problem) -> bool {
-        !problem.rows.is_empty() && problem.len() <= MOST_VARIABLES && !problem.integer.contains(&false)
+        let has_products = problem.rows.iter().any(|row| !row.body.is_linear());
+        has_products && problem.len() <= MOST_VARIABLES && !problem.integer.contains(&false)
     }
 
     /// The best feasible point on a walk from `z`, which is snapped. It ends after `patience` steps for each

@@ -1,6 +1,6 @@
 //! Dense rows of one padded length.
 
-use super::simd::Aligned;
+use super::simd::{self, Aligned};
 
 #[derive(Clone, Default)]
 pub struct Matrix {
@@ -9,6 +9,12 @@ pub struct Matrix {
 }
 
 impl Matrix {
+    pub fn zeros(rows: usize, columns: usize) -> Self {
+        let mut matrix = Self::default();
+        matrix.reset(rows, columns);
+        matrix
+    }
+
     /// Makes it a matrix of zeros.
     pub fn reset(&mut self, rows: usize, columns: usize) {
         self.stride = Aligned::padded(columns);
@@ -44,9 +50,35 @@ impl Matrix {
         &mut self.entries[i * self.stride..][..self.stride]
     }
 
+    /// Σ weightᵢ·rowᵢ over the first rows.
+    #[inline(always)]
+    pub fn combine_rows(&self, weights: &[f64], sum: &mut [f64]) {
+        self.combine_rows_by(weights.iter().copied(), sum);
+    }
+
+    #[inline(always)]
+    pub fn combine_rows_by(&self, weights: impl Iterator<Item = f64> + Clone, sum: &mut [f64]) {
+        simd::combine_rows(&self.entries, weights, &mut sum[..self.stride]);
+    }
+
+    /// entry = f(entry, lane, the row's factor), in one vector of columns and the rows from `row` on that have a factor.
+    #[inline(always)]
+    pub fn update_lanes(
+        &mut self,
+        (row, column): (usize, usize),
+        factors: &[f64],
+        f: impl Fn(f64, usize, f64) -> f64,
+    ) {
+        simd::update_lanes(&mut self.entries[row * self.stride + column..], self.stride, factors, f);
+    }
+
+    pub fn memory(&self) -> usize {
+        self.entries.memory()
+    }
+
     /// The entry of each row in one column.
     #[inline(always)]
-    pub fn column(&self, j: usize) -> impl Fn(usize) -> f64 {
+    pub fn column(&self, j: usize) -> impl Fn(usize) -> f64 + Copy {
         let (entries, stride) = (&self.entries[j..], self.stride);
         move |i| entries[i * stride]
     }

@@ -2,6 +2,8 @@
 
 #[cfg(feature = "blas-shim")]
 mod blas;
+pub mod cholesky;
+pub mod circuits;
 pub mod conic;
 mod crew;
 mod deadline;

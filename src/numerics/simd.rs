@@ -6,7 +6,7 @@
 
 use std::ops::{Deref, DerefMut};
 
-const LANES: usize = 8;
+pub const LANES: usize = 8;
 
 #[derive(Clone, Copy, Default)]
 #[repr(C, align(64))]
@@ -97,6 +97,52 @@ pub fn add_multiple(y: &mut [f64], a: f64, x: &[f64]) {
 pub fn combine(y: &mut [f64], x: &[f64], f: impl Fn(f64, f64) -> f64) {
     for (y, x) in y.as_chunks_mut::<LANES>().0.iter_mut().zip(x.as_chunks::<LANES>().0) {
         *y = std::array::from_fn(|k| f(y[k], x[k]));
+        keep_lanes();
+    }
+}
+
+/// yₖ = f(aₖ, bₖ), on padded slices.
+#[inline(always)]
+pub fn fill(y: &mut [f64], a: &[f64], b: &[f64], f: impl Fn(f64, f64) -> f64) {
+    fill3(y, a, b, b, |a, b, _| f(a, b));
+}
+
+/// yₖ = f(aₖ, bₖ, cₖ), on padded slices.
+#[inline(always)]
+pub fn fill3(y: &mut [f64], a: &[f64], b: &[f64], c: &[f64], f: impl Fn(f64, f64, f64) -> f64) {
+    let (a, b, c) = (a.as_chunks::<LANES>().0, b.as_chunks::<LANES>().0, c.as_chunks::<LANES>().0);
+    for (y, ((a, b), c)) in y.as_chunks_mut::<LANES>().0.iter_mut().zip(a.iter().zip(b).zip(c)) {
+        *y = std::array::from_fn(|k| f(a[k], b[k], c[k]));
+        keep_lanes();
+    }
+}
+
+/// Σ weightᵢ·rowᵢ, for rows as long as the padded `sum`.
+#[inline(always)]
+pub fn combine_rows(rows: &[f64], weights: impl Iterator<Item = f64> + Clone, sum: &mut [f64]) {
+    let (rows, sum) = (rows.as_chunks::<LANES>().0, sum.as_chunks_mut::<LANES>().0);
+    let stride = sum.len();
+    for (first, target) in sum.iter_mut().enumerate() {
+        let (mut sums, mut at) = ([0.0; LANES], first);
+        for weight in weights.clone() {
+            (sums, at) = (std::array::from_fn(|k| sums[k] + weight * rows[at][k]), at + stride);
+            keep_lanes();
+        }
+        *target = sums;
+    }
+}
+
+/// entry = f(entry, lane, the row's factor), in one padded lane of columns of the rows that have a factor.
+#[inline(always)]
+pub fn update_lanes(
+    from_first: &mut [f64],
+    stride: usize,
+    factors: &[f64],
+    f: impl Fn(f64, usize, f64) -> f64,
+) {
+    let (rows, mut at) = (from_first.as_chunks_mut::<LANES>().0, 0);
+    for &factor in factors {
+        (rows[at], at) = (std::array::from_fn(|k| f(rows[at][k], k, factor)), at + stride / LANES);
         keep_lanes();
     }
 }

@@ -2,7 +2,6 @@
 
 use nalgebra::{DMatrix, DVector};
 
-use super::Matrix;
 use super::interval::sum_error;
 use super::simd::{self, Aligned};
 
@@ -65,26 +64,6 @@ impl Squares {
     }
 }
 
-/// A proven lower bound on uᵀAu where the last u is 1 and no other exceeds 1 in size, if A is definite in those
-/// others. It is the last pivot of Cholesky's factorisation, which reads the upper triangle and spoils the matrix.
-///
-/// The factors are exact for a matrix whose entries differ by a few ε·√(Aᵢᵢ·Aⱼⱼ) for each row, after Demmel.
-#[inline(always)]
-pub fn least_on_the_cube(matrix: &mut Matrix, order: usize) -> Option<f64> {
-    let trace: f64 = (0..order).map(|i| matrix.row(i)[i].abs()).sum();
-    for k in 0..order - 1 {
-        let inverse = Some(matrix.row(k)[k]).filter(|pivot| (1e-200..1e200).contains(pivot))?.recip();
-        for i in k + 1..order {
-            let ((source, target), from) =
-                (matrix.two_rows(k, i), Aligned::padded(i + 1) - Aligned::padded(1));
-            simd::add_multiple(&mut target[from..], -source[i] * inverse, &source[from..]);
-        }
-    }
-    let last = matrix.row(order - 1)[order - 1];
-    Some(last - sum_error(order, 2.0 * order as f64 * (trace + last.abs())) - 1e-100)
-        .filter(|least| least.is_finite())
-}
-
 /// A diagonal shift with Q − diag(shift) ≻ 0 whose sum is nearly the largest.
 ///
 /// It maximises Σ shiftᵢ + μ·log det(Q − diag(shift)) one entry at a time, for a falling μ, after Dong.
@@ -123,27 +102,4 @@ pub fn largest_shift(q: &DMatrix<f64>) -> Vec<f64> {
         },
     );
     shift
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    /// a·u² + 2b·u + c is least at −b/a, where it is (ac − b²)/a. Here that is rounding alone, of either sign.
-    #[test]
-    fn the_bound_on_the_cube_allows_for_its_rounding() {
-        let mut matrix = Matrix::default();
-        for k in 1..200 {
-            let (a, b) = (f64::from(k + 3) / 7.0, f64::from(k) / 11.0);
-            let (c, sign) = (b * b / a, if k % 9 == 0 { -1.0 } else { 1.0 });
-            matrix.reset(2, 2);
-            matrix.row_mut(0)[..2].copy_from_slice(&[sign * a, b]);
-            matrix.row_mut(1)[1] = c;
-            let exact = (a.mul_add(c, -(b * b)) - b.mul_add(b, -(b * b))) / a;
-            match least_on_the_cube(&mut matrix, 2) {
-                Some(least) => assert!(sign > 0.0 && (exact - 1e-10..exact).contains(&least), "{k}"),
-                None => assert!(sign < 0.0, "{k}"),
-            }
-        }
-    }
 }

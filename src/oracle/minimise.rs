@@ -5,7 +5,7 @@ use super::problem::Constraint;
 use super::ray::{Ray, Trend};
 use super::relaxation::Cuts;
 use super::tree::{Context, Goal, Search};
-use super::{Infeasible, Objective, Oracle, Prepared, probing, semidefinite, strengthen};
+use super::{Infeasible, Objective, Oracle, Prepared, probing, strengthen};
 use crate::numerics::{Deadline, Interval};
 
 /// The nodes that a small block gets before there is work at its root. A large one gets its root alone.
@@ -17,8 +17,6 @@ const NODES_BEFORE_CIRCUITS: u64 = 8;
 const WORK_BEFORE_CUTS: usize = 8_000_000;
 /// In variables: with linear rows, and with any.
 const LARGE: (usize, usize) = (100, 1_000);
-/// A search of so few nodes only looks for points.
-const FEW_NODES: u64 = 100;
 /// The box of so few factors takes about as long to tighten as the first nodes took.
 const FEW_FACTORS: usize = 20;
 const STRENGTHENING_ROUNDS: usize = 4;
@@ -85,19 +83,19 @@ impl Oracle {
     }
 
     /// What is enough, given the points of the searches so far.
-    fn target_after(&self, so_far: &Minimum, objective: &Objective, goal: Goal) -> f64 {
-        let value = |point: &Vec<f64>| objective.expression.value(&self.presolved.to_columns(point));
-        so_far.points.last().map_or(goal.target, |best| goal.target_given(value(best)))
+    pub(super) fn target_after(&self, so_far: &Minimum, objective: &Objective, goal: Goal) -> f64 {
+        self.best_value(so_far, objective).map_or(goal.target, |value| goal.target_given(value))
+    }
+
+    pub(super) fn best_value(&self, minimum: &Minimum, objective: &Objective) -> Option<f64> {
+        minimum.points.last().map(|best| objective.expression.value(&self.presolved.to_columns(best)))
     }
 
     fn minimise_by_relaxation(&mut self, objective: &Objective, goal: Goal, deadline: &Deadline) -> Minimum {
         if let Some(minimum) = self.minimise_convex(objective, goal, deadline) {
             return minimum;
         }
-        match semidefinite::products_if_suited(&self.presolved.problem, objective) {
-            Some(products) if goal.most_nodes > FEW_NODES => self.race(objective, goal, products, deadline),
-            _ => self.minimise_by_programs(objective, goal, usize::MAX, deadline),
-        }
+        self.race(objective, goal, deadline)
     }
 
     /// The tree of linear programs, for about this much `work`.

@@ -12,6 +12,7 @@ const LEAST_GAIN: f64 = 0.1;
 const MOST_SWEEPS: usize = 100;
 
 /// constant + Σ (bᵢ + aᵢ·zᵢ)·zᵢ + ½·zᵀPz, where P is symmetric and has no diagonal.
+#[derive(Clone)]
 pub struct Quadratic {
     constant: f64,
     linear: Aligned,

@@ -10,8 +10,7 @@ use super::quadratic::Quadratic;
 use crate::numerics::interval::sum_error;
 use crate::numerics::lp::{Forms, Workspace};
 use crate::numerics::simd::{self, Aligned, larger};
-use crate::numerics::squares::least_on_the_cube;
-use crate::numerics::{Interval, Matrix};
+use crate::numerics::{Interval, Matrix, cholesky};
 use crate::oracle::tree::Values;
 
 /// One vector instruction. Where the relaxation has a higher rank, the box is split for nothing.
@@ -54,6 +53,7 @@ pub struct Shor {
     /// Unit vectors in no common plane, for each variable and one more.
     scattered: Vec<Vector>,
     shifted: Matrix,
+    factors: Aligned,
     cost: Aligned,
     squares: Vec<Interval>,
     proof: (Forms, Workspace),
@@ -66,7 +66,11 @@ impl Shor {
             let v: Vector = [2.0_f64, 3.0, 5.0, 7.0].map(|prime| (j as f64 * prime.sqrt()).fract() - 0.5);
             times(dot(v, v).sqrt().recip(), v)
         };
-        Self { scattered: (1..=variables + 1).map(scattered).collect(), ..Self::default() }
+        Self {
+            scattered: (1..=variables + 1).map(scattered).collect(),
+            factors: Aligned::zeros(variables + 1),
+            ..Self::default()
+        }
     }
 
     pub fn first_vectors(&self) -> Vec<Vector> {
@@ -225,8 +229,10 @@ impl Shor {
             self.squares.push(Interval::new(f64::from(place.binary), 1.0));
         }
         self.spent += 10 + order * order * (order + 24) / 300;
-        let Some(least) = least_on_the_cube(&mut self.shifted, order) else { return f64::NEG_INFINITY };
-        let constant = (Interval::point(self.constant) + -self.error + least).lower;
+        let Some(least) = cholesky::eliminate(&mut self.shifted, order, &mut self.factors) else {
+            return f64::NEG_INFINITY;
+        };
+        let constant = (Interval::point(self.constant) + -self.error + least.on_the_cube()).lower;
         let (forms, work) = &mut self.proof;
         work.proven_bound((&self.cost, constant), &self.squares, &[], forms)
     }

@@ -6,7 +6,9 @@ use rand_chacha::ChaCha8Rng;
 
 use super::*;
 use crate::model::{Model, Variable, VariableKind};
-use crate::oracle::Oracle;
+use crate::numerics::Deadline;
+use crate::oracle::light::Tree;
+use crate::oracle::{Goal, Oracle};
 
 const CONTINUOUS: usize = 4;
 
@@ -74,11 +76,12 @@ fn its_bound_holds_at_every_stop_and_ends_at_the_minimum() {
         let model = draw(seed);
         let ((oracle, objective), least) = (oracle(&model), least(&model));
         let gap = 1e-6 * least.abs();
-        let mut tree = Tree::new(&oracle.presolved.problem, &objective, Goal::gap(gap));
-        while !tree.is_complete() {
+        let problem = &oracle.presolved.problem;
+        let mut tree =
+            Tree::new(Box::new(Cube::new(problem, &objective)), problem, &objective, Goal::gap(gap));
+        while tree.lower_bound() < tree.incumbent.cutoff {
             assert!(!tree.is_stuck() && tree.nodes < 10_000, "seed {seed}");
-            tree.run(tree.nodes + 3, usize::MAX, &Deadline::default());
-            tree.bound_open_boxes();
+            tree.run(tree.nodes + 3, usize::MAX, problem, &Deadline::default());
             let bound = tree.lower_bound();
             assert!(bound.is_finite() && bound <= least, "seed {seed}: {bound} for {least}");
         }
@@ -95,17 +98,33 @@ fn no_box_that_holds_the_minimum_is_closed_above_it() {
         let model = draw(seed);
         let ((oracle, objective), least) = (oracle(&model), least(&model));
         let goal = Goal { target: least + 1e-9 * least.abs(), ..Goal::gap(0.0) };
-        let mut tree = Tree::new(&oracle.presolved.problem, &objective, goal);
-        while let Some(mut node) = tree.open.pop().filter(|_| !tree.is_stuck()) {
-            tree.nodes += 1;
-            if tree.quadratic.narrow(&mut node.bounds).is_ok() {
-                tree.shor.start(&tree.quadratic, &node.bounds, &node.vectors);
-                if !tree.closes() {
-                    tree.split(node);
-                }
+        let (problem, deadline) = (&oracle.presolved.problem, &Deadline::default());
+        let mut cube = Cube::new(problem, &objective);
+        let incumbent = &mut Tree::new(cube.another(), problem, &objective, goal).incumbent;
+        let cx = Context { problem, incumbent, floor: &mut 0.0, nodes: 2, deadline };
+        let root = Node {
+            bound: f64::NEG_INFINITY,
+            depth: 0,
+            bounds: problem.bounds.clone(),
+            start: cube.first_start(),
+        };
+        let (mut open, mut floor) = (vec![root], f64::INFINITY);
+        while let Some(mut node) = open.pop().filter(|_| floor >= goal.target) {
+            if cube.enter(&mut node).is_err() {
+                continue;
+            }
+            let Some(Split { variable, parts }) =
+                (!cube.closes(&mut node, &cx)).then(|| cube.split(&mut node)).flatten()
+            else {
+                floor = floor.min(node.bound);
+                continue;
+            };
+            for part in parts.into_iter().flatten() {
+                node.bounds[variable] = part;
+                open.push(node.clone());
             }
         }
-        assert!(tree.floor <= least, "seed {seed}: {} for {least}", tree.floor);
+        assert!(floor <= least, "seed {seed}: {floor} for {least}");
     }
 }
 

@@ -20,14 +20,13 @@ use std::collections::HashMap;
 pub use barrier::{Barrier, Proposal};
 pub use cuts::Cuts;
 pub use lift::is_dense;
-pub use propagate::Propagator;
+pub use propagate::{Propagator, roots, square, without_underflow};
 pub use slack::Slacks;
 pub use solve::{Effort, Solver};
 pub use term::Shape;
 
 use self::circuits::Circuits;
 use self::cuts::Pool;
-use self::propagate::without_underflow;
 use self::term::Term;
 use super::enclosure::Enclosure;
 use super::problem::{Objective, Problem};

@@ -5,9 +5,9 @@
 use std::collections::VecDeque;
 
 use super::Relaxation;
-use super::circuits::Activities;
 use super::term::{Shape, Term};
 use crate::numerics::Interval;
+use crate::numerics::circuits::Activities;
 use crate::numerics::interval::{above, below, sum_error};
 use crate::numerics::lp::Row;
 use crate::numerics::simd::{larger, smaller};
@@ -177,12 +177,8 @@ impl Propagator {
         let t = term.column;
         match term.shape {
             Shape::Square(i) => {
-                let z = self.bounds[i];
-                let range = Interval::new(below(z.clamp(0.0).powi(2)), above(z.magnitude().powi(2)));
-                self.narrow(relaxation, t, range)?;
-                let (inner, outer) = (below(self.bounds[t].lower.sqrt()), above(self.bounds[t].upper.sqrt()));
-                let lower = if z.lower > -inner { inner } else { -outer };
-                self.narrow(relaxation, i, Interval::new(lower, if z.upper < inner { -inner } else { outer }))
+                self.narrow(relaxation, t, square(self.bounds[i]))?;
+                self.narrow(relaxation, i, roots(self.bounds[t], self.bounds[i]))
             }
             Shape::Product(i, j) => {
                 let (a, b) = (self.bounds[i], self.bounds[j]);
@@ -203,6 +199,18 @@ impl Propagator {
     }
 }
 
+#[inline(always)]
+pub fn square(z: Interval) -> Interval {
+    Interval::new(below(z.clamp(0.0).powi(2)), above(z.magnitude().powi(2)))
+}
+
+/// Holds every member of `z` whose square is in `square`.
+#[inline(always)]
+pub fn roots(square: Interval, z: Interval) -> Interval {
+    let (inner, outer) = (below(square.lower.sqrt()), above(square.upper.sqrt()));
+    Interval::new(if z.lower > -inner { inner } else { -outer }, if z.upper < inner { -inner } else { outer })
+}
+
 /// Every z for which z·factor can lie in `product`.
 #[inline(always)]
 fn quotient(product: Interval, factor: Interval) -> Interval {
@@ -220,7 +228,7 @@ fn quotient(product: Interval, factor: Interval) -> Interval {
 
 /// Rounds tiny ends outwards, so that no product of two ends underflows.
 #[inline(always)]
-pub(super) fn without_underflow(range: Interval) -> Interval {
+pub fn without_underflow(range: Interval) -> Interval {
     let down = |end: f64| if end.abs() < 1e-100 { -1e-100 * f64::from(end < 0.0) + 0.0 } else { end };
     Interval::new(down(range.lower), -down(-range.upper) + 0.0)
 }

@@ -99,7 +99,7 @@ impl Tree {
         self.open.last().map_or(self.floor, |node| node.bound.min(self.floor))
     }
 
-    pub fn is_complete(&self) -> bool {
+    fn is_complete(&self) -> bool {
         self.open.last().is_none_or(|node| node.bound >= self.incumbent.cutoff)
     }
 

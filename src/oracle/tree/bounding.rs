@@ -1,7 +1,6 @@
 //! The work at one node: shrink its box, solve its relaxation, and again while the box shrinks.
 
-use super::frontier::Node;
-use super::{Context, Search};
+use super::{Context, Node, Search};
 use crate::numerics::Interval;
 use crate::numerics::lp::{Lp, Outcome};
 use crate::oracle::Infeasible;

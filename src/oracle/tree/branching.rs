@@ -4,8 +4,7 @@
 //! has yielded before. A variable with too short a record is tried out first (reliability branching).
 
 use super::bounding::Tangents;
-use super::frontier::Node;
-use super::{Context, Search, Values};
+use super::{Context, Node, Search, Values};
 use crate::numerics::Interval;
 use crate::numerics::lp::Lp;
 use crate::oracle::enclosure::FAR;

@@ -34,6 +34,11 @@ impl Goal {
         self.target <= other.target && self.gap >= other.gap && self.relative_gap >= other.relative_gap
     }
 
+    /// A little more work after a refutation often finds a much better point.
+    pub fn last_node_if_refuted(nodes: u64) -> u64 {
+        nodes + nodes / 5 + 4
+    }
+
     /// The bound that is enough once a point has this value. The last 2% of the gap pay for rounding.
     pub fn target_given(&self, value: f64) -> f64 {
         self.target.min(value - 0.98 * self.gap.max(self.relative_gap * value.abs()))

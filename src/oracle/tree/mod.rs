@@ -2,7 +2,6 @@
 
 mod bounding;
 mod branching;
-mod frontier;
 mod goal;
 mod sharing;
 mod stationarity;
@@ -16,9 +15,9 @@ pub use stationarity::{Parabola, Stationarity};
 pub use values::Values;
 
 use self::bounding::Tangents;
-use self::frontier::{Frontier, Node};
 use super::Infeasible;
 use super::descent::{Descent, Dive, Walk, prefers_programs};
+use super::frontier::{Frontier, Open};
 use super::lattice::Lattice;
 use super::problem::{INTEGER_TOLERANCE, Objective, Problem};
 use super::ray::Ray;
@@ -28,14 +27,37 @@ use crate::numerics::{Deadline, Interval};
 
 /// No gap is pursued below this share of the size of the objective's terms.
 const ROUNDING: f64 = 1e-13;
-/// A search borrows a worker for each so many nodes that it has had, and for each so many that are open.
-const NODES_PER_WORKER: usize = 500;
-const OPEN_NODES_PER_WORKER: usize = 12;
 const SPARE_PROGRAMS: usize = 16;
 /// A dive ends at every multiple of this depth, so that the lowest bound gets its turn.
 const DIVE_LENGTH: u32 = 64;
 /// The nodes after which rounding by programs pays in a small problem too.
 const FIRST_DIVE: u64 = 100;
+
+/// A box whose relaxation has been solved.
+struct Node {
+    /// Proven.
+    bound: f64,
+    depth: u32,
+    lp: Lp,
+}
+
+impl Open for Node {
+    fn rank(&self) -> (f64, u32) {
+        (self.bound, self.depth)
+    }
+
+    fn memory(&self) -> usize {
+        self.lp.memory()
+    }
+
+    fn is_sparse(&self) -> bool {
+        self.lp.holds_its_rows()
+    }
+
+    fn release(&mut self) {
+        self.lp.release();
+    }
+}
 
 /// Buffers that outlive a search.
 #[derive(Default)]
@@ -85,7 +107,7 @@ pub struct Search {
     lattice: Option<Lattice>,
     nonconvex: Vec<usize>,
     big_ms: Vec<(usize, usize)>,
-    frontier: Frontier,
+    frontier: Frontier<Node>,
     /// A node is closed when its bound reaches this.
     cutoff: f64,
     /// The lowest bound of all that has been closed or cut off.
@@ -135,7 +157,7 @@ impl Search {
             stationarity: Arc::new(stationarity),
             nonconvex: cx.relaxation.nonconvex_variables(),
             big_ms: cx.problem.big_ms(),
-            frontier: Frontier::default(),
+            frontier: Frontier::new(),
             cutoff: f64::INFINITY,
             floor: f64::INFINITY,
             scale: scale(root, goal),
@@ -176,16 +198,13 @@ impl Search {
     pub fn run(&mut self, mut last_node: u64, work: usize, cx: &mut Context) {
         let last_work = cx.tools.solver.work.spent().saturating_add(work);
         while self.nodes < last_node && cx.tools.solver.work.spent() <= last_work && !cx.deadline.passed() {
-            let workers = (last_node - self.nodes).min(self.nodes) as usize / NODES_PER_WORKER;
-            match cx.deadline.borrow_workers(workers.min(self.frontier.spare_nodes() / OPEN_NODES_PER_WORKER))
-            {
+            match cx.deadline.borrow_workers(self.frontier.room_for_workers(self.nodes, last_node)) {
                 Some(loan) if !self.is_refuted() => self.share(&loan, cx),
                 _ if self.step(cx) => {}
                 _ => break,
             }
             if self.is_refuted() {
-                // A little more work often finds a much better point.
-                last_node = last_node.min(self.nodes + self.nodes / 5 + 4);
+                last_node = last_node.min(Goal::last_node_if_refuted(self.nodes));
             }
         }
     }
@@ -238,14 +257,14 @@ impl Search {
                 Err(Infeasible) => return,
             }
         }
-        let Some(mut children) = children else {
+        let Some([first, second]) = children else {
             if node.bound < self.cutoff {
                 self.descend(&node.lp, cx);
             }
             return self.close(&node);
         };
-        children.sort();
-        let [worse, better] = children;
+        let bound = |child: &Option<Node>| child.as_ref().map_or(f64::INFINITY, |child| child.bound);
+        let (worse, better) = if bound(&first) < bound(&second) { (second, first) } else { (first, second) };
         if let Some(child) = worse {
             self.frontier.push(child);
         }

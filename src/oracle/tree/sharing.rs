@@ -3,14 +3,11 @@
 use super::{Context, Search, Tools};
 use crate::numerics::Loan;
 
-/// Enough to last a shift.
-const MOST_NODES_HANDED_OUT: usize = 256;
-
 impl Search {
     pub(super) fn share(&mut self, loan: &Loan, cx: &mut Context) {
         let mut lent = std::mem::take(&mut cx.tools.lent);
         lent.resize_with(loan.workers.max(lent.len()), Tools::default);
-        let frontiers = self.frontier.hand_out(loan.workers, MOST_NODES_HANDED_OUT);
+        let frontiers = self.frontier.hand_out(loan.workers);
         let part = |frontier| {
             let (objective, stationarity) = (self.objective.clone(), self.stationarity.clone());
             let (nonconvex, big_ms, best) = (self.nonconvex.clone(), self.big_ms.clone(), self.best.clone());

@@ -1,11 +1,12 @@
-//! Workers with nothing to do, which a search may borrow for a few milliseconds at a time.
+//! Workers with nothing to do, which a search may borrow for a short shift at a time.
 
 use std::sync::atomic::{AtomicBool, AtomicIsize, Ordering::Relaxed};
 use std::thread;
 use std::time::{Duration, Instant};
 
-/// A shift lasts this long, and this many steps of its leader, so that the wait for the last step is little of it.
-const SHIFT: (Duration, usize) = (Duration::from_millis(8), 12);
+/// A shift lasts this long, and this many steps of its leader, so that starting threads and waiting for the last
+/// step are little of it.
+const SHIFT: (Duration, usize) = (Duration::from_millis(24), 12);
 
 /// Counts them. A worker starts on its own work without asking, and a negative count recalls the loans.
 #[derive(Debug)]
@@ -40,6 +41,11 @@ impl Crew {
 }
 
 impl Loan<'_> {
+    /// Of each worker, and of the leader.
+    pub fn share_of(&self, total: u64) -> u64 {
+        total / (self.workers as u64 + 1)
+    }
+
     /// One shift: steps the leader on this thread and each of the others on its own, until any step returns false.
     pub fn run<T: Send>(
         &self,

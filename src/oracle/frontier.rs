@@ -8,9 +8,11 @@ const BYTES_WITH_TABLEAUS: usize = 24 << 20;
 /// Beyond what this many sparse nodes take, within these limits, the search goes depth first, which takes hardly any more.
 const NODES_BEST_FIRST: usize = 1_000;
 const BYTES_BEST_FIRST: (usize, usize) = (128 << 20, 384 << 20);
-/// A search borrows a worker for each so many nodes that it has had, and for each so many that are open.
-const NODES_PER_WORKER: u64 = 500;
-const OPEN_NODES_PER_WORKER: usize = 12;
+/// A search borrows a worker for each so much work that it has done, about 3 ms, for each so many open nodes, and
+/// for each so many that it may still take.
+const WORK_PER_WORKER: usize = 250_000;
+const OPEN_NODES_PER_WORKER: usize = 8;
+const NODES_LEFT_PER_WORKER: u64 = 40;
 /// Enough to last a shift.
 const MOST_NODES_HANDED_OUT: usize = 256;
 
@@ -125,10 +127,11 @@ impl<N: Open> Frontier<N> {
         self.parked.extend(Some(part.stack).filter(|stack| !stack.is_empty()));
     }
 
-    /// The workers that a search could keep busy, which has had so many `nodes` and may go on to `last_node`.
-    pub fn room_for_workers(&self, nodes: u64, last_node: u64) -> usize {
-        let earned = (last_node - nodes).min(nodes) / NODES_PER_WORKER;
-        (earned as usize).min(self.heap.len() / OPEN_NODES_PER_WORKER)
+    /// The workers that a search could keep busy.
+    pub fn room_for_workers(&self, spent: usize, nodes_left: u64) -> usize {
+        let by_nodes =
+            (nodes_left / NODES_LEFT_PER_WORKER).min((self.heap.len() / OPEN_NODES_PER_WORKER) as u64);
+        (spent / WORK_PER_WORKER).min(by_nodes as usize)
     }
 
     /// The nodes that `push_next` has added. Their size must stay as it is.

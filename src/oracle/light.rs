@@ -117,8 +117,10 @@ impl Tree {
     pub fn run(&mut self, mut last_node: u64, last_work: usize, problem: &Problem, deadline: &Deadline) {
         let mut goes_on = self.step(problem, deadline);
         while goes_on && self.nodes < last_node && self.spent() <= last_work && !self.is_stuck() {
-            goes_on = match deadline.borrow_workers(self.frontier.room_for_workers(self.nodes, last_node)) {
-                Some(loan) if !self.incumbent.is_refuted() => self.share(&loan, problem, deadline),
+            goes_on = match deadline
+                .borrow_workers(self.frontier.room_for_workers(self.spent(), last_node - self.nodes))
+            {
+                Some(loan) if !self.incumbent.is_refuted() => self.share(&loan, last_node, problem, deadline),
                 _ => self.step(problem, deadline),
             };
             if self.incumbent.is_refuted() {
@@ -131,7 +133,7 @@ impl Tree {
     }
 
     /// Each worker takes some of the best open nodes for one shift. Returns whether there is time for more.
-    fn share(&mut self, loan: &Loan, problem: &Problem, deadline: &Deadline) -> bool {
+    fn share(&mut self, loan: &Loan, last_node: u64, problem: &Problem, deadline: &Deadline) -> bool {
         let (frontiers, nodes) = (self.frontier.hand_out(loan.workers), self.nodes);
         let part = |frontier| Self {
             incumbent: self.incumbent.clone(),
@@ -140,8 +142,12 @@ impl Tree {
             ..*self
         };
         let mut parts: Vec<Self> = frontiers.into_iter().map(part).collect();
+        let last_node = nodes + loan.share_of(last_node - nodes);
         loan.run(&mut *self, parts.iter_mut(), |tree| {
-            tree.step(problem, deadline) && !tree.incumbent.is_refuted() && !tree.is_stuck()
+            tree.step(problem, deadline)
+                && !tree.incumbent.is_refuted()
+                && !tree.is_stuck()
+                && tree.nodes < last_node
         });
         for part in parts {
             self.frontier.take_back(part.frontier);

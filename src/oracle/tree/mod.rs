@@ -196,13 +196,14 @@ impl Search {
 
     /// Works until the goal is reached, the node count is `last_node`, `work` is spent, or the deadline passes.
     pub fn run(&mut self, mut last_node: u64, work: usize, cx: &mut Context) {
-        let last_work = cx.tools.solver.work.spent().saturating_add(work);
-        while self.nodes < last_node && cx.tools.solver.work.spent() <= last_work && !cx.deadline.passed() {
-            match cx.deadline.borrow_workers(self.frontier.room_for_workers(self.nodes, last_node)) {
-                Some(loan) if !self.is_refuted() => self.share(&loan, cx),
+        let (before, mut spent) = (cx.tools.solver.work.spent(), 0);
+        while self.nodes < last_node && spent <= work && !cx.deadline.passed() {
+            match cx.deadline.borrow_workers(self.frontier.room_for_workers(spent, last_node - self.nodes)) {
+                Some(loan) if !self.is_refuted() => self.share(&loan, last_node, cx),
                 _ if self.step(cx) => {}
                 _ => break,
             }
+            spent = cx.tools.solver.work.spent() - before;
             if self.is_refuted() {
                 last_node = last_node.min(Goal::last_node_if_refuted(self.nodes));
             }

@@ -4,7 +4,7 @@ use super::{Context, Search, Tools};
 use crate::numerics::Loan;
 
 impl Search {
-    pub(super) fn share(&mut self, loan: &Loan, cx: &mut Context) {
+    pub(super) fn share(&mut self, loan: &Loan, last_node: u64, cx: &mut Context) {
         let mut lent = std::mem::take(&mut cx.tools.lent);
         lent.resize_with(loan.workers.max(lent.len()), Tools::default);
         let frontiers = self.frontier.hand_out(loan.workers);
@@ -31,8 +31,9 @@ impl Search {
             |pseudocosts, tools| Context { problem, relaxation, pseudocosts, tools, anchor, deadline };
         let others =
             parts.iter_mut().zip(&mut lent).map(|((search, costs), tools)| (search, context(costs, tools)));
+        let last_node = nodes + loan.share_of(last_node - nodes);
         loan.run((&mut *self, context(cx.pseudocosts, cx.tools)), others, |(search, cx)| {
-            search.step(cx) && !search.is_refuted() && !deadline.passed()
+            search.step(cx) && !search.is_refuted() && search.nodes < last_node && !deadline.passed()
         });
 
         cx.tools.lent = lent;

@@ -9,8 +9,8 @@ use super::{Infeasible, Objective, Oracle, Prepared, probing, strengthen};
 use crate::numerics::{Deadline, Interval};
 
 /// The nodes that a small block gets before there is work at its root. A large one gets its root alone.
-const NODES_BEFORE_CUTS: u64 = 80;
-const NODES_BEFORE_ALL_CUTS: u64 = 400;
+const NODES_BEFORE_CUTS: u64 = 300;
+const NODES_BEFORE_ALL_CUTS: u64 = 2_000;
 /// Dense equations say little until that work has combined them.
 const NODES_BEFORE_CIRCUITS: u64 = 8;
 /// Where nodes are dear, this much work, about a tenth of a second, earns the next cuts too.

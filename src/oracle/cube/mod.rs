@@ -27,6 +27,8 @@ const PRODUCTS_PER_VARIABLE: usize = 2;
 const SWEEPS: [(usize, usize); 2] = [(15, 200), (2, 30)];
 /// The vectors are rounded to a point in the first nodes and then in one of so many.
 const ROUNDINGS: (u64, u64) = (4, 16);
+/// A tabu search follows at the root, at this node, and then whenever the tree has doubled.
+const SECOND_TABU_SEARCH: u64 = 32;
 /// How far from the middle towards the vectors' mean a continuous range is split.
 const PULL: f64 = 0.3;
 
@@ -59,7 +61,7 @@ impl Bounder for Cube {
                 self.enter(node)?;
                 let mut is_due = cx.nodes <= ROUNDINGS.0 || cx.nodes.is_multiple_of(ROUNDINGS.1);
                 while !self.closes(node, cx) {
-                    if !(is_due || self.shor.is_nearly_a_point()) || !self.round(cx.incumbent) {
+                    if !(is_due || self.shor.is_nearly_a_point()) || !self.round(cx.incumbent, cx.nodes) {
                         return Ok(self.split(node));
                     }
                     is_due = false;
@@ -126,9 +128,14 @@ impl Cube {
 
     /// Returns whether it lowered the cutoff.
     #[inline(always)]
-    fn round(&mut self, incumbent: &mut Incumbent) -> bool {
-        let (mut z, cutoff) = (self.shor.point(&self.quadratic), incumbent.cutoff);
-        self.quadratic.descend(&mut z, 1e-4 * incumbent.goal.gap);
+    fn round(&mut self, incumbent: &mut Incumbent, nodes: u64) -> bool {
+        let (mut z, cutoff, precision) =
+            (self.shor.point(&self.quadratic), incumbent.cutoff, 1e-4 * incumbent.goal.gap);
+        self.quadratic.descend(&mut z, precision);
+        if nodes == 1 || (nodes >= SECOND_TABU_SEARCH && nodes.is_power_of_two()) {
+            self.quadratic.wander(&mut z);
+            self.quadratic.descend(&mut z, precision);
+        }
         incumbent.offer(z) && incumbent.cutoff < cutoff
     }
 

@@ -10,6 +10,7 @@ use crate::oracle::tree::{Parabola, Values};
 /// The share of a range that must go for the box to be looked at again.
 const LEAST_GAIN: f64 = 0.1;
 const MOST_SWEEPS: usize = 100;
+const MOVES_PER_VARIABLE: usize = 6;
 
 /// constant + Σ (bᵢ + aᵢ·zᵢ)·zᵢ + ½·zᵀPz, where P is symmetric and has no diagonal.
 #[derive(Clone)]
@@ -125,6 +126,42 @@ impl Quadratic {
             }
             if gain <= precision && sweep > 0 {
                 break;
+            }
+        }
+    }
+
+    /// Tabu search, right after [`Self::descend`]. Each move takes the variable that gains the most, or loses the
+    /// least, to the far end of its range, where it rests for a few moves. Ends at the lowest point that it met.
+    #[inline(always)]
+    pub fn wander(&mut self, z: &mut [f64]) {
+        let (n, slopes, mut now) = (z.len(), &mut self.spare, z.to_vec());
+        let far = |j: usize, z: f64| {
+            let range = self.parabolas[j].range;
+            if z > range.middle() { range.lower } else { range.upper }
+        };
+        // A move raises the value by step·slope + bend.
+        let next_move = |j: usize, z: f64| (far(j, z) - z, self.parabolas[j].a * (far(j, z).powi(2) - z * z));
+        let [mut steps, mut bends, mut rises, mut wakes] = [(); 4].map(|()| Aligned::zeros(n));
+        (0..n).for_each(|j| (steps[j], bends[j]) = next_move(j, z[j]));
+        wakes[n..].fill(f64::INFINITY);
+        let (mut height, mut lowest) = (0.0, 0.0);
+        for count in 0..MOVES_PER_VARIABLE * n {
+            simd::fill3(&mut rises, &steps, slopes, &bends, |step, slope, bend| step * slope + bend);
+            simd::combine(
+                &mut rises,
+                &wakes,
+                |rise, wake| if wake > count as f64 { f64::INFINITY } else { rise },
+            );
+            let [least, _] = simd::least_pair(&rises, &rises, &rises, |rise, _, _| [rise; 2]);
+            let Some(j) = rises.iter().position(|&rise| rise == least) else { break };
+            simd::add_multiple(slopes, steps[j], self.products.row(j));
+            now[j] = far(j, now[j]);
+            (steps[j], bends[j]) = next_move(j, now[j]);
+            // Rests of changing length keep it out of cycles.
+            (height, wakes[j]) = (height + least, (count + 3 + 7 * count % (n / 4 + 1)) as f64);
+            if height < lowest {
+                lowest = height;
+                z.copy_from_slice(&now);
             }
         }
     }

@@ -11,6 +11,7 @@ pub(super) const HELD: usize = usize::MAX;
 /// A range below this, in units in which the whole range is about 1, is a point.
 const NO_ROOM: f64 = 1e-12;
 /// How much farther out a variable without a near bound may go, so that a ray yields a point of a sane size.
+/// Within a range that does end, it may go as many times farther, or one search after another would crawl there.
 const REACH: f64 = 64.0;
 
 #[derive(Default)]
@@ -30,7 +31,8 @@ impl Freedom {
     pub fn find(&mut self, problem: &Problem, z: &mut [f64], held: &[usize]) -> bool {
         self.bounds.clone_from(&problem.bounds);
         for (range, value) in self.bounds.iter_mut().zip(&*z).filter(|(range, _)| range.width() > FAR) {
-            let (anchor, reach) = (range.clamp(0.0), REACH + (value - range.clamp(0.0)).abs());
+            let (anchor, growth) = (range.clamp(0.0), if range.is_bounded() { REACH } else { 1.0 });
+            let reach = growth * (REACH + (value - anchor).abs());
             *range = range.intersect(Interval::new(anchor - reach, anchor + reach));
         }
         let integers = (0..z.len()).filter(|&j| problem.integer[j]);

@@ -28,7 +28,8 @@ use crate::numerics::simd::{self, larger, smaller};
 
 /// Variables and rows together. A step costs the cube of that.
 const MOST_MULTIPLIERS: usize = 250;
-/// From so many on, a step takes longer than a look at the clock by far.
+const SMALL: std::ops::RangeInclusive<usize> = 6..=20;
+/// From so many multipliers on, a step takes longer than a look at the clock by far.
 const MANY_MULTIPLIERS: usize = 50;
 /// As shares of the gap that a parent left: what a child adds to its shifts, to start inside the barrier,
 const LIFT: f64 = 0.7;
@@ -46,14 +47,19 @@ const PULL: f64 = 0.15;
 const NARROWEST: f64 = 1e-7;
 const CUBE: Interval = Interval::new(-1.0, 1.0);
 
-/// With linear rows alone, or with few products in the objective, McCormick's rows are the better bound.
+/// McCormick's rows are the better bound with few products in the objective. With few squares in the rows they are
+/// too, unless the objective is full, the block is small, and no equation can be multiplied by the variables.
 pub fn suits(problem: &Problem, objective: &Expression) -> bool {
+    let n = problem.len();
     let in_rows = || problem.rows.iter().flat_map(|row| &row.body.quadratic);
-    problem.len() + problem.rows.len() <= MOST_MULTIPLIERS
+    let products = || objective.quadratic.iter().filter(|&&(i, j, _)| i != j).count();
+    let is_full_and_small =
+        || SMALL.contains(&n) && 4 * products() > n * n && problem.rows.iter().all(|row| !row.equality);
+    !problem.rows.is_empty()
+        && n + problem.rows.len() <= MOST_MULTIPLIERS
         && !problem.integer.contains(&true)
         && in_rows().all(|&(i, j, _)| i == j)
-        && 2 * in_rows().count() >= problem.len()
-        && 2 * objective.quadratic.iter().filter(|&&(i, j, _)| i != j).count() > problem.len()
+        && ((2 * in_rows().count() >= n && 2 * products() > n) || is_full_and_small())
         && problem.bounds.iter().all(|range| range.magnitude() <= FAR)
 }
 

@@ -12,6 +12,10 @@ use copocut::numerics::{Crew, Deadline};
 use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 
+/// That of the service.
+#[global_allocator]
+static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
+
 const BLOCKS: u64 = 3;
 const POINTS: i32 = 3;
 const TIME_LIMIT: Duration = Duration::from_secs(2);
@@ -20,11 +24,12 @@ type Family = fn(usize, &mut ChaCha8Rng) -> Block;
 
 fn main() {
     let words: Vec<String> = std::env::args().skip(1).filter(|word| !word.starts_with('-')).collect();
-    let families: [(&str, Family, &[usize], CutKind); 7] = [
+    let families: [(&str, Family, &[usize], CutKind); 8] = [
         ("paper, n = 10, m =", |m, random| paper(10, m, random), &[5, 6, 7, 8], CutKind::Affine),
         ("paper, m = n - 3, n =", |n, random| paper(n, n - 3, random), &[14], CutKind::Affine),
-        ("paper, m = 5, n =", |n, random| paper(n, 5, random), &[14], CutKind::Affine),
+        ("paper, m = 5, n =", |n, random| paper(n, 5, random), &[14, 18], CutKind::Affine),
         ("dense box QP, n =", box_program, &[10, 20, 40], CutKind::Affine),
+        ("dense QP in ellipsoids, n =", ellipsoids, &[10, 20, 40], CutKind::Affine),
         ("knapsacks, n =", knapsacks, &[20, 40, 80], CutKind::Affine),
         ("bilinear, n =", bilinear, &[10, 20, 40], CutKind::Affine),
         ("bilinear, quadratic cut, n =", bilinear, &[10, 20], CutKind::Quadratic),
@@ -52,7 +57,9 @@ fn main() {
     if words.is_empty() || words.iter().any(|word| word == "workers") {
         println!("\n| Block | One worker, s | Two workers, s | Times faster | Two copies at once |");
         println!("| --- | --- | --- | --- | --- |");
-        compare_workers("paper, m = 6, n = 22", |random| paper(22, 6, random));
+        compare_workers("paper, m = 10, n = 30", |random| paper(30, 10, random));
+        compare_workers("paper, m = 8, n = 32", |random| paper(32, 8, random)); //DBG
+        compare_workers("paper, m = 12, n = 30", |random| paper(30, 12, random)); //DBG
         compare_workers("knapsacks, n = 400", |random| knapsacks(400, random));
         compare_workers("bilinear, n = 110", |random| bilinear(110, random));
     }
@@ -222,6 +229,16 @@ fn box_program(n: usize, random: &mut ChaCha8Rng) -> Block {
     let pairs = (0..n).flat_map(|j| (0..=j).map(move |i| (i, j)));
     objective.quadratic = pairs.map(|(i, j)| (i, j, random.random_range(-1.0..1.0))).collect();
     on_cube(n, VariableKind::Continuous, objective, Vec::new(), 0.0)
+}
+
+/// The same within three ellipsoids around the origin, whose axes are the variables.
+fn ellipsoids(n: usize, random: &mut ChaCha8Rng) -> Block {
+    let objective = box_program(n, random).model.objective;
+    let ellipsoid = |_| Expression {
+        quadratic: (0..n).map(|j| (j, j, random.random_range(0.3..2.0))).collect(),
+        ..Expression::default()
+    };
+    on_cube(n, VariableKind::Continuous, objective, (0..3).map(ellipsoid).collect(), n as f64 / 5.0)
 }
 
 /// Binaries under five dense rows.

@@ -21,6 +21,9 @@ const EXAMPLE: &str = r#"{"x": {"x": 0.3}, "instance": {"blocks": [{"name": "a",
 /// twice in every call, for nothing.
 const WORKERS_PER_NETWORK_THREAD: usize = 4;
 
+/// As long as a master may think between two calls, so that the next need not start a thread to ask the store.
+const STORE_THREADS_STAY: Duration = Duration::from_secs(300);
+
 #[derive(clap::Args)]
 pub(super) struct Options {
     /// The address and port to listen on; port 0 picks a free one
@@ -85,7 +88,11 @@ struct LimitOptions {
 pub(super) fn run(options: Options) -> Outcome {
     log::start(&options.log)?;
     let threads = settings(&options).workers.div_ceil(WORKERS_PER_NETWORK_THREAD);
-    let runtime = tokio::runtime::Builder::new_multi_thread().worker_threads(threads).enable_all().build()?;
+    let runtime = tokio::runtime::Builder::new_multi_thread()
+        .worker_threads(threads)
+        .thread_keep_alive(STORE_THREADS_STAY)
+        .enable_all()
+        .build()?;
     let outcome = runtime.block_on(serve(options));
     // A store that hangs must not keep the process alive.
     runtime.shutdown_background();

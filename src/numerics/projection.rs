@@ -109,14 +109,18 @@ impl Projection {
         let mut suspects = std::mem::take(&mut self.suspects);
         let mut worst = (0.0, None);
         for _ in 0..2 {
-            suspects.retain(|&index| {
+            let mut kept = 0;
+            for k in 0..suspects.len() {
+                let index = suspects[k];
                 let (sides, activity) = (constraints.sides[index], self.along(index, constraints, &self.x));
                 let excess = larger(sides.lower - activity, activity - sides.upper) - constraints.tolerance;
                 if excess > worst.0 && !self.settled[index] {
                     worst = (excess, Some(index));
                 }
-                excess > 0.0
-            });
+                // `retain` would take this loop out of the vector code, and branch on each row.
+                (suspects[kept], kept) = (index, kept + usize::from(excess > 0.0));
+            }
+            suspects.truncate(kept);
             if worst.1.is_some() {
                 break;
             }

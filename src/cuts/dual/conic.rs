@@ -32,9 +32,12 @@ impl Restricted {
             let of_ray = |room: f64| {
                 if room < -1e-9 * self.unit || height.is_infinite() { f64::MIN } else { f64::INFINITY }
             };
-            let rooms = self.rooms(&coefficients).zip(&self.sources);
-            let heights =
-                rooms.map(|(room, source)| if source.is_some() { room } else { of_ray(room) }).zip(0..);
+            let rooms = self.rooms(&coefficients);
+            let heights = rooms
+                .iter()
+                .zip(&self.sources)
+                .map(|(&room, source)| if source.is_some() { room } else { of_ray(room) })
+                .zip(0..);
             let mut violated: Vec<(f64, usize)> =
                 heights.filter(|&(h, p)| h < height - 1e-9 * self.unit && !chosen.contains(&p)).collect();
             if violated.is_empty() {

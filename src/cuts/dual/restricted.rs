@@ -8,9 +8,9 @@ use super::family::{Cap, Caps, Family};
 use crate::cuts::CutType;
 use crate::cuts::region::Region;
 use crate::numerics::interval::power_of_two;
-use crate::numerics::lp::{Forms, Lp, Outcome, Row, Workspace};
+use crate::numerics::lp::{Candidate, Forms, Lp, Outcome, Row, Workspace};
 use crate::numerics::projection::{Constraints, Projection};
-use crate::numerics::simd::{self, Aligned};
+use crate::numerics::simd::{self, Aligned, smaller};
 use crate::numerics::{Deadline, Interval, Matrix};
 
 /// Of the linear program, in its own units.
@@ -28,6 +28,8 @@ pub struct Restricted {
     /// f(p) and q(p) for each row.
     pub(super) features: Matrix,
     pub(super) costs: Vec<f64>,
+    /// The features again, each over all rows.
+    columns: Vec<Aligned>,
     /// The programs work in (q − origin)/unit, which is near 1 where the tolerance is.
     pub(super) origin: f64,
     pub(super) unit: f64,
@@ -76,6 +78,7 @@ impl Restricted {
         let lp = Lp::dense(vec![Interval::ZERO; family.len() + 1]);
         let (forms, work, qp) = Default::default();
         Self {
+            columns: vec![Aligned::default(); family.len()],
             family,
             ranges,
             sources: Vec::new(),
@@ -115,6 +118,10 @@ impl Restricted {
     fn add_row(&mut self, source: Option<usize>, cost: f64) {
         let (n, height) = (self.family.len(), f64::from(source.is_some()));
         let features = self.features.row(self.costs.len())[..n].iter().copied();
+        for (column, feature) in self.columns.iter_mut().zip(features.clone()) {
+            column.resize(self.costs.len() + 1);
+            column[self.costs.len()] = feature;
+        }
         let form = self.forms.add(features.enumerate().chain([(n, height)]));
         self.rows
             .push(Row::of(form, Interval::new(f64::NEG_INFINITY, (cost - height * self.origin) / self.unit)));
@@ -125,18 +132,38 @@ impl Restricted {
     /// The highest ν that the known points allow with these coefficients, less their rise above any ray.
     pub fn height(&self, coefficients: &[f64]) -> f64 {
         let (mut of_points, mut of_rays) = (f64::INFINITY, 0.0);
-        for (room, source) in self.rooms(coefficients).zip(&self.sources) {
-            let lowest = if source.is_some() { &mut of_points } else { &mut of_rays };
-            *lowest = room.min(*lowest);
+        for (&room, source) in self.rooms(coefficients).iter().zip(&self.sources) {
+            match source {
+                Some(_) => of_points = smaller(room, of_points),
+                None => of_rays = smaller(room, of_rays),
+            }
         }
         of_points + of_rays
     }
 
-    /// q(p) − aᵀf(p) for each row.
-    pub(super) fn rooms(&self, coefficients: &[f64]) -> impl Iterator<Item = f64> {
-        let mut padded = Aligned::zeros(coefficients.len());
-        padded[..coefficients.len()].copy_from_slice(coefficients);
-        self.costs.iter().enumerate().map(move |(p, cost)| cost - simd::dot(self.features.row(p), &padded))
+    /// q(p) − aᵀf(p) for each row, and then padding.
+    pub(super) fn rooms(&self, coefficients: &[f64]) -> Aligned {
+        let mut rooms = Aligned::zeros(self.costs.len());
+        rooms[..self.costs.len()].copy_from_slice(&self.costs);
+        simd::widest(
+            #[inline(always)]
+            || {
+                for (a, column) in coefficients.iter().zip(&self.columns) {
+                    simd::add_multiple(&mut rooms, -a, column);
+                }
+            },
+        );
+        rooms
+    }
+
+    /// The rows that the program's solution violates. Most are too far above it to be worth its exact test.
+    fn violated_rows(&mut self) -> Vec<Candidate> {
+        let x: Vec<f64> = self.lp.x().iter().map(|x| x * self.unit).collect();
+        let (rooms, height) = (self.rooms(&x), self.origin + x[self.family.len()]);
+        let margin = PRECISION * (self.unit + self.origin.abs() + height.abs());
+        let vertex = self.lp.vertex(&self.forms, &mut self.work);
+        let near = |&p: &usize| self.sources[p].is_none() || rooms[p] < height + margin;
+        (0..self.rows.len()).filter(near).filter_map(|p| vertex.candidate(&self.rows[p])).collect()
     }
 
     /// Widens the ranges that the rays bear on, for a slope that a ray demands overrides the cap.
@@ -177,8 +204,7 @@ impl Restricted {
 
         let (mut stuck, mut rebuilt) = (false, false);
         for round in 0..200 + 20 * n {
-            let mut violated = Vec::new();
-            self.lp.vertex(&self.forms, &mut self.work).gather(&self.rows, &mut violated);
+            let mut violated = self.violated_rows();
             if round > 3 && deadline.passed() {
                 break;
             }

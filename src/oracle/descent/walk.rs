@@ -1,8 +1,8 @@
 //! Local search for a problem in integers alone, which may leave the feasible set and come back elsewhere.
 //!
 //! The objective counts as one more row, which asks for a better point. Each step moves one variable of a violated
-//! row, and rows that stay violated gain weight, as in Lin, Zou and Cai's Local-MIP. Only whether a row gets
-//! better or worse counts, so its scale does not matter.
+//! row, and rows that stay violated gain weight, as in Lin, Zou and Cai's Local-MIP. A row counts by the share
+//! of its violation that a move removes, so its scale does not matter.
 
 use std::ops::Range;
 

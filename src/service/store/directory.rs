@@ -32,6 +32,8 @@ const ATTEMPTS: usize = 5;
 pub(super) struct Directory {
     root: Arc<Path>,
     threads: Arc<Semaphore>,
+    /// The root was synced when it was opened, with the sessions' folder in it.
+    has_durable_sessions: bool,
 }
 
 /// What a thread and the task that waits for it know of each other.
@@ -60,13 +62,18 @@ impl Drop for Waiting {
 impl Directory {
     pub async fn open(root: PathBuf, patience: Patience) -> io::Result<Self> {
         let root = path::absolute(if root.as_os_str().is_empty() { ".".into() } else { root })?;
-        let directory = Self { root: root.into(), threads: Arc::new(Semaphore::new(THREADS)) };
+        let mut directory = Self {
+            root: root.into(),
+            threads: Arc::new(Semaphore::new(THREADS)),
+            has_durable_sessions: false,
+        };
         let make = |root: &Path, _: &Watch| {
             fs::create_dir_all(root.join(key::SESSIONS))?;
-            root.ancestors().take(2).try_for_each(sync_folder).ok();
-            Ok(())
+            // The folder above may not be ours to read.
+            root.parent().map(sync_folder);
+            Ok(sync_folder(root).is_ok())
         };
-        directory.run(patience, make).await?;
+        directory.has_durable_sessions = directory.run(patience, make).await?;
         directory.list(key::SESSIONS, patience).await?;
         Ok(directory)
     }
@@ -131,7 +138,8 @@ impl Directory {
     }
 
     pub async fn write(&self, path: &str, bytes: Vec<u8>, mode: Mode, patience: Patience) -> io::Result<()> {
-        let path = path.to_owned();
+        let (path, spares_the_root) =
+            (path.to_owned(), self.has_durable_sessions && path.starts_with(key::SESSIONS));
         self.run(patience, move |root, watch| {
             check_presence(root)?;
             let target = root.join(&path);
@@ -145,8 +153,8 @@ impl Directory {
                 return outcome;
             }
             // A name is durable once its folder is, and a folder's once the next is. One that was
-            // taken may be ours all the same. That of the sessions has been since the store was opened.
-            let depth = path.split('/').count() - usize::from(path.starts_with(key::SESSIONS));
+            // taken may be ours all the same.
+            let depth = path.split('/').count() - usize::from(spares_the_root);
             let mut folders = target.ancestors().skip(1).take(depth);
             folders.try_for_each(|folder| found(sync_folder(folder)).map(drop))?;
             outcome

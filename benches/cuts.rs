@@ -17,6 +17,8 @@ use rand_chacha::ChaCha8Rng;
 static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
 
 const BLOCKS: u64 = 3;
+/// Of the comparison of workers, so that a change in the machine's speed falls on both sides.
+const ROUNDS: usize = 3;
 const POINTS: i32 = 3;
 const TIME_LIMIT: Duration = Duration::from_secs(2);
 
@@ -57,7 +59,7 @@ fn main() {
     if words.is_empty() || words.iter().any(|word| word == "workers") {
         println!("\n| Block | One worker, s | Two workers, s | Times faster | Two copies at once |");
         println!("| --- | --- | --- | --- | --- |");
-        compare_workers("paper, m = 10, n = 30", |random| paper(30, 10, random));
+        compare_workers("paper, m = 12, n = 32", |random| paper(32, 12, random));
         compare_workers("paper, m = 8, n = 32", |random| paper(32, 8, random)); //DBG
         compare_workers("paper, m = 12, n = 30", |random| paper(30, 12, random)); //DBG
         compare_workers("knapsacks, n = 400", |random| knapsacks(400, random));
@@ -97,7 +99,8 @@ fn compare_heights(n: usize) {
 /// that share nothing show what the second core can give at most.
 fn compare_workers(name: &str, family: fn(&mut ChaCha8Rng) -> Block) {
     let (mut alone, mut helped, mut copies) = (0.0, 0.0, 0.0);
-    for block in (0..BLOCKS).map(|seed| Arc::new(family(&mut ChaCha8Rng::seed_from_u64(seed)))) {
+    let seeds = (0..ROUNDS).flat_map(|_| 0..BLOCKS);
+    for block in seeds.map(|seed| Arc::new(family(&mut ChaCha8Rng::seed_from_u64(seed)))) {
         let seconds = |idle: usize| {
             let (start, deadline) =
                 (Instant::now(), Deadline::after(10 * TIME_LIMIT).with_crew(Crew::new(idle).into()));

@@ -43,6 +43,8 @@ impl Search {
             self.culprit = if part.floor < self.floor { part.culprit } else { self.culprit };
             (self.floor, self.cutoff) = (self.floor.min(part.floor), self.cutoff.min(part.cutoff));
             (self.nodes, self.doubts) = (self.nodes + part.nodes - nodes, self.doubts.max(part.doubts));
+            // It has had its own local searches.
+            self.next_descent += part.nodes - nodes;
             self.ray = self.ray.take().or(part.ray);
         }
     }

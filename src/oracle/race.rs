@@ -19,11 +19,15 @@ const FEW_NODES: u64 = 100;
 const FIRST_TURN: (usize, usize) = (3_000_000, 3_000);
 /// The other trees' turns are this many times shorter.
 const LEAD: usize = 6;
+/// A turn under separable rows takes no more nodes than all before it, and so many for each entry of Y. In a small
+/// block, linear programs would have ended long before the work has.
+const FIRST_NODES: u64 = 30;
 /// The tree over the cube gets this many first turns, and this share of the time: until it ends, its bound is weak.
 const TURNS_OF_THE_CUBE: usize = 2;
 const TIME_FOR_THE_CUBE: f64 = 0.5;
 
-#[derive(Clone, Copy, PartialEq)]
+/// Of equal bounds, the last leads.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 enum Runner {
     Separable,
     Semidefinite,
@@ -46,6 +50,15 @@ pub struct Record {
 impl Record {
     pub fn forget_trees(&mut self) {
         (self.separable_rows, self.light, self.semidefinite) = (None, None, None);
+    }
+
+    /// What unfinished trees have proven, which holds even if no time is left for their turns.
+    fn kept_bound(&self, objective: &Objective) -> f64 {
+        let light = self.light.iter().map(|tree| (&tree.incumbent, tree.lower_bound()));
+        let trees = light.chain(self.semidefinite.iter().map(|tree| (&tree.incumbent, tree.lower_bound())));
+        trees
+            .filter(|(incumbent, _)| incumbent.objective == *objective)
+            .fold(f64::NEG_INFINITY, |best, tree| best.max(tree.1))
     }
 
     pub fn memory(&self) -> usize {
@@ -89,8 +102,8 @@ impl Oracle {
 
     pub(super) fn race(&mut self, objective: &Objective, mut goal: Goal, deadline: &Deadline) -> Minimum {
         let mut runners = self.runners(objective, goal, deadline);
-        let (mut total, most_nodes, mut turn, mut leader) =
-            (Minimum::unknown(), goal.most_nodes, self.first_turn(), runners[0].0);
+        let mut total = Minimum { bound: self.races.kept_bound(objective), ..Minimum::unknown() };
+        let (most_nodes, mut turn, mut leader) = (goal.most_nodes, self.first_turn(), runners[0].0);
         loop {
             let (runner, bound) = runners.remove(0);
             let work = match runner {
@@ -119,14 +132,8 @@ impl Oracle {
             if work == usize::MAX || goal.most_nodes == 0 || deadline.passed() {
                 return total;
             }
-            if runners.iter().all(|&(runner, bound)| {
-                bound.is_some_and(|bound| runner != Runner::Linear || bound.is_finite())
-            }) {
-                let rank = |&(runner, bound): &(Runner, Option<f64>)| (bound, runner == Runner::Linear);
-                let best = runners
-                    .iter()
-                    .max_by(|a, b| rank(a).partial_cmp(&rank(b)).unwrap_or(std::cmp::Ordering::Equal));
-                (leader, turn) = (best.map_or(leader, |best| best.0), turn + turn / 2);
+            if let Some(best) = leader_of(&runners) {
+                (leader, turn) = (best, turn + turn / 2);
             }
         }
     }
@@ -164,7 +171,9 @@ impl Oracle {
             let rows = oracle.races.separable_rows.get_or_insert_with(|| Arc::new(Rows::new(problem)));
             Box::new(Separable::new(rows.clone(), problem, objective))
         });
-        let last_work = tree.spent() + work;
+        let (last_work, nodes) =
+            (tree.spent() + work, tree.nodes + FIRST_NODES * self.presolved.problem.len().pow(2) as u64);
+        let goal = Goal { most_nodes: goal.most_nodes.min(nodes), ..goal };
         let (minimum, is_stuck) = (self.run_light(&mut tree, goal, last_work, deadline), tree.is_stuck());
         self.races.light = (!is_stuck).then_some(tree);
         (minimum, is_stuck)
@@ -223,4 +232,13 @@ impl Oracle {
         let points = incumbent.points.drain(..).map(|z| self.presolved.to_model(&z)).collect();
         Minimum { bound, points, complete: bound >= incumbent.cutoff, nodes, ..Minimum::unknown() }
     }
+}
+
+/// The one with the highest bound, once each has had a turn and linear programs have a bound at all.
+fn leader_of(runners: &[(Runner, Option<f64>)]) -> Option<Runner> {
+    let ranked = |&(runner, bound): &(Runner, Option<f64>)| {
+        Some((bound.filter(|bound| runner != Runner::Linear || bound.is_finite())?, runner))
+    };
+    let bounds: Vec<(f64, Runner)> = runners.iter().map(ranked).collect::<Option<_>>()?;
+    Some(bounds.into_iter().max_by(|a, b| a.0.total_cmp(&b.0).then(a.1.cmp(&b.1)))?.1)
 }

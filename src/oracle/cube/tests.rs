@@ -6,7 +6,7 @@ use rand_chacha::ChaCha8Rng;
 
 use super::*;
 use crate::model::{Model, Variable, VariableKind};
-use crate::numerics::Deadline;
+use crate::numerics::{Deadline, Interval};
 use crate::oracle::light::Tree;
 use crate::oracle::{Goal, Oracle};
 
@@ -135,4 +135,20 @@ fn a_gap_that_rounding_denies_it_is_left_to_the_other_trees() {
     let minimum = oracle.minimise(&objective, Goal::gap(1e-14), &Deadline::default());
     assert!((least - 1e-8..=least).contains(&minimum.bound), "{} for {least}", minimum.bound);
     assert!(!oracle.needs_no_relaxation());
+}
+
+/// Σ z − 0.6·Σ zᵢ·zⱼ over the pairs of eight binaries rises for the first two ones, and is least with all.
+#[test]
+fn tabu_search_leaves_a_minimum_that_single_moves_cannot() {
+    let pairs = (0..8).flat_map(|j| (0..j).map(move |i| (i, j, -0.6)));
+    let expression =
+        Expression { constant: 0.0, linear: (0..8).map(|j| (j, 1.0)).collect(), quadratic: pairs.collect() };
+    let problem =
+        Problem { bounds: vec![Interval::new(0.0, 1.0); 8], integer: vec![true; 8], ..Problem::default() };
+    let mut quadratic = Quadratic::new(&problem, &Objective { expression, error: 0.0, strict: Vec::new() });
+    let mut z = [0.0; 8];
+    quadratic.descend(&mut z, 0.0);
+    assert_eq!(z, [0.0; 8]);
+    quadratic.wander(&mut z);
+    assert_eq!(z, [1.0; 8]);
 }

@@ -14,6 +14,8 @@ use crate::oracle::problem::{DATA_TOLERANCE, Objective, Problem};
 use crate::oracle::slack::Slack;
 
 const MOST_SHIFTS: usize = 8;
+const LEAST_SECANT: f64 = 0.2;
+const WORTH_OF_VARIANCE: f64 = 0.15;
 
 #[derive(Clone)]
 pub struct Lagrangian {
@@ -162,7 +164,8 @@ impl Lagrangian {
         self.least = cholesky::invert(&mut self.inverse, n + 1, products)?;
         simd::combine(&mut self.point, self.inverse.row(n), |_, entry| -entry);
 
-        let (shifts, _) = simd::sum_and_size(&self.shifts);
+        // Counting each multiplier whatever its sign spares the proof any trust in the steps.
+        let (_, shifts) = simd::sum_and_size(&self.shifts);
         let (mut size, mut lost) = (self.objective_size + shifts, self.objective_error);
         for (k, (price, sides)) in self.prices.iter().zip(&self.rows.sides).enumerate() {
             size += price.abs() * self.rows.sizes[k];
@@ -198,6 +201,14 @@ impl Lagrangian {
         let spread = above(above(row[i].abs() + residual * largest));
         let slack = self.slack_with(i, spread);
         (slack, 2.0 * residual * reach / spread + sum_error(8, reach * reach / spread + 2.0 * self.shifts[i]))
+    }
+
+    /// What a variable's secant costs, with a little even where it happens to be exact, and what its variance τ·Wᵢᵢ
+    /// is worth. A variable that curved rows hold has a variance but no shift.
+    pub fn error_in(&self, i: usize, barrier: f64) -> f64 {
+        let (square, variance) =
+            (self.point[i].powi(2).min(1.0), (-barrier * self.inverse.row(i)[i]).min(1.0));
+        self.shifts[i] * (1.0 + LEAST_SECANT - square) + WORTH_OF_VARIANCE * self.matrix.row(i)[i] * variance
     }
 
     /// Holds the z of a range of u.

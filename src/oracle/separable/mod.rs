@@ -207,13 +207,10 @@ impl Separable {
         found.is_some_and(|z| incumbent.offer(z) && incumbent.cutoff < cutoff - precision)
     }
 
-    /// On the variable whose secant costs the most. The two parts leave out what lies above the cutoff between them.
+    /// On the variable with the most error, and of those a wide one. The two parts leave out what lies above the cutoff between them.
     fn split(&mut self, node: &Node, cx: &mut Context) -> Option<Split> {
         let at = &self.lagrangian;
-        // A wide range gains from a split even where its secant happens to be exact.
-        let blame = |i: usize| {
-            (at.shifts[i] * (1.2 - CUBE.clamp(at.point[i]).powi(2)) * node.bounds[i].width().sqrt(), i)
-        };
+        let blame = |i: usize| (at.error_in(i, self.newton.barrier) * node.bounds[i].width().sqrt(), i);
         let open = (0..at.variables).filter(|&i| node.bounds[i].width() > NARROWEST);
         let (_, variable) = open.map(blame).max_by(|a, b| a.0.total_cmp(&b.0))?;
         let (range, middle, radius) = (node.bounds[variable], at.middles[variable], at.radii[variable]);

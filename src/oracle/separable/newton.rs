@@ -13,9 +13,13 @@ const REACH: f64 = 0.95;
 const CAUTION: f64 = 4.5;
 /// Of the diagonal, for rows that depend on each other.
 const RIDGE: f64 = 1e-10;
+/// A price pays (BLUR·size·μ)²/2τ. Where a row holds only at the edge of the box, it would otherwise grow until
+/// its rounding spoils the bound.
+const BLUR: f64 = 3e-12;
 
-#[derive(Clone)]
 pub struct Newton {
+    /// The τ of the latest step.
+    pub barrier: f64,
     /// W∘W.
     squared: Matrix,
     /// The unknowns are γ and then μ, and the last column is the slope.
@@ -35,6 +39,7 @@ impl Newton {
         let (width, by_variable) =
             (variables + Aligned::padded(rows).max(rows + 1), Matrix::zeros(variables, rows));
         Self {
+            barrier: 0.0,
             squared: Matrix::zeros(variables, variables + 1),
             system: Matrix::zeros(variables + rows + 1, width),
             squares: by_variable.clone(),
@@ -51,7 +56,8 @@ impl Newton {
     /// or None if there is no step.
     #[inline(always)]
     pub fn step(&mut self, at: &mut Lagrangian, cost: f64) -> Option<f64> {
-        self.assemble(at, cost / (at.multipliers() + at.variables - at.rows.equations) as f64);
+        self.barrier = cost / (at.multipliers() + at.variables - at.rows.equations) as f64;
+        self.assemble(at, self.barrier);
         let promised = -0.5 * cholesky::solve(&mut self.system, at.multipliers() + 1, &mut self.step)?.value;
         self.take(at);
         Some(promised)
@@ -108,8 +114,9 @@ impl Newton {
             let (row, inverse) =
                 (self.system.row_mut(n + k), if k < rows.equations { 0.0 } else { price.recip() });
             simd::fill(&mut row[n..], first, second, |spread, pull| caution * spread - 0.5 * pull);
-            row[n + k] += RIDGE * row[n + k] + barrier * inverse * inverse + 1e-150;
-            row[n + m] = values[k] - rows.sides[k].upper + barrier * inverse;
+            let restraint = (BLUR * rows.sizes[k]).powi(2) / barrier;
+            row[n + k] += RIDGE * row[n + k] + barrier * inverse * inverse + restraint + 1e-150;
+            row[n + m] = values[k] - rows.sides[k].upper + barrier * inverse - restraint * price;
         }
         self.system.row_mut(n + m)[n + m] = 0.0;
     }

@@ -6,7 +6,7 @@ use rand_chacha::ChaCha8Rng;
 
 use super::*;
 use crate::model::{Constraint, Model, Variable, VariableKind};
-use crate::numerics::Deadline;
+use crate::numerics::{Crew, Deadline};
 use crate::oracle::Oracle;
 use crate::oracle::incumbent::Incumbent;
 use crate::oracle::light::Tree;
@@ -136,6 +136,33 @@ fn its_bound_holds_at_every_stop_and_ends_at_the_minimum() {
         branched += usize::from(tree.nodes > 2);
     }
     assert!(branched >= 8, "{branched}");
+}
+
+/// zᵢ² = 1 makes a cut of a complete graph, on which the bound leaves many nodes to share.
+#[test]
+fn borrowed_workers_lose_no_node() {
+    let (n, mut shared) = (17, 0);
+    for seed in 0..6 {
+        let sign = |j| (Expression { quadratic: vec![(j, j, 1.0)], ..Expression::default() }, 1.0, 1.0);
+        let mut objective = dense(n, &mut ChaCha8Rng::seed_from_u64(seed));
+        objective.quadratic.iter_mut().for_each(|term| term.2 = 1.0 + 0.3 * term.2);
+        let model = model(n, objective, (0..n).map(sign).collect());
+        let signed = |signs: u32| Vec::from_iter((0..n).map(|j| f64::from(signs >> j & 1) * 2.0 - 1.0));
+        let least = (0..1 << (n - 1))
+            .map(|signs| model.objective.value(&signed(signs)))
+            .fold(f64::INFINITY, f64::min);
+        let (problem, objective, mut bounder) = parts(&model);
+        bounder.spent = 1 << 30;
+        let mut tree = Tree::new(bounder, &problem, &objective, Goal::gap(1e-5));
+        tree.run(u64::MAX, usize::MAX, &problem, &Deadline::default().with_crew(Crew::new(2).into()));
+        assert!(
+            (least - 1e-5..=least).contains(&tree.lower_bound()),
+            "seed {seed}: {} for {least}",
+            tree.lower_bound()
+        );
+        shared += usize::from(tree.nodes > 100);
+    }
+    assert!(shared >= 3, "{shared}");
 }
 
 fn minimise(model: &Model, gap: f64) -> (f64, u64) {

@@ -13,6 +13,9 @@ use crate::numerics::{Interval, Matrix};
 use crate::oracle::problem::{DATA_TOLERANCE, Objective, Problem};
 use crate::oracle::slack::Slack;
 
+/// The share by which a radius exceeds that of the box. A row such as z² = 1 holds only at the very edge, and
+/// with no room there the barrier would raise its multiplier and the shift without end.
+const MARGIN: f64 = 1e-6;
 const MOST_SHIFTS: usize = 8;
 const LEAST_SECANT: f64 = 0.2;
 const WORTH_OF_VARIANCE: f64 = 0.15;
@@ -90,7 +93,7 @@ impl Lagrangian {
         let n = bounds.len();
         for ((middle, radius), range) in self.middles.iter_mut().zip(self.radii.iter_mut()).zip(bounds) {
             *middle = 0.5 * (range.lower + range.upper);
-            *radius = above(larger(range.upper - *middle, *middle - range.lower));
+            *radius = (1.0 + MARGIN) * larger(range.upper - *middle, *middle - range.lower);
         }
         self.middles[n] = 1.0;
         let (middles, radii, [gradient, sizes, _]) = (&self.middles[..], &self.radii[..], &mut self.spare);
@@ -209,6 +212,18 @@ impl Lagrangian {
         let (square, variance) =
             (self.point[i].powi(2).min(1.0), (-barrier * self.inverse.row(i)[i]).min(1.0));
         self.shifts[i] * (1.0 + LEAST_SECANT - square) + WORTH_OF_VARIANCE * self.matrix.row(i)[i] * variance
+    }
+
+    /// The least point, moved by one deviation in the variable with the most variance, and in the others as they go
+    /// with that one. The point itself is often the saddle between two minimisers.
+    pub fn likely_point(&self, barrier: f64) -> Vec<f64> {
+        let spread = |i: usize| -self.inverse.row(i)[i];
+        let widest = (0..self.variables).max_by(|&a, &b| spread(a).total_cmp(&spread(b))).unwrap_or(0);
+        let (length, direction) = (1.0 * (barrier / spread(widest)).sqrt(), self.inverse.row(widest));
+        let z = |i: usize| {
+            self.middles[i] + self.radii[i] * (self.point[i] + length * direction[i]).clamp(-1.0, 1.0)
+        };
+        (0..self.variables).map(z).collect()
     }
 
     /// Holds the z of a range of u.

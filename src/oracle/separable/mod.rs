@@ -189,7 +189,7 @@ impl Separable {
         (!is_above && !part.is_empty()).then_some(part)
     }
 
-    /// Local search from the Lagrangian's least point, if that is below the cutoff but for the rows. It comes ever
+    /// Local search from near the Lagrangian's least point, if that is below the cutoff but for the rows. It comes ever
     /// more seldom as the tree grows. Returns whether it lowered the cutoff.
     fn descend(&mut self, cx: &mut Context) -> bool {
         let (at, incumbent) = (&self.lagrangian, &mut *cx.incumbent);
@@ -198,8 +198,7 @@ impl Separable {
             return false;
         }
         self.next_descent = cx.nodes + 1 + cx.nodes.isqrt();
-        let mut z: Vec<f64> =
-            (0..at.variables).map(|i| at.middles[i] + at.radii[i] * CUBE.clamp(at.point[i])).collect();
+        let mut z = at.likely_point(self.newton.barrier);
         cx.problem.snap(&mut z);
         let (cutoff, precision) = (incumbent.cutoff, 0.01 * incumbent.goal.gap);
         let found =

@@ -13,7 +13,7 @@ const REACH: f64 = 0.95;
 const CAUTION: f64 = 4.5;
 /// Of the diagonal, for rows that depend on each other.
 const RIDGE: f64 = 1e-10;
-/// A price pays (BLUR·size·μ)²/2τ. Where a row holds only at the edge of the box, it would otherwise grow until
+/// A price pays (BLUR·size·μ)²/2τ. Where the variables of its row are all but fixed, it would otherwise grow until
 /// its rounding spoils the bound.
 const BLUR: f64 = 3e-12;
 

@@ -40,7 +40,7 @@ pub struct Context<'a> {
     pub incumbent: &'a mut Incumbent,
     /// Falls to the cutoff when a part of a box is cut off for being above that.
     pub floor: &'a mut f64,
-    /// With the one at hand.
+    /// So far, the one at hand included.
     pub nodes: u64,
     pub deadline: &'a Deadline,
 }

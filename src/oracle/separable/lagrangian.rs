@@ -16,7 +16,7 @@ use crate::oracle::slack::Slack;
 /// The share by which a radius exceeds that of the box. A row such as z² = 1 holds only at the very edge, and
 /// with no room there the barrier would raise its multiplier and the shift without end.
 const MARGIN: f64 = 1e-6;
-const MOST_SHIFTS: usize = 8;
+const MOST_SHIFTS: usize = 10;
 const LEAST_SECANT: f64 = 0.2;
 const WORTH_OF_VARIANCE: f64 = 0.15;
 
@@ -87,9 +87,9 @@ impl Lagrangian {
         }
     }
 
-    /// Writes f in the u of this box.
+    /// Writes f in the u of this box. Returns the bound that its variation alone proves.
     #[inline(always)]
-    pub fn enter(&mut self, bounds: &[Interval]) {
+    pub fn enter(&mut self, bounds: &[Interval]) -> f64 {
         let n = bounds.len();
         for ((middle, radius), range) in self.middles.iter_mut().zip(self.radii.iter_mut()).zip(bounds) {
             *middle = 0.5 * (range.lower + range.upper);
@@ -107,6 +107,7 @@ impl Lagrangian {
             self.diagonal[i] = self.matrix.row(i)[i];
         }
         self.variation = simd::sum_and_size(sizes).0;
+        self.middle_value - self.variation - self.objective_error - sum_error(4 * n + 16, self.objective_size)
     }
 
     /// Takes what [`Self::store`] left in a larger box, and adds so much to the shifts, and to the prices of

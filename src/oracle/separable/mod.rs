@@ -28,6 +28,7 @@ use crate::numerics::simd::{self, larger, smaller};
 
 /// Variables and rows together. A step costs the cube of that.
 const MOST_MULTIPLIERS: usize = 250;
+/// In variables. Under linear rows, larger blocks gain more from triangles and products of rows.
 const SMALL: std::ops::RangeInclusive<usize> = 6..=20;
 /// From so many multipliers on, a step takes longer than a look at the clock by far.
 const MANY_MULTIPLIERS: usize = 50;
@@ -35,6 +36,9 @@ const MANY_MULTIPLIERS: usize = 50;
 const LIFT: f64 = 0.7;
 /// and to the price of each inequality, for each variable.
 const LIFT_OF_PRICES: f64 = 0.05;
+/// No gap counts for more than this share of the objective's variation over the box. A poor cutoff would blur the
+/// bounds and the points that must replace it.
+const WIDEST_GAP: f64 = 0.07;
 /// The share of the gap that the barrier may cost.
 const BARRIER: f64 = 0.42;
 /// The steps go on while the last one gained or promised this share of the gap. Boxes that stop much sooner hand
@@ -95,7 +99,8 @@ impl Bounder for Separable {
                 return Ok(None);
             }
             // A better point may let more steps close the box.
-            if !self.descend(cx) || cx.incumbent.is_refuted() {
+            let is_last_chance = node.bounds.iter().all(|range| range.width() <= NARROWEST);
+            if !self.descend(is_last_chance, cx) || cx.incumbent.is_refuted() {
                 return Ok(self.split(node, cx));
             }
         }
@@ -131,9 +136,12 @@ impl Separable {
     #[inline(always)]
     fn raise(&mut self, node: &mut Node, cx: &mut Context) -> Result<bool, Infeasible> {
         self.lagrangian.rows.narrow(&mut node.bounds, &mut self.narrowing)?;
-        self.lagrangian.enter(&node.bounds);
+        node.bound = larger(self.lagrangian.enter(&node.bounds), node.bound);
         let (cutoff, order) = (cx.incumbent.cutoff, self.lagrangian.multipliers());
-        let scale = self.lagrangian.variation + cx.incumbent.goal.gap;
+        if node.bound >= cutoff {
+            return Ok(false);
+        }
+        let scale = WIDEST_GAP * self.lagrangian.variation + cx.incumbent.goal.gap;
         let gap_above = |bound: f64| smaller(cutoff - bound, scale);
         let (mut gap, mut promised) = (gap_above(node.bound), f64::INFINITY);
         self.lagrangian.start_from(&node.start, (LIFT * gap, LIFT_OF_PRICES * gap));
@@ -189,12 +197,14 @@ impl Separable {
         (!is_above && !part.is_empty()).then_some(part)
     }
 
-    /// Local search from near the Lagrangian's least point, if that is below the cutoff but for the rows. It comes ever
-    /// more seldom as the tree grows. Returns whether it lowered the cutoff.
-    fn descend(&mut self, cx: &mut Context) -> bool {
+    /// Local search from near the Lagrangian's least point, if that is below the cutoff but for the rows. It comes
+    /// ever more seldom as the tree grows. Returns whether it lowered the cutoff.
+    fn descend(&mut self, in_any_case: bool, cx: &mut Context) -> bool {
         let (at, incumbent) = (&self.lagrangian, &mut *cx.incumbent);
         let secants = (0..at.variables).map(|i| at.shifts[i] * (1.0 - at.point[i] * at.point[i]).abs());
-        if cx.nodes < self.next_descent || self.bound + secants.sum::<f64>() >= incumbent.cutoff {
+        if !in_any_case
+            && (cx.nodes < self.next_descent || self.bound + secants.sum::<f64>() >= incumbent.cutoff)
+        {
             return false;
         }
         self.next_descent = cx.nodes + 1 + cx.nodes.isqrt();
@@ -206,7 +216,7 @@ impl Separable {
         found.is_some_and(|z| incumbent.offer(z) && incumbent.cutoff < cutoff - precision)
     }
 
-    /// On the variable with the most error, and of those a wide one. The two parts leave out what lies above the cutoff between them.
+    /// On a wide variable with much error. The two parts leave out what lies above the cutoff between them.
     fn split(&mut self, node: &Node, cx: &mut Context) -> Option<Split> {
         let at = &self.lagrangian;
         let blame = |i: usize| (at.error_in(i, self.newton.barrier) * node.bounds[i].width().sqrt(), i);

@@ -160,6 +160,7 @@ fn borrowed_workers_lose_no_node() {
             "seed {seed}: {} for {least}",
             tree.lower_bound()
         );
+        assert!(tree.nodes < 5_000, "seed {seed}: {}", tree.nodes);
         shared += usize::from(tree.nodes > 100);
     }
     assert!(shared >= 3, "{shared}");

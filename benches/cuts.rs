@@ -60,8 +60,8 @@ fn main() {
         println!("\n| Block | One worker, s | Two workers, s | Times faster | Two copies at once |");
         println!("| --- | --- | --- | --- | --- |");
         compare_workers("paper, m = 12, n = 32", |random| paper(32, 12, random));
-        compare_workers("paper, m = 8, n = 32", |random| paper(32, 8, random)); //DBG
-        compare_workers("paper, m = 12, n = 30", |random| paper(30, 12, random)); //DBG
+        compare_workers("paper, m = 8, n = 32", |random| paper(32, 8, random));
+        compare_workers("paper, m = 12, n = 30", |random| paper(30, 12, random));
         compare_workers("knapsacks, n = 400", |random| knapsacks(400, random));
         compare_workers("bilinear, n = 110", |random| bilinear(110, random));
     }

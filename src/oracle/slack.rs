@@ -1,4 +1,4 @@
-//! By how much an objective exceeds its bound, as a parabola in one variable. The room under a cutoff limits that variable.
+//! By how much an objective exceeds its bound, as a parabola in one variable, which a cutoff then limits.
 
 use crate::numerics::Interval;
 use crate::numerics::interval::above;

@@ -8,7 +8,8 @@ use crate::oracle::enclosure::range;
 use crate::oracle::problem::{Constraint, DATA_TOLERANCE, Problem};
 use crate::oracle::relaxation::{roots, square, without_underflow};
 
-/// Σ (aᵢ·zᵢ + bᵢ)·zᵢ within its sides, for each row. The equations come first, and the others have an upper side alone.
+/// Σ (aᵢ·zᵢ + bᵢ)·zᵢ within its sides, for each row. The equations come first. Any other is limited from above,
+/// and its lower side is the least that it can be in the box.
 pub struct Rows {
     /// a and b, by row and then by variable.
     pub squares: [Matrix; 2],

@@ -125,8 +125,7 @@ impl System {
     /// The sides must allow for the rounding of a sweep, as those of [`circuits`] and [`Equation::widened`] do.
     pub fn new(columns: Vec<usize>, circuits: &[Equation]) -> Self {
         let by_column = |entry: fn(f64) -> f64| {
-            let mut matrix = Matrix::default();
-            matrix.reset(columns.len(), circuits.len());
+            let mut matrix = Matrix::zeros(columns.len(), circuits.len());
             for j in 0..columns.len() {
                 let coefficients = circuits.iter().map(|circuit| circuit.coefficients[j]).chain(repeat(0.0));
                 matrix.row_mut(j).iter_mut().zip(coefficients).for_each(|(target, a)| *target = entry(a));

@@ -83,7 +83,7 @@ impl Oracle {
     }
 
     /// What is enough, given the points of the searches so far.
-    pub(super) fn target_after(&self, so_far: &Minimum, objective: &Objective, goal: Goal) -> f64 {
+    fn target_after(&self, so_far: &Minimum, objective: &Objective, goal: Goal) -> f64 {
         self.best_value(so_far, objective).map_or(goal.target, |value| goal.target_given(value))
     }
 

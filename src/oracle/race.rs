@@ -116,8 +116,9 @@ impl Oracle {
                 Runner::Semidefinite => self.turn_of_semidefinite(objective, goal, work, deadline),
                 Runner::Linear => (self.minimise_by_programs(objective, goal, work, deadline), false),
             };
-            let is_refuted = self.best_value(&found, objective).is_some_and(|value| value < goal.stop_below);
-            goal.target = self.target_after(&found, objective, goal);
+            let best = self.best_value(&found, objective);
+            let is_refuted = best.is_some_and(|value| value < goal.stop_below);
+            goal.target = best.map_or(goal.target, |value| goal.target_given(value));
             runners.extend((!is_stuck).then_some((runner, Some(found.bound))));
             total.include(found);
             goal.most_nodes = most_nodes.saturating_sub(total.nodes);

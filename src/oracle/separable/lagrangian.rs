@@ -220,7 +220,7 @@ impl Lagrangian {
     pub fn likely_point(&self, barrier: f64) -> Vec<f64> {
         let spread = |i: usize| -self.inverse.row(i)[i];
         let widest = (0..self.variables).max_by(|&a, &b| spread(a).total_cmp(&spread(b))).unwrap_or(0);
-        let (length, direction) = (1.0 * (barrier / spread(widest)).sqrt(), self.inverse.row(widest));
+        let (length, direction) = ((barrier / spread(widest)).sqrt(), self.inverse.row(widest));
         let z = |i: usize| {
             self.middles[i] + self.radii[i] * (self.point[i] + length * direction[i]).clamp(-1.0, 1.0)
         };

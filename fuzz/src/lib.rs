@@ -19,7 +19,7 @@ const LIMITS: Limits =
 pub fn check_file(bytes: &[u8], format: Format) {
     for format in [Some(format), None] {
         if let Ok(model) = read_model(bytes, format, &LIMITS) {
-            check_round_trip(&Instance { blocks: Vec::new(), master: Some(model) });
+            check_round_trip(&Instance { master: Some(model), ..Instance::default() });
         }
     }
 }

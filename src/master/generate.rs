@@ -70,7 +70,7 @@ impl PaperRecipe {
         let mut objective = gram_form(&mut random, size, self.bandwidth.unwrap_or(size));
         objective.linear = (0..size).map(|i| (i, 2.0 * random.random_range(-0.5..0.5))).collect();
         let master = self.model(0..self.blocks, objective, vec![], radius);
-        Ok(Instance { blocks: blocks.collect(), master: Some(master) })
+        Ok(Instance { blocks: blocks.collect(), master: Some(master), risk: None })
     }
 
     fn validate(&self) -> Result<(), RecipeError> {

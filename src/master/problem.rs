@@ -29,7 +29,7 @@ pub(super) struct Problem {
 
 impl Problem {
     /// A master that `branches` keeps x whole by itself, so blocks that are otherwise convex are left so.
-    pub fn new(Instance { blocks, master }: Instance, branches: bool) -> Result<Self, SolveError> {
+    pub fn new(Instance { blocks, master, .. }: Instance, branches: bool) -> Result<Self, SolveError> {
         let sense = master.as_ref().unwrap_or(&blocks.first().ok_or(SolveError::NoBlocks)?.model).sense;
         let mut master = minimising(master.unwrap_or_default());
         let mut blocks: Vec<_> =

@@ -91,7 +91,7 @@ impl<'a> Session<'a> {
     pub fn open(problem: &'a Problem, client: &'a Client, deadline: Deadline) -> Result<Self, Halt> {
         let mut bounds = stated_bounds(&problem.master);
         check_bounds(problem, &mut bounds)?;
-        let instance = Instance { blocks: problem.blocks.clone(), master: None };
+        let instance = Instance { blocks: problem.blocks.clone(), ..Instance::default() };
         let summary = client.open(instance, &deadline)?;
         let mut session = Self {
             problem,

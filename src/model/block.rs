@@ -1,6 +1,6 @@
 //! A two-stage problem: optimise master objective + Σ weight·φ(x) over the first-stage variables x.
 
-use super::Model;
+use super::{Model, Risk};
 
 /// A subproblem. Its value function φ(x) is the optimum of `model` with `first_stage` fixed to x.
 #[derive(Clone, Debug, PartialEq)]
@@ -23,4 +23,5 @@ impl Block {
 pub struct Instance {
     pub blocks: Vec<Block>,
     pub master: Option<Model>,
+    pub risk: Option<Risk>,
 }

@@ -6,9 +6,11 @@ mod block;
 mod error;
 mod expression;
 mod program;
+mod risk;
 pub mod written;
 
 pub use block::{Block, Instance};
 pub use error::ModelError;
 pub use expression::Expression;
 pub use program::{Constraint, Model, Sense, Variable, VariableKind};
+pub use risk::Risk;

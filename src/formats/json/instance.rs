@@ -77,7 +77,7 @@ impl InstanceJson {
             blocks.push(block);
         }
         let master = self.master.as_ref().map(|master| master.to_model(limits)).transpose();
-        Ok(Instance { blocks, master: master.map_err(|error| error.within("master"))? })
+        Ok(Instance { blocks, master: master.map_err(|error| error.within("master"))?, risk: None })
     }
 }
 

@@ -96,7 +96,7 @@ pub(super) fn instance(
             model,
         });
     }
-    Ok(Instance { blocks, master: Some(master) })
+    Ok(Instance { blocks, master: Some(master), risk: None })
 }
 
 fn parts(core: &Core<'_>, periods: &Periods<'_>, randomness: &Randomness) -> Result<Vec<Part>> {

@@ -42,7 +42,7 @@ fn demand(block: &Block) -> f64 {
 
 #[test]
 fn the_first_period_is_the_master_and_each_scenario_a_block() {
-    let Reading { instance: Instance { blocks, master }, warnings } = read_texts(&bakery()).unwrap();
+    let Reading { instance: Instance { blocks, master, .. }, warnings } = read_texts(&bakery()).unwrap();
     let master = master.unwrap();
     assert_eq!(
         (objective(&master), rows(&master)),
@@ -101,7 +101,7 @@ fn a_block_states_only_where_it_differs_from_its_first_outcome() {
 fn random_data_of_the_first_period_go_to_the_blocks() {
     let stoch =
         "SCENARIOS\n SC A ROOT 0.5 MORNING\n BAKE COST 3\n RHS OVEN 70\n UP B BAKE 9\n SC B ROOT 0.5 MORNING";
-    let Instance { blocks, master } = with_stoch(stoch, None).unwrap().instance;
+    let Instance { blocks, master, .. } = with_stoch(stoch, None).unwrap().instance;
     assert_eq!(master.map(|master| (objective(&master), rows(&master))), Some(("Min ".into(), vec![])));
     for (block, cost, oven, most) in [(&blocks[0], 3, 70, "9"), (&blocks[1], 2, 100, "inf")] {
         assert_eq!(objective(&block.model), format!("Min {cost} BAKE, -5 SELL, 0.5 WASTE"));
@@ -114,7 +114,7 @@ fn random_data_of_the_first_period_go_to_the_blocks() {
 fn a_quadratic_core_is_split_by_its_later_factor() {
     let [core, time, stoch] = bakery();
     let core = core.replace("ENDATA", " UI BND BAKE 99\nQUADOBJ\n BAKE BAKE 2\n BAKE SELL 3\nENDATA");
-    let Instance { blocks, master } = read_texts(&[core, time, stoch]).unwrap().instance;
+    let Instance { blocks, master, .. } = read_texts(&[core, time, stoch]).unwrap().instance;
     assert_eq!(objective(&master.unwrap()), "Min 2 BAKE, 1 BAKE*BAKE");
     assert_eq!(objective(&blocks[0].model), "Min -5 SELL, 0.5 WASTE, 3 BAKE*SELL");
     assert_eq!(variables(&blocks[0].model)[0], "BAKE 0..99 integer");

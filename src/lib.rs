@@ -10,12 +10,13 @@
 pub mod model;
 
 #[doc(hidden)]
+pub mod numerics;
+
+#[doc(hidden)]
 pub mod formats;
 
 #[doc(hidden)]
-pub mod numerics;
-
-mod oracle;
+pub mod oracle;
 
 #[doc(hidden)]
 pub mod cuts;
@@ -24,13 +25,13 @@ pub mod cuts;
 pub mod wire;
 
 #[doc(hidden)]
+pub mod master;
+
+#[doc(hidden)]
 pub mod service;
 
 #[doc(hidden)]
 pub mod http;
-
-#[doc(hidden)]
-pub mod master;
 
 #[doc(hidden)]
 pub mod cli;

@@ -5,6 +5,7 @@
 mod block;
 mod error;
 mod expression;
+pub mod feasibility;
 mod program;
 mod risk;
 pub mod written;

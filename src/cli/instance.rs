@@ -7,7 +7,7 @@ use std::num::NonZero;
 use std::path::{Path, PathBuf};
 
 use super::{Outcome, smps_files};
-use crate::formats::json::InstanceJson;
+use crate::formats::json::{InstanceJson, InstanceView};
 use crate::formats::smps::{self, File, Files, Sample};
 use crate::formats::{Limits, parse_json};
 use crate::model::Instance;
@@ -68,7 +68,10 @@ fn read_json(path: &Path, limits: &Limits) -> Result<Instance, Box<dyn Error>> {
 pub(super) fn print(instance: &Instance) -> Outcome {
     let write = || {
         let mut out = BufWriter::new(io::stdout().lock());
-        serde_json::to_writer(&mut out, &InstanceJson::from(instance))?;
+        serde_json::to_writer(
+            &mut out,
+            &InstanceView::new(&instance.blocks, instance.master.as_ref(), instance.risk),
+        )?;
         writeln!(out)?;
         out.flush()
     };

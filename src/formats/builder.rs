@@ -4,12 +4,10 @@ use std::borrow::Cow;
 use std::collections::HashMap;
 
 use super::construct::{Construct, General};
-use super::error::{Cause, FormatError, Quoted, Result, invalid};
-use super::limits::{INFINITE, Limits, at_most, widened};
+use super::error::{FormatError, Quoted, Result, invalid};
+use super::limits::{INFINITE, Limits, at_most, spelled_bytes, widened};
+use super::names::{check_name, label_of, row_label};
 use crate::model::{Constraint, Expression, Model, Variable, VariableKind};
-
-/// A constraint's name is repeated in all that it adds, so it is cut short to keep memory linear.
-const LONGEST_LABEL: usize = 80;
 
 /// Names are borrowed from the input for as long as it is read.
 pub(super) struct Builder<'a> {
@@ -18,9 +16,11 @@ pub(super) struct Builder<'a> {
     pub generals: Vec<General>,
     index: HashMap<Cow<'a, str>, usize>,
     terms: usize,
+    /// The bytes in the names of variables and rows.
+    name_bytes: usize,
     /// How often an added name was taken already.
     clashes: usize,
-    limits: &'a Limits,
+    pub limits: &'a Limits,
 }
 
 impl<'a> Builder<'a> {
@@ -30,6 +30,7 @@ impl<'a> Builder<'a> {
             generals: Vec::new(),
             index: HashMap::new(),
             terms: 0,
+            name_bytes: 0,
             clashes: 0,
             limits,
         }
@@ -43,7 +44,7 @@ impl<'a> Builder<'a> {
     pub fn declare(&mut self, name: impl Into<Cow<'a, str>>, lower: f64) -> Result<usize> {
         let (name, j) = (name.into(), self.model.variables.len());
         at_most(j + 1, self.limits.variables, "variables in a model")?;
-        check_name(&name, "variable")?;
+        self.admit_name(&name, "variable")?;
         if self.index.insert(name.clone(), j).is_some() {
             return Err(invalid(format_args!("variable {} is declared twice", Quoted(&name))));
         }
@@ -90,6 +91,11 @@ impl<'a> Builder<'a> {
         Construct::ZeroOr { variable, lower, upper }
     }
 
+    fn admit_name(&mut self, name: &str, what: &str) -> Result<()> {
+        self.name_bytes += name.len();
+        self.limits.check_names(self.name_bytes).and_then(|()| check_name(name, what))
+    }
+
     pub fn count_terms(&mut self, count: usize) -> Result<()> {
         self.terms = self.terms.saturating_add(count);
         at_most(self.terms, self.limits.terms, "terms in a model")
@@ -99,7 +105,7 @@ impl<'a> Builder<'a> {
         let i = self.model.constraints.len();
         at_most(i + 1, self.limits.rows, "rows in a model")?;
         let name = name.filter(|name| !name.is_empty());
-        name.map_or(Ok(()), |name| check_name(name, "row"))?;
+        name.map_or(Ok(()), |name| self.admit_name(name, "row"))?;
         self.model.constraints.push(Constraint { name: name.map(str::to_owned), body, lower, upper });
         Ok(i)
     }
@@ -126,7 +132,7 @@ impl<'a> Builder<'a> {
             (row.lower, row.upper) = interval(row.lower, row.upper).map_err(place)?;
             row.body = checked(std::mem::take(&mut row.body), name_of).map_err(place)?;
         }
-        Ok(())
+        self.limits.check_names(spelled_bytes(&self.model))
     }
 }
 
@@ -135,29 +141,8 @@ pub(super) fn lone(j: usize) -> Expression {
     Expression { linear: vec![(j, 1.0)], ..Expression::default() }
 }
 
-pub(super) fn label_of(name: &str) -> &str {
-    name.char_indices().nth(LONGEST_LABEL).map_or(name, |(end, _)| &name[..end])
-}
-
 pub(super) fn undeclared(name: &str) -> FormatError {
     invalid(format_args!("variable {} is not declared", Quoted(name)))
-}
-
-pub(super) fn row_label(name: Option<&str>, position: usize) -> String {
-    name.map_or_else(|| format!("constraints[{position}]"), |name| format!("row {}", Quoted(name)))
-}
-
-pub(super) fn check_name(name: &str, what: &str) -> Result<()> {
-    if name.is_empty() {
-        return Err(invalid(format_args!("a {what} has an empty name")));
-    }
-    if name.contains(char::REPLACEMENT_CHARACTER) {
-        let name = Quoted(name);
-        return Err(Cause::Encoding.error(format_args!(
-            "the {what} name {name} is in an unknown code page; save the file as UTF-8"
-        )));
-    }
-    Ok(())
 }
 
 fn interval(lower: f64, upper: f64) -> Result<(f64, f64)> {

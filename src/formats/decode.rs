@@ -1,9 +1,11 @@
-//! From bytes as people save them to text: gzip, byte-order marks, UTF-16 and UTF-32.
+//! From bytes as people save them to text: gzip, then the encoding that the bytes declare, or else UTF-8.
 
 use std::borrow::Cow;
 use std::io::Read;
 
-use super::error::{Cause, FormatError, Result};
+use encoding_rs::{Encoding, UTF_8};
+
+use super::error::{Cause, Quoted, Result};
 use super::limits::{Limits, at_most};
 
 const GZIP: &[u8] = b"\x1f\x8b";
@@ -16,34 +18,24 @@ const OTHER_ARCHIVES: [(&[u8], &str); 5] = [
     (b"7z\xbc\xaf", "7z"),
 ];
 
-/// What becomes of bytes that are not UTF-8. Their code page cannot be known.
-#[derive(Clone, Copy, PartialEq)]
-pub(super) enum LegacyBytes {
-    Refuse,
-    /// They become U+FFFD, which is harmless in a comment and refused in a name.
-    Mark,
-}
-
-/// The text of a model file. Some Windows tools end one with Ctrl-Z, or pad it with zeros.
+/// The text of a model file. Bytes that are wrong in its encoding become U+FFFD, which is harmless in a
+/// comment and refused in a name.
 pub fn decode_file<'a>(bytes: &'a [u8], limits: &Limits) -> Result<Cow<'a, str>> {
-    const PADDING: [char; 2] = ['\x1a', '\0'];
-    Ok(match decode(bytes, LegacyBytes::Mark, limits)? {
-        Cow::Borrowed(text) => Cow::Borrowed(text.trim_end_matches(PADDING)),
-        Cow::Owned(mut text) => {
-            text.truncate(text.trim_end_matches(PADDING).len());
-            Cow::Owned(text)
-        }
-    })
+    decode(bytes, limits).map(|(text, _)| text)
 }
 
-/// Plain UTF-8 is borrowed, not copied.
-pub(super) fn decode<'a>(bytes: &'a [u8], legacy: LegacyBytes, limits: &Limits) -> Result<Cow<'a, str>> {
+/// The text, and whether any bytes were wrong in its encoding. Plain UTF-8 is borrowed, not copied.
+pub(super) fn decode<'a>(bytes: &'a [u8], limits: &Limits) -> Result<(Cow<'a, str>, bool)> {
     at_most(bytes.len(), limits.bytes, "bytes")?;
     if !bytes.starts_with(GZIP) {
-        return text(bytes, legacy);
+        return text(bytes);
     }
-    let plain = gunzip(bytes, limits.bytes)?;
-    Ok(Cow::Owned(text(&plain, legacy)?.into_owned()))
+    text(&gunzip(bytes, limits.bytes)?).map(|(text, is_damaged)| (text.into_owned().into(), is_damaged))
+}
+
+/// Less a byte-order mark, and the Ctrl-Z or zeros with which some Windows tools end a file.
+pub(super) fn unpadded(text: &str) -> &str {
+    text.trim_start_matches('\u{feff}').trim_end_matches(['\x1a', '\0'])
 }
 
 fn gunzip(bytes: &[u8], limit: usize) -> Result<Vec<u8>> {
@@ -59,52 +51,32 @@ fn gunzip(bytes: &[u8], limit: usize) -> Result<Vec<u8>> {
     Ok(plain)
 }
 
-fn text(bytes: &[u8], legacy: LegacyBytes) -> Result<Cow<'_, str>> {
+fn text(bytes: &[u8]) -> Result<(Cow<'_, str>, bool)> {
     if let Some((_, name)) = OTHER_ARCHIVES.iter().find(|(magic, _)| bytes.starts_with(magic)) {
         return Err(Cause::Encoding.error(format_args!("this is a {name} archive; unpack it, or use gzip")));
     }
-    // Without a mark, the zero bytes of the first character give it away: all formats open in ASCII.
-    let wide = match bytes {
-        [0xff, 0xfe, 0, 0, ..] | [1..=255, 0, 0, 0, ..] => utf32(bytes, u32::from_le_bytes),
-        [0, 0, 0xfe, 0xff, ..] | [0, 0, 0, 1..=255, ..] => utf32(bytes, u32::from_be_bytes),
-        [0xff, 0xfe, ..] | [1..=255, 0, ..] => utf16(bytes, u16::from_le_bytes),
-        [0xfe, 0xff, ..] | [0, 1..=255, ..] => utf16(bytes, u16::from_be_bytes),
-        _ => return utf8(bytes, legacy),
-    };
-    Ok(Cow::Owned(without_mark(&wide?).to_owned()))
-}
-
-fn without_mark(text: &str) -> &str {
-    text.trim_start_matches('\u{feff}')
-}
-
-fn utf8(mut bytes: &[u8], legacy: LegacyBytes) -> Result<Cow<'_, str>> {
-    while let Some(rest) = bytes.strip_prefix(b"\xef\xbb\xbf") {
-        bytes = rest;
+    // A byte-order mark overrules the encoding that is passed.
+    let (text, _, is_damaged) = declared_encoding(bytes)?.decode(bytes);
+    if text.chars().take(4).any(|c| c == '\0') {
+        let message = "the text opens with zero bytes, as UTF-32 and UTF-16 with no byte-order mark do; \
+                       save it as UTF-8";
+        return Err(Cause::Encoding.error(message));
     }
-    let offset = match str::from_utf8(bytes) {
-        Ok(text) => return Ok(Cow::Borrowed(text)),
-        Err(error) => error.valid_up_to(),
-    };
-    if legacy == LegacyBytes::Mark {
-        return Ok(String::from_utf8_lossy(bytes));
-    }
-    let message = format!("byte 0x{:02X} is not UTF-8; save the text as UTF-8", bytes[offset]);
-    Err(Cause::Encoding.error(message).at(&String::from_utf8_lossy(&bytes[..offset]), offset))
+    Ok((text, is_damaged))
 }
 
-fn utf16(bytes: &[u8], unit: fn([u8; 2]) -> u16) -> Result<String> {
-    let (units, rest) = bytes.as_chunks();
-    let text = char::decode_utf16(units.iter().copied().map(unit)).collect::<std::result::Result<_, _>>();
-    text.ok().filter(|_| rest.is_empty()).ok_or_else(|| damaged("UTF-16"))
-}
-
-fn utf32(bytes: &[u8], unit: fn([u8; 4]) -> u32) -> Result<String> {
-    let (units, rest) = bytes.as_chunks();
-    let text = units.iter().map(|&bytes| char::from_u32(unit(bytes))).collect::<Option<_>>();
-    text.filter(|_| rest.is_empty()).ok_or_else(|| damaged("UTF-32"))
-}
-
-fn damaged(encoding: &str) -> FormatError {
-    Cause::Encoding.error(format_args!("the data opens like {encoding} text, but is not valid {encoding}"))
+/// CPLEX states an LP file's encoding among its opening comments, as `\ENCODING=ISO-8859-1`.
+fn declared_encoding(bytes: &[u8]) -> Result<&'static Encoding> {
+    let lines = bytes.split(|byte| b"\r\n".contains(byte)).filter(|line| !line.is_empty());
+    let mut comments = lines.map_while(|line| line.strip_prefix(b"\\"));
+    let label = comments.find_map(|comment| comment.trim_ascii().strip_prefix(b"ENCODING="));
+    // Bytes that spell their own label in ASCII are not UTF-16, and then `output_encoding` gives UTF-8.
+    label.map_or(Ok(UTF_8), |label| {
+        Encoding::for_label_no_replacement(label).map(Encoding::output_encoding).ok_or_else(|| {
+            Cause::Encoding.error(format_args!(
+                "the declared encoding {} is unknown; save the file as UTF-8, and delete that line",
+                Quoted(&String::from_utf8_lossy(label))
+            ))
+        })
+    })
 }

@@ -5,14 +5,21 @@ use std::collections::{HashMap, HashSet};
 use std::str::FromStr;
 
 use serde::{Deserialize, Serialize};
+use wildmatch::WildMatchPattern;
 
-use super::builder::check_name;
 use super::error::{Cause, FormatError, Quoted, Result, invalid};
 use super::limits::{Limits, at_most};
+use super::names::{check_name, is_auxiliary, most_alike};
 use crate::model::{Model, Variable, VariableKind};
 
 /// Each pattern is tried on every variable, so their number is capped to keep the work linear.
 const MAX_PATTERNS: usize = 256;
+
+/// A cap on the characters compared in matching one block's patterns, at worst: some seconds of work.
+const MAX_COMPARISONS: usize = u32::MAX as usize;
+
+/// The wildcard for one character is U+FFFD, which no name may hold, so that `?` stands for itself.
+type Pattern = WildMatchPattern<'*', { char::REPLACEMENT_CHARACTER }>;
 
 /// What becomes of a first-stage name that the model lacks. `refuse` takes it for a misspelling. `allow`
 /// adds it as a variable on which φ does not depend, and lets a pattern match nothing.
@@ -58,7 +65,7 @@ impl<S: AsRef<str>> FirstStage<'_, S> {
         let mut seen = HashSet::new();
         let mut taken = vec![false; model.variables.len()];
         let mut is_new = |j: &usize| !std::mem::replace(&mut taken[*j], true);
-        let (mut selected, mut absent, mut patterns) = (vec![], vec![], 0);
+        let (mut selected, mut absent, mut patterns, mut comparisons) = (vec![], vec![], 0, 0_usize);
         let allowed = self.missing == Missing::Allow;
         for entry in self.entries.iter().map(AsRef::as_ref) {
             if !seen.insert(entry) {
@@ -66,10 +73,20 @@ impl<S: AsRef<str>> FirstStage<'_, S> {
             }
             if let Some(&j) = index.get(entry) {
                 selected.extend(Some(j).filter(&mut is_new));
-            } else if let Some(pattern) = Pattern::new(entry) {
+            } else if let Some((start, _)) = entry.split_once('*') {
                 patterns += 1;
                 at_most(patterns, MAX_PATTERNS, "patterns in first_stage")?;
-                let mut matching = names().filter(|(name, _)| pattern.matches(name)).peekable();
+                check_name(entry, "first-stage")?;
+                let is_candidate = |(name, _): &(&str, usize)| {
+                    name.starts_with(start) && (start.starts_with("__") || !is_auxiliary(name))
+                };
+                let candidates: Vec<_> = names().filter(is_candidate).collect();
+                let bytes: usize = candidates.iter().map(|(name, _)| name.len()).sum();
+                comparisons = comparisons.saturating_add(bytes.saturating_mul(entry.len() - start.len()));
+                at_most(comparisons, MAX_COMPARISONS, "comparisons to match first_stage; list the names")?;
+                let pattern = Pattern::new(entry);
+                let mut matching =
+                    candidates.into_iter().filter(|(name, _)| pattern.matches(name)).peekable();
                 if matching.peek().is_none() && !allowed {
                     return Err(unmatched(entry, model));
                 }
@@ -92,11 +109,6 @@ fn unfix(variable: &mut Variable) {
             _ => (f64::NEG_INFINITY, f64::INFINITY),
         };
     }
-}
-
-/// Whether a name is of the form `__role(origin)`, which readers give to the variables that they add.
-fn is_auxiliary(name: &str) -> bool {
-    name.starts_with("__") && name.ends_with(')')
 }
 
 impl FromStr for Missing {
@@ -122,44 +134,8 @@ impl TryFrom<String> for Missing {
     }
 }
 
-/// `start*middle*…*end`
-struct Pattern<'a> {
-    start: &'a str,
-    middle: Vec<&'a str>,
-    end: &'a str,
-}
-
-impl<'a> Pattern<'a> {
-    fn new(entry: &'a str) -> Option<Self> {
-        let mut pieces = entry.split('*');
-        let (start, end) = (pieces.next()?, pieces.next_back()?);
-        Some(Self { start, middle: pieces.filter(|piece| !piece.is_empty()).collect(), end })
-    }
-
-    fn matches(&self, name: &str) -> bool {
-        if is_auxiliary(name) && !self.start.starts_with("__") {
-            return false;
-        }
-        let inner = name.strip_prefix(self.start).and_then(|rest| rest.strip_suffix(self.end));
-        // Taking each piece at its earliest place leaves the most room for the others.
-        let after = |rest: &'_ str, piece: &str| (piece.len() <= rest.len()).then(|| rest.find(piece))?;
-        inner.is_some_and(|inner| {
-            let mut pieces = self.middle.iter();
-            pieces.try_fold(inner, |rest, piece| Some(&rest[after(rest, piece)? + piece.len()..])).is_some()
-        })
-    }
-}
-
-/// Shows the names most like the entry, since writers often respell them: `x[1]` as `x(1)` or `x_1`.
 fn unmatched(entry: &str, model: &Model) -> FormatError {
-    let shared_start =
-        |name: &str| name.bytes().zip(entry.bytes()).take_while(|(a, b)| a.eq_ignore_ascii_case(b)).count();
-    let names = model.variables.iter().map(|variable| variable.name.as_str());
-    let most = names.clone().map(shared_start).max();
-    let alike = names.filter(|name| Some(shared_start(name)) == most).take(5);
-    let alike: Vec<_> = alike.map(|name| Quoted(name).to_string()).collect();
-    let hint =
-        if alike.is_empty() { "none".to_owned() } else { format!("names such as {}", alike.join(", ")) };
+    let hint = most_alike(entry, model.variables.iter().map(|variable| variable.name.as_str()));
     let error =
         invalid(format_args!("first_stage {} matches no variable; the model has {hint}", Quoted(entry)));
     let is_list = entry.contains(',') && !entry.contains(['[', '(']);

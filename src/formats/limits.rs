@@ -1,6 +1,7 @@
 //! How much input is accepted.
 
 use super::error::{Cause, Result};
+use crate::model::Model;
 
 /// A number of this size or more stands for infinity, as in most solvers.
 pub const INFINITE: f64 = 1e20;
@@ -40,6 +41,16 @@ impl Default for Limits {
 }
 
 impl Limits {
+    /// For what was accepted once, and must open whatever the limits are now.
+    pub(super) const NONE: Self = Self {
+        bytes: usize::MAX,
+        nesting: usize::MAX,
+        variables: usize::MAX,
+        rows: usize::MAX,
+        terms: usize::MAX,
+        blocks: usize::MAX,
+    };
+
     /// JSON objects in one body. A parsed `{}` takes forty times its size, so bytes alone bound too little.
     pub(super) fn objects(&self) -> usize {
         (self.bytes / 32).max(1 << 20)
@@ -53,6 +64,26 @@ impl Limits {
     pub(super) fn check_memory(&self, bytes: usize) -> Result<()> {
         at_most(bytes, self.memory(), "bytes of memory for one body; send the blocks one at a time")
     }
+
+    /// A short file can repeat a long name in millions of terms, all of which the JSON form spells out.
+    pub(super) fn check_names(&self, bytes: usize) -> Result<()> {
+        at_most(bytes, self.bytes.max(256 << 20), "bytes in names, counting each use; shorten the names")
+    }
+}
+
+/// The bytes that a model takes in memory.
+pub(super) fn footprint(model: &Model) -> usize {
+    let variables = model.variables.iter().map(|variable| size_of_val(variable) + variable.name.len());
+    let rows = model.constraints.iter();
+    let rows =
+        rows.map(|row| size_of_val(row) + row.name.as_ref().map_or(0, String::len) + row.body.memory());
+    variables.chain(rows).sum::<usize>() + model.objective.memory()
+}
+
+/// The bytes of the variables' names in all of a model's terms.
+pub(super) fn spelled_bytes(model: &Model) -> usize {
+    let bodies = model.constraints.iter().map(|row| &row.body).chain([&model.objective]);
+    bodies.flat_map(|body| body.variables()).map(|j| model.variables[j].name.len()).sum()
 }
 
 pub(super) fn at_most(count: usize, limit: usize, what: &str) -> Result<()> {

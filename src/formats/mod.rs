@@ -4,6 +4,8 @@
 //! Every reader takes time and memory linear in its input and output, and either keeps the whole meaning of a file
 //! or refuses it with the cause and the place.
 
+mod agreement;
+mod block;
 mod body;
 mod builder;
 mod construct;
@@ -20,11 +22,14 @@ mod lp;
 mod mishap;
 mod mof;
 mod mps;
+mod names;
 mod qplib;
 mod read;
 mod reformulate;
 pub mod smps;
 
+pub use agreement::Agreement;
+pub use block::{BlockOptions, StatedBlock};
 pub use body::parse_json;
 pub use decode::decode_file;
 pub use error::{Fault, FormatError};

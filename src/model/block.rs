@@ -12,7 +12,64 @@ pub struct Block {
     pub model: Model,
 }
 
+/// A variable that its model holds at one value.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Fixing {
+    /// An index into the model's variables.
+    pub variable: usize,
+    pub value: f64,
+    /// The equation that fixes the variable, unless its bounds do.
+    pub row: Option<usize>,
+}
+
+impl Fixing {
+    /// The relative difference up to which a master's value is the fixed one: a solver's usual tolerance.
+    const TOLERANCE: f64 = 1e-6;
+
+    pub fn admits(&self, value: f64) -> bool {
+        (value - self.value).abs() <= Self::TOLERANCE * self.value.abs().max(1.0)
+    }
+}
+
+impl Model {
+    /// First those by equal bounds, then those by an equation in one variable.
+    pub fn fixings(&self) -> impl Iterator<Item = Fixing> {
+        let by_bounds = self.variables.iter().enumerate().filter(|(_, stated)| stated.lower == stated.upper);
+        let by_bounds =
+            by_bounds.map(|(variable, stated)| Fixing { variable, value: stated.lower, row: None });
+        let by_rows = self.constraints.iter().enumerate().filter_map(|(i, row)| match row.body.linear[..] {
+            [(variable, a)] if row.body.is_linear() && row.lower == row.upper => {
+                Some(Fixing { variable, value: (row.lower - row.body.constant) / a, row: Some(i) })
+            }
+            _ => None,
+        });
+        by_bounds.chain(by_rows)
+    }
+}
+
 impl Block {
+    pub fn new(name: impl Into<String>, first_stage: Vec<usize>, weight: f64, model: Model) -> Self {
+        Self { name: name.into(), first_stage, weight, model }
+    }
+
+    /// For each variable of the model, whether it is of the first stage.
+    pub fn is_first_stage(&self) -> Vec<bool> {
+        let mut is_first_stage = vec![false; self.model.variables.len()];
+        self.first_stage.iter().for_each(|&j| is_first_stage[j] = true);
+        is_first_stage
+    }
+
+    /// Those of first-stage variables.
+    pub fn fixings(&self) -> Vec<Fixing> {
+        let is_first_stage = self.is_first_stage();
+        self.model.fixings().filter(|fixing| is_first_stage[fixing.variable]).collect()
+    }
+
+    /// The fixings that may be left over from solving the block alone at a trial point.
+    pub fn doubtful_fixings(&self) -> Vec<Fixing> {
+        self.fixings()
+    }
+
     pub fn first_stage_names(&self) -> impl Iterator<Item = &str> {
         self.first_stage.iter().map(|&i| self.model.variables[i].name.as_str())
     }

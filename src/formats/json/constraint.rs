@@ -5,8 +5,9 @@ use serde::{Deserialize, Serialize};
 use super::expression::{LinearJson, ProductJson, resolve};
 use super::null_as_default;
 use super::object::objects;
-use crate::formats::builder::{Builder, row_label};
+use crate::formats::builder::Builder;
 use crate::formats::error::Result;
+use crate::formats::names::row_label;
 
 /// `lower ≤ constant + Σ linear[v]·v + Σ c·a·b ≤ upper`. An absent or null side is no bound.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]

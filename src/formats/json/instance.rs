@@ -2,15 +2,17 @@
 
 use std::collections::HashSet;
 
-use serde::{Deserialize, Serialize};
+use serde::{Deserialize, Serialize, Serializer};
 
+use super::file::FileJson;
 use super::model::ModelJson;
 use super::object::objects;
-use crate::formats::builder::check_name;
+use super::risk::RiskJson;
 use crate::formats::error::{Quoted, Result, invalid};
-use crate::formats::limits::{INFINITE, Limits, at_most};
-use crate::formats::{FirstStage, Format, Missing, read_model};
-use crate::model::{Block, Instance, Model};
+use crate::formats::limits::{Limits, at_most, footprint, spelled_bytes};
+use crate::formats::read::{StatedModel, read_text};
+use crate::formats::{Agreement, BlockOptions, Missing, StatedBlock};
+use crate::model::{Block, Instance, Model, Risk};
 
 /// A two-stage problem: master objective + Σ weight·φ(x).
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
@@ -22,6 +24,8 @@ pub struct InstanceJson {
     /// The first stage's own variables, objective and rows. It never changes a cut.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub master: Option<ModelJson>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub risk: Option<RiskJson>,
 }
 
 /// A subproblem, stated by either `model` or `file`. φ(x) is its optimum with `first_stage` fixed to x.
@@ -33,7 +37,8 @@ pub struct BlockJson {
     pub name: String,
     /// Names of variables, or patterns in which `*` stands for any run of characters.
     pub first_stage: Vec<String>,
-    /// Drop the bounds of each first-stage variable whose bounds are equal. False by default.
+    /// True drops the bounds of each first-stage variable whose bounds are equal. False says that the model
+    /// means to fix such variables.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub unfix: Option<bool>,
     #[serde(skip_serializing_if = "Option::is_none")]
@@ -47,69 +52,122 @@ pub struct BlockJson {
     pub file: Option<FileJson>,
 }
 
-/// The text of a model file.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-#[serde(remote = "Self", deny_unknown_fields)]
-#[serde(expecting = "a file: an object with format and text")]
-#[cfg_attr(test, derive(utoipa::ToSchema), schema(as = ModelFile))]
-pub struct FileJson {
-    /// Detected from the text if absent.
-    #[serde(skip_serializing_if = "Option::is_none")]
-    pub format: Option<Format>,
-    pub text: String,
+objects!(InstanceJson, BlockJson);
+
+/// In bytes, what the blocks of one instance have grown to, beyond what the survey of its JSON could see.
+#[derive(Default)]
+struct Growth {
+    text: usize,
+    memory: usize,
+    names: usize,
 }
 
-objects!(InstanceJson, BlockJson, FileJson);
-
 impl InstanceJson {
+    /// Refuses blocks that disagree with the master, and a risk measure that their weights leave undefined.
     pub fn to_instance(&self, limits: &Limits) -> Result<Instance> {
         at_most(self.blocks.len(), limits.blocks, "blocks in an instance")?;
         let mut names = HashSet::with_capacity(self.blocks.len());
         if let Some(block) = self.blocks.iter().find(|block| !names.insert(&block.name)) {
             return Err(invalid(format_args!("two blocks are named {}", Quoted(&block.name))));
         }
-        let (mut blocks, mut memory) = (Vec::with_capacity(self.blocks.len()), 0);
+        let (master, risk) = (self.master(limits)?, self.risk()?);
+        let (agreement, mut growth) = (master.as_ref().map(Agreement::new), Growth::default());
+        let mut blocks = Vec::with_capacity(self.blocks.len());
         for json in &self.blocks {
-            let block = json.to_block(limits)?;
-            // To the survey a file was only a string.
-            memory += json.file.as_ref().map_or(0, |_| footprint(&block.model));
-            limits.check_memory(memory)?;
-            blocks.push(block);
+            let stated = json.read(limits, &mut growth)?;
+            agreement.iter().try_for_each(|agreement| agreement.check_stated(&stated))?;
+            blocks.push(stated.block);
         }
-        let master = self.master.as_ref().map(|master| master.to_model(limits)).transpose();
-        Ok(Instance { blocks, master: master.map_err(|error| error.within("master"))?, risk: None })
+        if let Some(risk) = risk {
+            risk.check(blocks.iter().map(|block| block.weight))
+                .map_err(|error| invalid(error).within("risk"))?;
+        }
+        Ok(Instance { blocks, master, risk })
     }
-}
 
-fn footprint(model: &Model) -> usize {
-    let terms: usize = model.constraints.iter().map(|row| row.body.memory()).sum();
-    size_of_val(&model.variables[..]) + size_of_val(&model.constraints[..]) + model.objective.memory() + terms
+    /// For what was accepted once: it opens whole, whatever the limits and the rules of agreement are now.
+    pub fn to_stored_instance(&self) -> Result<Instance> {
+        let blocks = self.blocks.iter().map(BlockJson::to_stored_block).collect::<Result<_>>()?;
+        Ok(Instance { blocks, master: self.master(&Limits::NONE)?, risk: self.risk()? })
+    }
+
+    fn master(&self, limits: &Limits) -> Result<Option<Model>> {
+        let master = self.master.as_ref().map(|master| master.to_model(limits));
+        master.transpose().map_err(|error| error.within("master"))
+    }
+
+    fn risk(&self) -> Result<Option<Risk>> {
+        self.risk.map(RiskJson::to_risk).transpose().map_err(|error| error.within("risk"))
+    }
 }
 
 impl BlockJson {
     pub fn to_block(&self, limits: &Limits) -> Result<Block> {
-        check_name(&self.name, "block")?;
-        self.read(limits).map_err(|error| error.within(format_args!("block {}", Quoted(&self.name))))
+        self.read(limits, &mut Growth::default()).map(|stated| stated.block)
     }
 
-    fn read(&self, limits: &Limits) -> Result<Block> {
-        let weight = self.weight.unwrap_or(1.0);
-        if !(0.0..INFINITE).contains(&weight) {
-            return Err(invalid("`weight` must be finite and not negative"));
-        }
-        let mut model = match (&self.model, &self.file) {
-            (Some(model), None) => model.to_model(limits)?,
-            (None, Some(file)) => {
-                read_model(file.text.as_bytes(), file.format, limits).map_err(|error| error.within("file"))?
+    /// For what was accepted once: it opens whatever the limits are now.
+    pub fn to_stored_block(&self) -> Result<Block> {
+        self.to_block(&Limits::NONE)
+    }
+
+    fn read(&self, limits: &Limits, growth: &mut Growth) -> Result<StatedBlock> {
+        let (missing, weight) = (self.missing.unwrap_or_default(), self.weight.unwrap_or(1.0));
+        let options = BlockOptions { first_stage: &self.first_stage, unfix: self.unfix, missing, weight };
+        options.block_of(&self.name, limits, || self.read_model(limits, growth))
+    }
+
+    fn read_model(&self, limits: &Limits, growth: &mut Growth) -> Result<StatedModel> {
+        let mut read_file = |file: &FileJson| {
+            let text = file.content(limits)?;
+            growth.text += text.len();
+            at_most(growth.text, limits.bytes, "bytes in all files after decompression")?;
+            read_text(&text, file.format, limits)
+        };
+        let stated = match (&self.model, &self.file) {
+            (Some(model), None) if model.general.is_empty() => {
+                return model.to_model(limits).map(StatedModel::from);
             }
+            (Some(model), None) => model.to_model(limits)?.into(),
+            (None, Some(file)) => read_file(file).map_err(|error| error.within("file"))?,
             (None, None) => return Err(invalid("it needs a `model` or a `file`")),
             (Some(_), Some(_)) => return Err(invalid("it has both `model` and `file`; keep one")),
         };
-        let (unfix, missing) = (self.unfix.unwrap_or_default(), self.missing.unwrap_or_default());
-        let first_stage =
-            FirstStage { entries: &self.first_stage, unfix, missing }.settle(&mut model, limits)?;
-        Ok(Block { name: self.name.clone(), first_stage, weight, model })
+        growth.memory += footprint(&stated.model);
+        growth.names += spelled_bytes(&stated.model);
+        limits.check_memory(growth.memory)?;
+        limits.check_names(growth.names)?;
+        Ok(stated)
     }
+}
+
+/// Serialises as an [`InstanceJson`], but a block at a time: that form takes several times the models' memory.
+#[derive(Serialize)]
+pub struct InstanceView<'a> {
+    #[serde(serialize_with = "one_by_one")]
+    blocks: Vec<&'a Block>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    master: Option<ModelJson>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    risk: Option<RiskJson>,
+}
+
+impl<'a> InstanceView<'a> {
+    pub fn new(
+        blocks: impl IntoIterator<Item = &'a Block>,
+        master: Option<&Model>,
+        risk: Option<Risk>,
+    ) -> Self {
+        Self {
+            blocks: Vec::from_iter(blocks),
+            master: master.map(ModelJson::from),
+            risk: risk.map(RiskJson::from),
+        }
+    }
+}
+
+fn one_by_one<S: Serializer>(blocks: &[&Block], serializer: S) -> std::result::Result<S::Ok, S::Error> {
+    serializer.collect_seq(blocks.iter().copied().map(BlockJson::from))
 }
 
 impl From<&Instance> for InstanceJson {
@@ -117,6 +175,7 @@ impl From<&Instance> for InstanceJson {
         Self {
             blocks: instance.blocks.iter().map(BlockJson::from).collect(),
             master: instance.master.as_ref().map(ModelJson::from),
+            risk: instance.risk.map(RiskJson::from),
         }
     }
 }

@@ -2,19 +2,23 @@
 
 mod constraint;
 mod expression;
+mod file;
 mod general;
 mod instance;
 mod model;
 mod object;
 mod parse;
+mod risk;
 mod survey;
 
 pub use constraint::ConstraintJson;
 pub use expression::{ExpressionJson, LinearJson, ProductJson};
+pub use file::FileJson;
 pub use general::{GeneralJson, GeneralTypeJson};
-pub use instance::{BlockJson, FileJson, InstanceJson};
+pub use instance::{BlockJson, InstanceJson, InstanceView};
 pub use model::{ModelJson, SenseJson, VariableJson, VariableTypeJson};
 pub(super) use parse::{parse_body, parse_model, parse_text};
+pub use risk::{MeasureJson, RiskJson};
 
 /// Reads `null` as an absent field, which is how most serialisers write one.
 fn null_as_default<'de, D, T>(deserializer: D) -> Result<T, D::Error>

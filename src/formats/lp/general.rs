@@ -2,11 +2,12 @@
 
 use super::Reader;
 use super::lexer::{Kind, Place, Relation};
-use crate::formats::builder::{lone, row_label};
+use crate::formats::builder::lone;
 use crate::formats::construct::{Construct, Function, Points, in_order_of_weight};
 use crate::formats::decimal;
 use crate::formats::error::{FormatError, Quoted, Result, invalid, unsupported};
 use crate::formats::lines::{is_any_of, look_up};
+use crate::formats::names::row_label;
 use crate::model::Expression;
 
 impl Reader<'_> {

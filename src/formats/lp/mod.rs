@@ -8,16 +8,18 @@ mod lexer;
 mod section;
 mod statement;
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::{BTreeMap, BTreeSet, HashMap};
 
 use self::lexer::{Kind, Place, Token, after_number};
 use self::section::{Section, keyword};
+use self::statement::Sides;
 use super::builder::Builder;
 use super::error::{FormatError, Quoted, Result, syntax, unsupported};
 use super::limits::Limits;
 use super::lines::is_any_of;
+use super::read::{DefaultBounds, StatedModel};
 use super::reformulate;
-use crate::model::{Model, VariableKind};
+use crate::model::VariableKind;
 
 struct Reader<'a> {
     text: &'a str,
@@ -26,6 +28,8 @@ struct Reader<'a> {
     builder: Builder<'a>,
     /// Semi-continuous variables and where they are listed. Their bounds may come later.
     semicontinuous: BTreeMap<usize, &'a str>,
+    /// The sides that `Bounds` has given each variable.
+    bounds: HashMap<usize, Sides>,
     /// Names that look like a function call, each with its argument.
     calls: Vec<(&'a str, &'a str)>,
     /// Names that start with a number.
@@ -34,12 +38,13 @@ struct Reader<'a> {
     awaited_costs: BTreeSet<&'a str>,
 }
 
-pub(super) fn read(text: &str, limits: &Limits) -> Result<Model> {
+pub(super) fn read(text: &str, limits: &Limits) -> Result<StatedModel> {
     let mut reader = Reader {
         text,
         token: Token::first(text),
         builder: Builder::new(limits),
         semicontinuous: BTreeMap::new(),
+        bounds: HashMap::new(),
         calls: Vec::new(),
         numbered: Vec::new(),
         awaited_costs: BTreeSet::new(),
@@ -52,7 +57,10 @@ pub(super) fn read(text: &str, limits: &Limits) -> Result<Model> {
         let construct = reader.builder.zero_or_its_bounds(j);
         reader.builder.add_general(None, construct).map_err(|error| error.at_piece(text, mention))?;
     }
-    reformulate::finish(reader.builder)
+    let is_unstated = |j: &usize| reader.bounds.get(j).is_none_or(|sides| sides.lower.is_none());
+    let lower = (0..reader.builder.model.variables.len()).filter(is_unstated).collect();
+    let defaults = DefaultBounds { lower, upper: Vec::new() };
+    Ok(StatedModel { model: reformulate::finish(reader.builder)?, defaults })
 }
 
 /// Gurobi may end the heading of lazy constraints with their level.

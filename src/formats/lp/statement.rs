@@ -4,17 +4,17 @@ use super::Reader;
 use super::expression::Context;
 use super::lexer::{Kind, Place, Relation};
 use super::section::{Section, keyword};
-use crate::formats::builder::row_label;
 use crate::formats::construct::Construct;
 use crate::formats::error::{FormatError, Quoted, Result, invalid, syntax, unsupported};
 use crate::formats::lines::is_any_of;
+use crate::formats::names::row_label;
 use crate::model::Expression;
 
 /// The sides that a row or bound states.
 #[derive(Clone, Copy, Default)]
-struct Sides {
-    lower: Option<f64>,
-    upper: Option<f64>,
+pub(super) struct Sides {
+    pub lower: Option<f64>,
+    pub upper: Option<f64>,
 }
 
 impl Sides {
@@ -104,19 +104,28 @@ impl<'a> Reader<'a> {
         Ok((body, self.with_right_side(left, "`+`, `-` or a relation such as `<=`")?))
     }
 
-    /// `name free`, or `[number relation] name [relation number]`. The last bound given holds.
+    /// `name free`, or `[number relation] name [relation number]`. The last number given for a side holds.
     pub(super) fn bound(&mut self) -> Result<()> {
         let left = self.left_side();
+        let name = self.token.text;
         let j = self.variable()?;
+        let earlier = self.bounds.get(&j).copied().unwrap_or_default();
         let sides = if left.is_none() && is_any_of(self.token.text, &["free"]) {
             self.advance();
-            Sides { lower: Some(f64::NEG_INFINITY), upper: Some(f64::INFINITY) }
+            // CBC writes (−∞, u] as `x <= u` and then `x free`, which drops only the default lower bound.
+            if earlier.lower.is_some_and(f64::is_finite) {
+                let message =
+                    format!("{} is free, but has a lower bound; delete one of the two", Quoted(name));
+                return Err(invalid(message).at_piece(self.text, name));
+            }
+            Sides { lower: Some(f64::NEG_INFINITY), upper: None }
         } else {
             self.with_right_side(left, "a relation such as `<=`, or `free`")?
         };
+        let sides = Sides { lower: sides.lower.or(earlier.lower), upper: sides.upper.or(earlier.upper) };
         let variable = &mut self.builder.model.variables[j];
-        variable.lower = sides.lower.unwrap_or(variable.lower);
-        variable.upper = sides.upper.unwrap_or(variable.upper);
+        (variable.lower, variable.upper) = (sides.lower.unwrap_or(0.0), sides.upper.unwrap_or(f64::INFINITY));
+        self.bounds.insert(j, sides);
         Ok(())
     }
 

@@ -9,11 +9,12 @@ mod schema;
 use self::schema::{
     Activation, Constraint, File, Function, FunctionKind, Goal, Objective, Set, SetKind, Term,
 };
-use super::builder::{Builder, lone, row_label, undeclared};
+use super::builder::{Builder, lone, undeclared};
 use super::construct::{Construct, in_order_of_weight};
 use super::error::{Cause, Quoted, Result, invalid, unsupported};
 use super::json::parse_text;
 use super::limits::Limits;
+use super::names::row_label;
 use super::reformulate;
 use crate::model::{Expression, Model, VariableKind};
 

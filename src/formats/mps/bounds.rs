@@ -3,6 +3,7 @@
 use super::Reader;
 use crate::formats::error::{FormatError, Quoted, Result, invalid};
 use crate::formats::lines::{look_up, number};
+use crate::formats::read::DefaultBounds;
 use crate::model::VariableKind;
 
 /// What the file has stated about a variable.
@@ -132,6 +133,14 @@ impl<'a> Reader<'a> {
             }
         }
         Ok(())
+    }
+
+    pub(super) fn default_bounds(&self) -> DefaultBounds {
+        let lower: Vec<_> = (0..self.columns.len()).filter(|&j| self.columns[j].lower.is_none()).collect();
+        let is_marked = |&j: &usize| {
+            self.columns[j].upper.is_none() && self.builder.model.variables[j].kind == VariableKind::Integer
+        };
+        DefaultBounds { upper: lower.iter().copied().filter(is_marked).collect(), lower }
     }
 
     pub(super) fn undeclared_column(&self, name: &str) -> FormatError {

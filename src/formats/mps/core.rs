@@ -4,10 +4,10 @@ use std::collections::HashMap;
 
 use super::record::Layout;
 use super::rows::{Row, Target};
-use crate::formats::builder::row_label;
 use crate::formats::construct::General;
 use crate::formats::error::{Quoted, Result, invalid};
 use crate::formats::limits::Limits;
+use crate::formats::names::row_label;
 use crate::model::Model;
 
 pub(in crate::formats) struct Core<'a> {

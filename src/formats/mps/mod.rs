@@ -21,8 +21,9 @@ use super::builder::Builder;
 use super::error::{Fault, FormatError, Quoted, Result, invalid, offset_of, syntax, unsupported};
 use super::limits::Limits;
 use super::lines::{is_any_of, lines, number, sense};
+use super::read::StatedModel;
 use super::reformulate;
-use crate::model::{Model, VariableKind};
+use crate::model::VariableKind;
 
 const OUT_OF_COLUMNS: &str = "an earlier name holds a space, which only fixed MPS allows, but these fields are \
                               not in the fixed columns";
@@ -52,10 +53,11 @@ struct Reader<'a> {
     group: Option<Group<'a>>,
 }
 
-pub(super) fn read(text: &str, limits: &Limits) -> Result<Model> {
+pub(super) fn read(text: &str, limits: &Limits) -> Result<StatedModel> {
     let (mut reader, _) = parse(text, limits)?;
     reader.settle()?;
-    reformulate::finish(reader.builder)
+    let defaults = reader.default_bounds();
+    Ok(StatedModel { model: reformulate::finish(reader.builder)?, defaults })
 }
 
 /// A fixed file whose names hold spaces cannot be read as free, so the fixed layout is tried second.

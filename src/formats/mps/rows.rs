@@ -2,9 +2,9 @@
 
 use super::Reader;
 use super::record::Section;
-use crate::formats::builder::check_name;
 use crate::formats::decimal::sum;
 use crate::formats::error::{Quoted, Result, invalid, unsupported};
+use crate::formats::names::check_name;
 use crate::model::Expression;
 
 /// What a row's name stands for.

@@ -1,9 +1,10 @@
 //! Adds variables and rows to a model, and states that a row holds on a condition.
 
 use super::derive::{Bounds, REALS, Range};
-use crate::formats::builder::{Builder, checked, label_of, lone};
+use crate::formats::builder::{Builder, checked, lone};
 use crate::formats::decimal;
 use crate::formats::error::Result;
+use crate::formats::names::label_of;
 use crate::model::{Expression, VariableKind};
 
 /// Beyond this a big M would let a binary that is 0 but for rounding switch its row off. A product is as

@@ -89,12 +89,7 @@ pub(super) fn instance(
         let model =
             expansion.descend(&mut builder, &branch, 1, 1.0, "").and_then(|()| reformulate::finish(builder));
         let model = model.map_err(|error| error.within(format_args!("scenario {}", Quoted(&name))))?;
-        blocks.push(Block {
-            name,
-            first_stage: (0..linking.len()).collect(),
-            weight: branch.probability,
-            model,
-        });
+        blocks.push(Block::new(name, (0..linking.len()).collect(), branch.probability, model));
     }
     Ok(Instance { blocks, master: Some(master), risk: None })
 }

@@ -14,7 +14,7 @@ mod tree;
 
 use std::num::NonZero;
 
-use super::decode::decode_file;
+use super::decode::{decode_file, unpadded};
 use super::error::{FormatError, Result};
 use super::{Limits, mps};
 use crate::model::Instance;
@@ -48,7 +48,9 @@ pub struct Reading {
 }
 
 pub fn read(files: Files<'_>, sample: Option<Sample>, limits: &Limits) -> Result<Reading> {
-    let text = |file: File<'_>| decode_file(file.bytes, limits).map(String::from).map_err(within(file));
+    let text = |file: File<'_>| {
+        decode_file(file.bytes, limits).map(|text| unpadded(&text).to_owned()).map_err(within(file))
+    };
     let (core_text, time_text, stoch_text) = (text(files.core)?, text(files.time)?, text(files.stoch)?);
 
     let core = mps::read_core(&core_text, limits).map_err(within(files.core))?;

@@ -93,10 +93,7 @@ impl Draft {
         for body in model.constraints.iter_mut().map(|row| &mut row.body).chain([&mut model.objective]) {
             *body = std::mem::take(body).normalised();
         }
-        Case {
-            block: Block { name: "block".into(), first_stage: (0..x.len()).collect(), weight: 1.0, model },
-            x,
-        }
+        Case { block: Block::new("block", (0..x.len()).collect(), 1.0, model), x }
     }
 }
 

@@ -14,21 +14,30 @@ const FIRST_STAGE: usize = 2_000;
 const DENSE_ORDER: usize = 1_000;
 
 pub fn check(model: &Model, first_stage: &[usize]) -> Result<(), ModelError> {
-    let at_most = |what, size, limit| {
-        if size <= limit { Ok(()) } else { Err(ModelError::TooLarge { what, size, limit }) }
-    };
     at_most("first-stage variables", first_stage.len(), FIRST_STAGE)?;
     at_most("rows", model.constraints.len(), ROWS)?;
     let functions = model.constraints.iter().map(|row| &row.body).chain([&model.objective]);
     at_most("terms", functions.clone().map(|f| f.linear.len() + f.quadratic.len()).sum(), ENTRIES)?;
-
     let mut columns = model.variables.len();
-    for component in functions.filter(|f| !f.is_linear()).flat_map(|f| components(&f.quadratic)) {
-        let dense = is_dense(&component, model.constraints.len());
+    for function in functions.filter(|f| !f.is_linear()) {
+        columns += check_form(&function.quadratic, model.constraints.len())?;
+    }
+    at_most("variables and products", columns, COLUMNS)
+}
+
+/// Checks one quadratic form of a model with so many rows. Returns the most columns that its relaxation adds.
+pub fn check_form(quadratic: &[(usize, usize, f64)], rows: usize) -> Result<usize, ModelError> {
+    let mut columns = 0;
+    for component in components(quadratic) {
+        let dense = is_dense(&component, rows);
         if dense || component.has_diagonal(1.0) || component.has_diagonal(-1.0) {
             at_most("variables in one quadratic form", component.variables.len(), DENSE_ORDER)?;
         }
         columns += if dense { 2 * component.variables.len() } else { component.terms.len() };
     }
-    at_most("variables and products", columns, COLUMNS)
+    at_most("variables and products", columns, COLUMNS).map(|()| columns)
+}
+
+fn at_most(what: &'static str, size: usize, limit: usize) -> Result<(), ModelError> {
+    if size <= limit { Ok(()) } else { Err(ModelError::TooLarge { what, size, limit }) }
 }

@@ -81,6 +81,14 @@ impl Presolved {
         })
     }
 
+    /// Multiplies q by a power of two.
+    #[allow(dead_code)]
+    pub fn scale_cost(&mut self, factor: f64) {
+        self.cost.constant = self.cost.constant * factor;
+        self.cost.linear.iter_mut().for_each(|term| term.1 = term.1 * factor);
+        self.cost.quadratic.iter_mut().for_each(|term| term.2 = term.2 * factor);
+    }
+
     /// q − shape, or −shape alone, on the problem's columns.
     pub fn objective(&self, with_cost: bool, shape: &Expression) -> Objective {
         let mut image = if with_cost { self.cost.clone() } else { Enclosure::default() };

@@ -216,7 +216,7 @@ fn on_cube(n: usize, kind: VariableKind, objective: Expression, rows: Vec<Expres
     };
     let constraints = rows.into_iter().map(row).collect();
     let model = Model { variables, objective: objective.normalised(), constraints, ..Model::default() };
-    Block { name: "block".into(), first_stage: (0..4).collect(), weight: 1.0, model }
+    Block::new("block", (0..4).collect(), 1.0, model)
 }
 
 fn random_linear(n: usize, range: std::ops::Range<f64>, random: &mut ChaCha8Rng) -> Expression {

@@ -50,6 +50,11 @@ impl Subproblem {
         &self.block
     }
 
+    /// Whether set-up has proven that the block has no feasible point.
+    pub fn is_empty(&self) -> bool {
+        self.whole.is_none()
+    }
+
     /// Bounds on every variable of the model that hold at every feasible point.
     pub fn derived_bounds(&self) -> Bounds {
         match &self.whole {

@@ -10,8 +10,8 @@ mod program;
 mod risk;
 pub mod written;
 
-pub use block::{Block, Instance};
+pub use block::{Block, Fixing, Instance};
 pub use error::ModelError;
 pub use expression::Expression;
 pub use program::{Constraint, Model, Sense, Variable, VariableKind};
-pub use risk::Risk;
+pub use risk::{Risk, RiskError, RiskNeutral};

@@ -42,7 +42,7 @@ pub fn block(
         constraints: rows.iter().map(row).collect(),
         ..Model::default()
     };
-    Block { name: "block".into(), first_stage: (0..first_stage).collect(), weight: 1.0, model }
+    Block::new("block", (0..first_stage).collect(), 1.0, model)
 }
 
 pub fn with_integers(mut block: Block, integers: &[usize]) -> Block {

@@ -152,7 +152,7 @@ pub(super) async fn put_block(
     let within = |error: FormatError| error.within(format_args!("block {}", quoted(&name)));
     let ((first_stage, model), _room) = body.parse(|bytes| read(bytes).map_err(within)).await?;
     let Saved { created, summary } =
-        service.put_block(&id, Block { name, first_stage, weight, model }, precondition(&headers)).await?;
+        service.put_block(&id, Block::new(name, first_stage, weight, model), precondition(&headers)).await?;
     let long = summary.first_stage.len() > LONG_LIST;
     Ok((put_status(created), reply::json(summary, long)).into_response())
 }

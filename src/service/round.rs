@@ -209,7 +209,7 @@ mod tests {
     #[tokio::test]
     async fn a_panic_costs_one_result_and_neither_the_block_nor_the_worker() {
         let (pool, ledger) = (Pool::start(1, 0).unwrap(), Arc::new(Ledger::new(1 << 20)));
-        let block = Block { name: "a".into(), first_stage: vec![], weight: 1.0, model: Model::default() };
+        let block = Block::new("a", vec![], 1.0, Model::default());
         let slot = Slot::new(block, vec![], &ledger);
         let questions = [true, false].map(|panics| (slot.clone(), Fragile { panics })).into();
         let window = Window { start: Instant::now(), length: Duration::from_secs(60) };

@@ -34,20 +34,9 @@ use record::{Flaw, Generation};
 
 use super::slot::{Points, Slot};
 use super::{Code, Result, offload, quoted};
-use crate::formats::Limits;
 use crate::formats::json::{BlockJson, InstanceJson};
 use crate::model::{Block, Instance};
 use crate::wire::Problem;
-
-/// What was accepted once opens whatever the limits are now.
-const NO_LIMITS: Limits = Limits {
-    bytes: usize::MAX,
-    nesting: usize::MAX,
-    variables: usize::MAX,
-    rows: usize::MAX,
-    terms: usize::MAX,
-    blocks: usize::MAX,
-};
 
 /// Objects read at once.
 const READ_AHEAD: usize = 16;
@@ -108,7 +97,7 @@ impl Store {
         };
         let (generation, instance) = offload(record::is_long(&bytes), || {
             let (generation, json) = record::decode::<InstanceJson>(&bytes)?;
-            Ok((generation, json.to_instance(&NO_LIMITS).map_err(Flaw::damaged)?))
+            Ok((generation, json.to_stored_instance().map_err(Flaw::damaged)?))
         })
         .map_err(|flaw| unusable(id, "its instance", flaw))?;
 
@@ -138,7 +127,7 @@ impl Store {
             let (name, block) = offload(record::is_long(&bytes), || match record::decode(&bytes)?.1 {
                 Upload::Superseded(name) => Ok((name, None)),
                 Upload::Block(json) => {
-                    Ok((json.name.clone(), Some(json.to_block(&NO_LIMITS).map_err(Flaw::damaged)?)))
+                    Ok((json.name.clone(), Some(json.to_stored_block().map_err(Flaw::damaged)?)))
                 }
             })
             .map_err(|flaw| unusable(id, &format!("its upload {number}"), flaw))?;

@@ -1,16 +1,29 @@
 //! When work must stop: at an instant, or as soon as another thread says so. And who may help until then.
 
+use std::fmt::Debug;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::{Duration, Instant};
 
 use super::{Crew, Loan};
 
+/// Another thread's say over a piece of work.
+pub trait Interrupt: Debug + Send + Sync {
+    /// Whether the work must stop. It may first block the caller, while other work has the core.
+    fn is_raised(&self) -> bool;
+}
+
+impl Interrupt for AtomicBool {
+    fn is_raised(&self) -> bool {
+        self.load(Ordering::Relaxed)
+    }
+}
+
 /// The default never passes.
 #[derive(Clone, Debug, Default)]
 pub struct Deadline {
     at: Option<Instant>,
-    interrupt: Option<Arc<AtomicBool>>,
+    interrupt: Option<Arc<dyn Interrupt>>,
     crew: Option<Arc<Crew>>,
 }
 
@@ -23,9 +36,9 @@ impl Deadline {
         Self { at: Instant::now().checked_add(duration), ..Self::default() }
     }
 
-    /// The same deadline, which also passes once `interrupt` is set.
+    /// The same deadline, which also passes once `interrupt` is raised.
     #[must_use]
-    pub fn or_when(self, interrupt: Arc<AtomicBool>) -> Self {
+    pub fn or_when(self, interrupt: Arc<dyn Interrupt>) -> Self {
         Self { interrupt: Some(interrupt), ..self }
     }
 
@@ -52,7 +65,7 @@ impl Deadline {
     }
 
     pub fn passed(&self) -> bool {
-        self.interrupt.as_ref().is_some_and(|flag| flag.load(Ordering::Relaxed))
+        self.interrupt.as_ref().is_some_and(|interrupt| interrupt.is_raised())
             || self.at.is_some_and(|at| Instant::now() >= at)
     }
 }

@@ -16,6 +16,6 @@ pub mod spectrum;
 pub mod squares;
 
 pub use crew::{Crew, Loan};
-pub use deadline::Deadline;
+pub use deadline::{Deadline, Interrupt};
 pub use interval::Interval;
 pub use matrix::Matrix;

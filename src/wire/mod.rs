@@ -11,10 +11,10 @@ mod problem;
 mod result;
 mod sessions;
 
-pub use certify::{Candidate, CertifyRequest, CertifyResult};
-pub use cuts::{CutJson, CutResult, CutTypeJson, CutsRequest, KindJson, OutsideJson, SupportPoint};
-pub use evaluate::{EvaluateRequest, EvaluateResult};
-pub use point::{BoundsJson, Coordinates, Interval, Values, Witness};
+pub use certify::*;
+pub use cuts::*;
+pub use evaluate::*;
+pub use point::*;
 pub use problem::Problem;
-pub use result::{Reply, Stats, StatusJson};
-pub use sessions::{BlockSummary, Counters, ListedSession, SessionPage, SessionSummary, Warning};
+pub use result::*;
+pub use sessions::*;

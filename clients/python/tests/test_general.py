@@ -3,6 +3,7 @@
 import itertools
 import math
 
+import gurobipy as gp
 import pyomo.environ as pyo
 import pyscipopt
 import pytest
@@ -71,14 +72,12 @@ def disjunction(x, y, z):
     ],
 )
 def test_gurobi(client, state, holds):
-    gp = pytest.importorskip("gurobipy")
     model = gp.Model(env=gp.Env(params={"OutputFlag": 0}))
     state(model, *(model.addVar(-2, 3, name=name) for name in "xyz"))
     assert_set(client, model, holds)
 
 
 def test_a_piecewise_objective_of_gurobi(client):
-    gp = pytest.importorskip("gurobipy")
     model = gp.Model(env=gp.Env(params={"OutputFlag": 0}))
     x = model.addVar(ub=5, name="x")
     model.setPWLObj(x, [0, 1, 3], [0, 4, 5])

@@ -2,6 +2,7 @@
 
 import itertools
 
+import gurobipy as gp
 import pyomo.environ as pyo
 import pyscipopt
 import pytest
@@ -10,7 +11,7 @@ from pyomo.gdp import Disjunction
 from pytest import approx
 
 from copocut import Block, Cut, ModelError, variables_of
-from copocut.modelling import model_json
+from copocut.modelling import read_master
 from copocut.modelling.draft import expression
 from support import value
 
@@ -57,7 +58,6 @@ def in_scip():
 
 
 def in_gurobi():
-    gp = pytest.importorskip("gurobipy")
     m = gp.Model(env=gp.Env(params={"OutputFlag": 0}))
     x, y, on = m.addVars(2, ub=2, name="x"), m.addVar(ub=4, name="y"), m.addVar(vtype="B", name="on")
     m.addConstr(y <= x[1] + on)
@@ -90,7 +90,7 @@ def test_a_cut_becomes_a_row(build, cut, wanted):
         model.cut = pyo.Constraint(expr=row)
     else:
         (model.addCons if build is in_scip else model.addConstr)(row, name="cut")
-    (added,) = (row for row in model_json(model)["constraints"] if row.get("name") == "cut")
+    (added,) = (row for row in read_master(model).model["constraints"] if row.get("name") == "cut")
     assert value(added, {"x[0]": 2, "x[1]": 3 - 7**0.5}) - added["upper"] == approx(wanted)
 
 
@@ -112,14 +112,16 @@ def test_scip_keeps_the_constant_inside_a_nonlinear_row(tmp_path):
     model.hideOutput()
     model.readProblem(str(tmp_path / "a.cip"))
     model.addCons(1e-5 * variables_of(model)["x"] ** 2 <= 5)
-    assert [value(row, {"x": 2}) for row in model_json(model)["constraints"]] == approx([13.9975, 4e-5])
+    assert [value(row, {"x": 2}) for row in read_master(model).model["constraints"]] == approx(
+        [13.9975, 4e-5]
+    )
 
 
 def test_a_solved_scip_model_gives_its_original_problem():
     model, _ = in_scip()
-    before = model_json(model)
+    before = read_master(model).model
     model.optimize()
-    after = model_json(model)
+    after = read_master(model).model
     assert sorted(map(str, after.pop("variables"))) == sorted(map(str, before.pop("variables")))
     assert after == before
 
@@ -157,6 +159,22 @@ def test_content_of_a_later_gurobi_is_refused(monkeypatch):
     monkeypatch.setattr(gurobi, "ACCOUNTED_FOR", gurobi.ACCOUNTED_FOR - {"NumQConstrs"})
     with pytest.raises(ModelError, match="does not know"):
         Block.from_model("a", model, x)
+
+
+def test_gurobipy_gives_the_same_rows_with_and_without_scipy(monkeypatch):
+    def rows():
+        listed = read_master(in_gurobi()[0]).model["constraints"]
+        return [(row.get("name"), row["linear"], row["lower"], row["upper"]) for row in listed]
+
+    in_bulk = rows()
+    monkeypatch.setattr("importlib.util.find_spec", lambda _: None)
+    assert rows() == in_bulk
+
+
+def test_a_first_stage_variable_of_gurobipy_needs_a_name():
+    model, _ = in_gurobi()
+    with pytest.raises(ModelError, match="automatic name"):
+        Block.from_model("a", model, [model.addVar()])
 
 
 def test_second_stage_variables_may_share_a_name(client):

@@ -40,6 +40,15 @@ def test_a_fixed_first_stage_variable_is_a_variable_again(client, named):
     assert m.x.fixed and m.x.value == 2
 
 
+def test_a_model_with_no_second_stage_keeps_its_fix():
+    m = pyo.ConcreteModel()
+    m.x = pyo.Var(bounds=(0, 10))
+    m.x.fix(2)
+    for unfix, sides in (None, [2, 2]), (True, [0, 10]):
+        (x,) = Block.from_model("a", m, [m.x], unfix=unfix).json["model"]["variables"]
+        assert [x["lower"], x["upper"]] == sides
+
+
 def test_a_discretised_differential_equation(client):
     m = pyo.ConcreteModel()
     m.t = ContinuousSet(bounds=(0, 2))

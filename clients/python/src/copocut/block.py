@@ -1,7 +1,6 @@
 """A subproblem, ready to be sent."""
 
-import codecs
-import gzip
+import base64
 import os
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -9,7 +8,7 @@ from pathlib import Path
 from typing import Any, Literal
 
 from .expression import Json
-from .modelling import block_json, names
+from .modelling import names, read_block
 
 Missing = Literal["refuse", "allow"]
 
@@ -27,18 +26,20 @@ class Block:
         first_stage: Iterable[Any],
         weight: float = 1.0,
         *,
-        unfix: bool = False,
+        unfix: bool | None = None,
         missing: Missing = "refuse",
         local_names: bool = False,
     ) -> "Block":
         """From a model of Pyomo, gurobipy or PySCIPOpt, or a dict in the service's JSON form.
 
         `first_stage` lists variables, dicts or slices of variables, names, or patterns such as `x*`.
-        `unfix` drops their bounds where these are equal, and `missing="allow"` accepts names that the
-        model lacks. With `local_names`, the `x` of a Pyomo sub-block `day[1]` is `x`, not `day[1].x`.
+        Where their bounds are equal, `unfix=True` drops the bounds and `unfix=False` says that they are
+        meant. `missing="allow"` accepts names that the model lacks. With `local_names`, the `x` of a Pyomo
+        sub-block `day[1]` is `x`, not `day[1].x`.
         """
-        stated = block_json(model, first_stage, local_names)
-        return Block({"name": name, "weight": weight} | stated | _options(unfix, missing))
+        draft = read_block(model, first_stage, local_names=local_names, unfix=unfix)
+        stated = {"first_stage": draft.first_stage, "model": draft.model}
+        return Block({"name": name, "weight": weight, "unfix": unfix, "missing": missing} | stated)
 
     @staticmethod
     def from_file(
@@ -48,27 +49,10 @@ class Block:
         weight: float = 1.0,
         format: str | None = None,
         *,
-        unfix: bool = False,
+        unfix: bool | None = None,
         missing: Missing = "refuse",
     ) -> "Block":
         """From an LP, MPS, QPLIB or MathOptFormat file, plain or gzipped. The format is detected."""
-        stated = {"first_stage": names(first_stage), "file": {"format": format, "text": _text(Path(path))}}
-        return Block({"name": name, "weight": weight} | stated | _options(unfix, missing))
-
-
-def _options(unfix: bool, missing: Missing) -> Json:
-    """Only those that are used, since an older service would refuse the fields."""
-    return ({"unfix": True} if unfix else {}) | ({} if missing == "refuse" else {"missing": missing})
-
-
-def _text(path: Path) -> str:
-    data = path.read_bytes()
-    if data.startswith(b"\x1f\x8b"):
-        data = gzip.decompress(data)
-    marks = {
-        "utf-32": (codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE),
-        "utf-16": (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE),
-    }
-    encoding = next((name for name, mark in marks.items() if data.startswith(mark)), "utf-8-sig")
-    # The service passes over U+FFFD in a comment, and refuses it in a name.
-    return data.decode(encoding, errors="replace")
+        file = {"format": format, "base64": base64.b64encode(Path(path).read_bytes()).decode()}
+        stated = {"first_stage": names(first_stage), "file": file}
+        return Block({"name": name, "weight": weight, "unfix": unfix, "missing": missing} | stated)

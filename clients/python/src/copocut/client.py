@@ -1,18 +1,20 @@
-"""Sessions and their three calls. A call's blocks can be split into shards, for replicas behind a proxy."""
+"""Sessions and their calls. A call's blocks can be split into shards, for replicas behind a proxy."""
 
+import contextlib
 import os
 import uuid
 import warnings
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any, Literal
 from urllib.parse import quote
 
 from . import results
 from .block import Block
-from .errors import ModelWarning, Refused, Unreachable
-from .expression import Bounds, Expression, Json
-from .modelling import model_json
+from .errors import CopocutError, ModelWarning, Refused, Unreachable
+from .expression import Bounds, Cut, Expression, Json
+from .local import LocalService
+from .modelling import read_master
 from .threads import side_by_side
 from .transport import Transport
 
@@ -35,17 +37,28 @@ class Client:
     ) -> None:
         if shards < 1 or retries < 0:
             raise ValueError("`shards` must be at least 1, and `retries` at least 0")
-        url = url or os.environ.get("COPOCUT_URL") or DEFAULT_URL
+        self.url = url or os.environ.get("COPOCUT_URL") or DEFAULT_URL
         token = os.environ.get("COPOCUT_TOKEN") if token is None else token
         self.shards = shards
-        self._transport = Transport(url, token, retries, connections=max(shards, 8))
+        self._transport = Transport(self.url, token, retries, connections=max(shards, 8))
+        self._service: LocalService | None = None
 
-    def create_session(self, blocks: Iterable[Block], master: Any = None, id: str | None = None) -> "Session":
+    @staticmethod
+    def local(workers: int | None = None) -> "Client":
+        """Starts a service for this client alone. It stops with `close`, or else with this process."""
+        service = LocalService(workers)
+        client = Client(service.url, service.token, retries=2)
+        client._service = service
+        return client
+
+    def create_session(
+        self, blocks: Iterable[Block], master: Any = None, id: str | None = None, *, risk: Json | None = None
+    ) -> "Session":
         """`master` is a model, as for `Block.from_model`. An `id` that exists is replaced."""
-        instance: Json = {"blocks": [block.json for block in blocks]}
+        instance: Json = {"blocks": [block.json for block in blocks]} | ({"risk": risk} if risk else {})
         if master is not None:
             shared = {name for block in instance["blocks"] for name in block.get("first_stage", ())}
-            instance["master"] = model_json(master, shared)
+            instance["master"] = read_master(master, shared).model
         return self._put(instance, id)
 
     def load_instance(self, instance: Json | str | os.PathLike[str], id: str | None = None) -> "Session":
@@ -56,8 +69,45 @@ class Client:
         """A session that exists."""
         return Session(self, self._transport.call("GET", _path(id)))
 
+    def solve(
+        self,
+        problem: "Session | Json",
+        *,
+        prove: bool | None = None,
+        tolerance: float | None = None,
+        time_limit: float | None = None,
+        solutions: bool | None = None,
+        start: Mapping[str, float] | None = None,
+        bounds: Bounds | None = None,
+        report: Callable[[results.Progress], None] | None = None,
+    ) -> results.Solution:
+        """Solves a session or an instance. The options are those of `POST /solve`.
+
+        `report` gets the bounds at least once a second. An exception, such as Ctrl-C's, stops the solve.
+        """
+        request: Json = {"session": problem.id} if isinstance(problem, Session) else {"instance": problem}
+        request |= {
+            "prove": prove,
+            "tolerance": tolerance,
+            "time_limit": time_limit,
+            "solutions": solutions,
+            "start": start,
+            "bounds": bounds,
+        }
+        with contextlib.closing(self._transport.lines("/solve", _stated(request))) as lines:
+            for line in lines:
+                if "result" in line:
+                    return results.solution(line["result"])
+                if "error" in line:
+                    raise Refused(*(line["error"][name] for name in ("status", "code", "detail")))
+                if report and "progress" in line:
+                    report(results.progress(line["progress"]))
+        raise CopocutError("the solve ended without a result")
+
     def close(self) -> None:
         self._transport.close()
+        if self._service:
+            self._service.stop()
 
     def __enter__(self) -> "Client":
         return self
@@ -89,7 +139,7 @@ class Session:
         self.warnings = [
             ModelWarning(block["name"], warning["code"], warning["detail"])
             for block in summary["blocks"]
-            for warning in block.get("warnings", ())
+            for warning in block["warnings"]
         ]
         self._positions = {name: position for position, name in enumerate(self.weights)}
         self._call = client._transport.call
@@ -111,8 +161,14 @@ class Session:
         epsilon: float | None = None,
         bounds: Bounds | None = None,
         support: bool | None = None,
-    ) -> dict[str, results.CutResult]:
-        """One Benders round at x. The options are those of `POST /cuts`, and None is the default."""
+        relax: bool | None = None,
+        aggregate: bool | None = None,
+        explain: bool | None = None,
+    ) -> results.Round:
+        """One Benders round at x. The options are those of `POST /cuts`, and None is the default.
+
+        With `aggregate` the blocks go in one request, since only the service adds cuts up with safe rounding.
+        """
         request = {
             "x": x,
             "kind": kind,
@@ -127,8 +183,14 @@ class Session:
             "epsilon": epsilon,
             "bounds": bounds,
             "support": support,
+            "relax": relax,
+            "aggregate": aggregate,
+            "explain": explain,
         }
-        return {data["block"]: results.cut_result(data) for data in self._round("/cuts", request, blocks)}
+        reply = self._round("/cuts", request, blocks)
+        found = results.Round((data["block"], results.cut_result(data)) for data in reply["results"])
+        found.aggregate = Cut.from_json(reply["aggregate"]) if reply.get("aggregate") else None
+        return found
 
     def evaluate(
         self,
@@ -137,10 +199,19 @@ class Session:
         blocks: Iterable[str] | None = None,
         tolerance: float | None = None,
         time_limit: float | None = None,
+        points: bool | None = None,
+        explain: bool | None = None,
     ) -> dict[str, results.Evaluation]:
         """φ(x) itself, for a master's feasible solutions."""
-        request = {"x": x, "tolerance": tolerance, "time_limit": time_limit}
-        return {data["block"]: results.evaluation(data) for data in self._round("/evaluate", request, blocks)}
+        request = {
+            "x": x,
+            "tolerance": tolerance,
+            "time_limit": time_limit,
+            "points": points,
+            "explain": explain,
+        }
+        reply = self._round("/evaluate", request, blocks)
+        return {data["block"]: results.evaluation(data) for data in reply["results"]}
 
     def certify(
         self,
@@ -149,11 +220,13 @@ class Session:
         tolerance: float | None = None,
         time_limit: float | None = None,
         bounds: Bounds | None = None,
+        relax: bool | None = None,
     ) -> dict[str, results.Certificate]:
         """Makes each block's candidate a valid cut. An empty `Expression()` bounds the block's optimum."""
         candidates = {name: cut.to_json() for name, cut in cuts.items()}
         request = {"cuts": candidates, "tolerance": tolerance, "time_limit": time_limit, "bounds": bounds}
-        return {data["block"]: results.certificate(data) for data in self._round("/certify", request, cuts)}
+        reply = self._round("/certify", request | {"relax": relax}, cuts)
+        return {data["block"]: results.certificate(data) for data in reply["results"]}
 
     def summary(self) -> Json:
         """The first-stage variables with their derived bounds, the blocks with counters, and the master."""
@@ -162,8 +235,12 @@ class Session:
 
     def block(self, name: str) -> Json:
         """The block as the service understood it, with its `model` in the JSON form."""
-        block: Json = self._call("GET", f"{_path(self.id)}/blocks/{quote(name, safe='')}")
+        block: Json = self._call("GET", _path(self.id, name))
         return block
+
+    def export(self, name: str, format: Literal["lp", "mps"] = "lp") -> bytes:
+        """The same block as a file that other solvers read."""
+        return self.client._transport.download(f"{_path(self.id, name)}?format={quote(format, safe='')}")
 
     def delete(self) -> None:
         """Removes the session, if it is still there."""
@@ -180,16 +257,18 @@ class Session:
         if failure is not Unreachable:
             self.delete()
 
-    def _round(self, path: str, request: Json, blocks: Iterable[str] | None) -> list[Json]:
-        request = {"session": self.id} | {key: value for key, value in request.items() if value is not None}
+    def _round(self, path: str, request: Json, blocks: Iterable[str] | None) -> Json:
+        """The shards' replies as one."""
+        request = {"session": self.id} | _stated(request)
+        count = 1 if request.get("aggregate") else self.client.shards
         seconds = request.get("time_limit", DEFAULT_TIME_LIMIT)
         # A block's shard follows from its position alone, so it meets the same warm replica in every call.
         shards: dict[int, list[str]] = {}
         asked = self.weights if blocks is None else [blocks] if isinstance(blocks, str) else blocks
         for name in dict.fromkeys(asked):
-            shards.setdefault(self._positions.get(name, 0) % self.client.shards, []).append(name)
+            shards.setdefault(self._positions.get(name, 0) % count, []).append(name)
 
-        def ask(shard: int) -> list[Json]:
+        def ask(shard: int) -> Json:
             own = set(shards[shard])
             body: Json = request if path == "/certify" else request | {"blocks": shards[shard]}
             for key in body.keys() & {"theta", "cuts"}:
@@ -197,14 +276,18 @@ class Session:
                 kept = {k: v for k, v in body[key].items() if k in own or k not in self._positions}
                 body = body | {key: kept}
             affinity = f"{quote(self.id, safe='')}/{shard}"
-            answers: list[Json] = self._call("POST", path, body, seconds=seconds, affinity=affinity)[
-                "results"
-            ]
-            return answers
+            reply: Json = self._call("POST", path, body, seconds=seconds, affinity=affinity)
+            return reply
 
-        answers = [answer for part in side_by_side(ask, list(shards)) for answer in part]
-        return sorted(answers, key=lambda answer: self._positions.get(answer["block"], len(self._positions)))
+        replies = side_by_side(ask, list(shards))
+        answers = [answer for reply in replies for answer in reply["results"]]
+        answers.sort(key=lambda answer: self._positions.get(answer["block"], len(self._positions)))
+        return (replies[0] if len(replies) == 1 else {}) | {"results": answers}
 
 
-def _path(id: str) -> str:
-    return f"/sessions/{quote(id, safe='')}"
+def _stated(request: Json) -> Json:
+    return {key: value for key, value in request.items() if value is not None}
+
+
+def _path(id: str, block: str | None = None) -> str:
+    return f"/sessions/{quote(id, safe='')}" + ("" if block is None else f"/blocks/{quote(block, safe='')}")

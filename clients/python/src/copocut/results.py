@@ -1,11 +1,13 @@
-"""What one block answers. Fields that a later service adds are passed over."""
+"""What the service answers. Fields that a later service adds are passed over."""
 
-from dataclasses import dataclass, field
-from typing import Literal
+from dataclasses import dataclass, field, fields
+from typing import Literal, TypedDict
 
-from .expression import Cut, Expression, Json
+from .expression import Bounds, Cut, Expression, Json
 
-Status = Literal["optimal", "violated", "satisfied", "time_limit", "stalled", "empty", "infeasible", "error"]
+Status = Literal[
+    "optimal", "violated", "satisfied", "relaxed", "time_limit", "stalled", "empty", "infeasible", "error"
+]
 
 
 @dataclass(frozen=True)
@@ -25,14 +27,26 @@ class Point:
 
 
 @dataclass(frozen=True)
+class Conflict:
+    """Rows, and the bounds of variables, that cannot hold together."""
+
+    constraints: list[str]
+    bounds: list[str]
+
+
+@dataclass(frozen=True)
 class Result:
-    """`error` gives the cause where the status is `error`, and `reason` where it is `stalled`."""
+    """`error` gives the cause where the status is `error`, and `reason` where it is `stalled`.
+
+    With `explain`, a result that is `empty` or `infeasible` has a `conflict`.
+    """
 
     block: str
     status: Status
     stats: Stats
     error: str | None
     reason: str | None = field(default=None, kw_only=True)
+    conflict: Conflict | None = field(default=None, kw_only=True)
 
 
 @dataclass(frozen=True)
@@ -63,27 +77,75 @@ class Certificate(Result):
     witness: Point | None
 
 
+class Round(dict[str, CutResult]):
+    """Each block's result by name. `aggregate` is the cut on Σ weight·φ, if one was asked for and found."""
+
+    aggregate: Cut | None = None
+
+
+@dataclass(frozen=True)
+class Progress:
+    """The optimum lies between the bounds. A bound is None while it is unknown."""
+
+    lower_bound: float | None
+    upper_bound: float | None
+    seconds: float
+
+
+class Decisions(TypedDict):
+    """A block's variables at the solution, and its objective there."""
+
+    value: float
+    point: dict[str, float]
+
+
+@dataclass(frozen=True)
+class Solution(Progress):
+    """`x` is the best first stage found, and `notes` has the reason for a status other than `optimal`."""
+
+    status: str
+    gap: float | None
+    x: dict[str, float] | None
+    notes: list[str]
+    rounds: int
+    nodes: int
+    service_seconds: float
+    holds_within: Bounds | None
+    blocks: dict[str, Decisions] | None = field(repr=False)
+
+
 def cut_result(data: Json) -> CutResult:
     cuts = [Cut.from_json(cut) for cut in data["cuts"]]
     support = [_point(point) for point in data["support"]]
-    return CutResult(
-        *_common(data), cuts, data["best_possible"], data["capped"], support, reason=data.get("reason")
-    )
+    own = {"cuts": cuts, "best_possible": data["best_possible"], "capped": data["capped"], "support": support}
+    return CutResult(**_common(data), **own)
 
 
 def evaluation(data: Json) -> Evaluation:
-    return Evaluation(*_common(data), data["value"], data["bound"], data["point"], reason=data.get("reason"))
+    return Evaluation(**_common(data), value=data["value"], bound=data["bound"], point=data.get("point"))
 
 
 def certificate(data: Json) -> Certificate:
     cut = None if data["cut"] is None else Expression.from_json(data["cut"])
     witness = None if data["witness"] is None else _point(data["witness"])
-    return Certificate(*_common(data), data["margin"], cut, witness, reason=data.get("reason"))
+    return Certificate(**_common(data), margin=data["margin"], cut=cut, witness=witness)
 
 
-def _common(data: Json) -> tuple[str, Status, Stats, str | None]:
-    stats = Stats(*(data["stats"][name] for name in ("seconds", "oracle_calls", "nodes")))
-    return data["block"], data["status"], stats, data.get("error")
+def progress(data: Json) -> Progress:
+    return Progress(data["lower_bound"], data["upper_bound"], data["seconds"])
+
+
+def solution(data: Json) -> Solution:
+    known: Json = {field.name: data.get(field.name) for field in fields(Solution)}
+    return Solution(**known | {"notes": data.get("notes", [])})
+
+
+def _common(data: Json) -> Json:
+    conflict = data.get("conflict")
+    return {name: data.get(name) for name in ("block", "status", "error", "reason")} | {
+        "stats": Stats(*(data["stats"][name] for name in ("seconds", "oracle_calls", "nodes"))),
+        "conflict": conflict and Conflict(conflict["constraints"], conflict["bounds"]),
+    }
 
 
 def _point(data: Json) -> Point:

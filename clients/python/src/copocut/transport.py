@@ -4,13 +4,14 @@ import io
 import json
 import random
 import time
-from collections.abc import Mapping
+from collections.abc import Generator, Mapping
 from typing import Any
 
 import urllib3
 from urllib3.connection import HTTPConnection, HTTPSConnection
 
 from .errors import CopocutError, Refused, Unreachable
+from .expression import Json
 
 # The service is busy or stopping, or a proxy has lost its replica.
 PASSING_STATUSES = (502, 503, 504)
@@ -62,12 +63,50 @@ class Transport:
         self, method: str, path: str, body: Any = None, *, seconds: float = 600, affinity: str | None = None
     ) -> Any:
         """Sends `body`, as it is if bytes and otherwise as JSON, and returns the JSON reply."""
+        reply = self._send(method, path, body, seconds, affinity)
+        content = _parsed(reply.data)
+        if reply.status != 204 and content is None:
+            raise self._foreign()
+        return content
+
+    def download(self, path: str) -> bytes:
+        return bytes(self._send("GET", path, None).data)
+
+    def lines(self, path: str, body: Any) -> Generator[Json, None, None]:
+        """The lines of the reply to a POST, as they come. Closing the generator hangs up."""
+        reply = self._send("POST", path, body, streams=True)
+        try:
+            for line in reply:
+                if (content := _parsed(line)) is None:
+                    raise self._foreign()
+                yield content
+        except urllib3.exceptions.HTTPError as error:
+            raise Unreachable(f"the reply from {self.url} broke off: {error}") from error
+        finally:
+            reply.close()
+
+    def close(self) -> None:
+        self._pool.clear()
+
+    def _send(
+        self,
+        method: str,
+        path: str,
+        body: Any,
+        seconds: float = 600,
+        affinity: str | None = None,
+        *,
+        streams: bool = False,
+    ) -> Any:
+        """Returns a reply that is no refusal."""
         if body is not None and not isinstance(body, bytes):
-            body = json.dumps(body, separators=(",", ":"), default=_plain).encode()
+            body = json.dumps(body, separators=(",", ":"), check_circular=False, default=_plain).encode()
         timeout = min(max(0, seconds), 1e6) + GRACE_SECONDS
         failures = 0
         while True:
             headers = self._headers | ({} if body is None else {"Content-Length": str(len(body))})
+            if streams:
+                headers["Accept"] = "application/x-ndjson"
             # A stream is sent in pieces, each with its own timeout, so a slow link fails only if it stalls.
             stream = None if body is None else io.BytesIO(body)
             if affinity:
@@ -75,34 +114,46 @@ class Transport:
                 headers["Copocut-Affinity"] = affinity if failures < 2 else f"{affinity}/{failures}"
             pause = min(FIRST_PAUSE * 2 ** min(failures, 16), LONGEST_PAUSE)
             try:
-                reply = self._pool.request(method, self.url + path, stream, headers=headers, timeout=timeout)
+                reply = self._pool.request(
+                    method,
+                    self.url + path,
+                    stream,
+                    headers=headers,
+                    timeout=timeout,
+                    preload_content=not streams,
+                )
             except urllib3.exceptions.HTTPError as error:
                 patience = self._retries if self._has_answered else RETRIES_OF_FIRST_CONTACT
                 if failures >= min(self._retries, patience):
                     raise Unreachable(f"no answer from {self.url}: {error.__cause__ or error}") from error
             else:
                 self._has_answered = True
+                if 200 <= reply.status < 300:
+                    return reply
+                refusal = self._refusal(reply)
                 if reply.status not in PASSING_STATUSES or failures >= self._retries:
-                    return self._read(reply)
+                    raise refusal
                 pause = max(pause, _retry_after(reply))
             failures += 1
             time.sleep(pause * random.SystemRandom().uniform(1.0, 1.25))
 
-    def close(self) -> None:
-        self._pool.clear()
+    def _refusal(self, reply: urllib3.BaseHTTPResponse) -> Refused:
+        content = _parsed(reply.data) or {}
+        if "code" in content and "detail" in content:
+            return Refused(reply.status, content["code"], content["detail"])
+        return Refused(reply.status, "http_error", f"{self.url} answered: {reply.reason}")
 
-    def _read(self, reply: urllib3.BaseHTTPResponse) -> Any:
-        try:
-            content = json.loads(reply.data or "null")
-        except ValueError:
-            content = None
-        if 200 <= reply.status < 300:
-            if reply.status != 204 and not isinstance(content, dict):
-                raise CopocutError(f"the reply from {self.url} is not that of a copocut service")
-            return content
-        if isinstance(content, dict) and "code" in content and "detail" in content:
-            raise Refused(reply.status, content["code"], content["detail"])
-        raise Refused(reply.status, "http_error", f"{self.url} answered: {reply.reason}")
+    def _foreign(self) -> CopocutError:
+        return CopocutError(f"the reply from {self.url} is not that of a copocut service")
+
+
+def _parsed(data: bytes) -> Json | None:
+    """None unless it is a JSON object."""
+    try:
+        content = json.loads(data)
+    except ValueError:
+        return None
+    return content if isinstance(content, dict) else None
 
 
 def _authorisation(token: str | None) -> dict[str, str]:

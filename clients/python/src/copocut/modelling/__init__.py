@@ -3,6 +3,7 @@
 Each adapter accounts for all that its tool's model can hold: it passes a part on whole, or refuses it.
 """
 
+import gc
 import importlib
 from collections import Counter
 from collections.abc import Iterable, Mapping
@@ -10,32 +11,50 @@ from types import ModuleType
 from typing import Any
 
 from ..errors import ModelError
-from ..expression import Json
 from .draft import Draft
+
+__all__ = ["Draft", "names", "read_block", "read_linked", "read_master", "update", "variables_of"]
 
 ADAPTERS = {"pyomo": ".pyomo", "gurobipy": ".gurobi", "pyscipopt": ".scip"}
 
 
-def model_json(model: Any, first_stage: Iterable[str] = ()) -> Json:
-    """A master, or any model whose variables all stay as they are. `first_stage` has names and patterns."""
-    if isinstance(model, dict):
-        return model
-    draft = Draft(first_stage)
-    _model_adapter(model).read(model, draft)
-    return draft.finish()
+def read_master(model: Any, first_stage: Iterable[str] = ()) -> Draft:
+    """A model whose variables all stay as they are. `first_stage` has names and patterns."""
+    return _read(model, Draft(first_stage))
 
 
-def block_json(model: Any, first_stage: Any, local_names: bool) -> Json:
-    """The `model` and `first_stage` of a block."""
-    if isinstance(model, dict):
-        return {"first_stage": names(first_stage), "model": model}
-    adapter = _model_adapter(model)
-    adapter.variables(model)  # gurobipy has no names until its model is updated.
+def read_block(model: Any, first_stage: Any, *, local_names: bool, unfix: bool | None = None) -> Draft:
+    update(model)
     scope = model if local_names else None
-    entries = names(first_stage, scope)
-    draft = Draft(entries, is_block=True, scope=scope)
-    adapter.read(model, draft)
-    return {"first_stage": entries, "model": draft.finish()}
+    return _read(model, Draft(names(first_stage, scope), is_block=True, scope=scope, unfix=unfix))
+
+
+def read_linked(model: Any, first_stage: Mapping[str, Any]) -> Draft:
+    """A Pyomo block whose first-stage variables take the names given, and stay fixed where they are."""
+    aliases = {id(variable): name for name, variable in first_stage.items()}
+    return _read(model, Draft(first_stage, is_block=True, unfix=False, aliases=aliases))
+
+
+def _read(model: Any, draft: Draft) -> Draft:
+    if isinstance(model, dict):
+        draft.model = model
+        return draft
+    # A large model becomes very many small dicts, none of them garbage. Collecting would double the time.
+    collects = gc.isenabled()
+    gc.disable()
+    try:
+        _model_adapter(model).read(model, draft)
+    finally:
+        if collects:
+            gc.enable()
+    draft.finish()
+    return draft
+
+
+def update(model: Any) -> None:
+    """gurobipy's variables have no names until their model is updated."""
+    if not isinstance(model, dict):
+        _model_adapter(model).variables(model)
 
 
 def variables_of(model: Any) -> dict[str, Any]:

@@ -3,7 +3,7 @@
 import math
 import re
 from collections import defaultdict
-from collections.abc import Hashable, Iterable
+from collections.abc import Hashable, Iterable, Mapping
 from itertools import pairwise
 from typing import Any
 
@@ -14,10 +14,25 @@ INFINITE = 1e20
 
 
 class Draft:
-    """`first_stage` has names and patterns. Names within `scope`, a Pyomo block, leave out its own."""
+    """`first_stage` has names and patterns, and `model` is the result. The other options concern Pyomo.
 
-    def __init__(self, first_stage: Iterable[str], *, is_block: bool = False, scope: Any = None) -> None:
-        self.is_block, self.scope = is_block, scope
+    Names within the block `scope` leave out its own, and `aliases` has other names by `id`. `unfix` says
+    whether a block's first-stage variables are read as if not fixed.
+    """
+
+    def __init__(
+        self,
+        first_stage: Iterable[str],
+        *,
+        is_block: bool = False,
+        scope: Any = None,
+        unfix: bool | None = None,
+        aliases: Mapping[int, str] | None = None,
+    ) -> None:
+        self.first_stage = list(first_stage)
+        self.is_block, self.scope, self.unfix, self.aliases = is_block, scope, unfix, aliases or {}
+        self.model: Json = {}
+        self.pyomo_variables: dict[str, Any] = {}
         self.maximises = False
         self.objective: Json = {}
         self.rows: list[Json] = []
@@ -25,7 +40,7 @@ class Draft:
         self._variables: dict[str, Json] = {}
         self._general: list[Json] = []
         self._twins: defaultdict[str, int] = defaultdict(lambda: 1)
-        self._entries = set(first_stage)
+        self._entries = set(self.first_stage)
         patterns = (".*".join(map(re.escape, entry.split("*"))) for entry in self._entries if "*" in entry)
         self._patterns = [re.compile(pattern, re.DOTALL) for pattern in patterns]
 
@@ -40,6 +55,16 @@ class Draft:
         self.names[key] = name
         self._variables[name] = {"name": name, "type": type} | sides(lower, upper)
         return name
+
+    def variables(self, stated: list[Json]) -> None:
+        """The model's first variables, in the JSON form and in bulk. Each one's key is its position."""
+        self._variables = {variable["name"]: variable for variable in stated}
+        if len(self._variables) == len(stated):
+            self.names = dict(enumerate(self._variables))
+        else:
+            self._variables = {}
+            for key, v in enumerate(stated):
+                self.variable(key, v["name"], v["lower"], v["upper"], v["type"])
 
     def auxiliary(self, role: str) -> str:
         """A free variable that the user's model does not have."""
@@ -57,16 +82,21 @@ class Draft:
             raise ModelError(f"two members of `{name}` have the same weight, which leaves their order open")
         self.general(f"sos{level}", name, (variable for variable, _ in ordered))
 
-    def finish(self) -> Json:
+    def finish(self) -> None:
         for name, count in self._twins.items():
             if self.is_first_stage(name):
                 raise ModelError(f"{count} variables are named `{name}`, and cuts tell variables by name")
-        return {
+        self.model = {
             "sense": "max" if self.maximises else "min",
             "variables": list(self._variables.values()),
             "objective": self.objective,
             "constraints": self.rows,
         } | ({"general": self._general} if self._general else {})
+
+    def load(self, point: Mapping[str, float]) -> None:
+        """Gives Pyomo's variables their values. Those of other tools cannot be set."""
+        for name in self.pyomo_variables.keys() & point.keys():
+            self.pyomo_variables[name].set_value(point[name], skip_validation=True)
 
     def _unused_name(self, role: str) -> str:
         """The service's wildcards pass over names of this shape."""

@@ -1,5 +1,7 @@
 """Reads a gurobipy model. Nothing is solved, so any licence will do."""
 
+import importlib.util
+from itertools import islice
 from typing import Any
 
 import gurobipy
@@ -42,15 +44,7 @@ def variables(model: Any) -> list[Any]:
 
 
 def read(model: Any, draft: Draft) -> None:
-    has_piecewise_costs = variables(model) and model.NumPWLObjVars
-    for v in model.getVars():
-        if v.VType not in TYPES:
-            raise unsupported(f"`{v.VarName}` is of the type {v.VType}")
-        name = draft.variable(v.index, v.VarName, v.LB, v.UB, TYPES[v.VType])
-        if v.VType in "SN":
-            draft.general("semicontinuous", name, [name])
-        if has_piecewise_costs and (points := model.getPWLObj(v)):
-            draft.general("piecewise_cost", name, [name], points=points)
+    _variables(model, draft)
     for constraint in model.getGenConstrs():
         _general(model, constraint, draft)
     _refuse_the_rest(model)
@@ -58,9 +52,61 @@ def read(model: Any, draft: Draft) -> None:
     for k, sos in enumerate(model.getSOSs()):
         level, listed, weights = model.getSOS(sos)
         draft.sos(f"s{k}", level, zip((draft.names[v.index] for v in listed), weights, strict=True))
-    draft.rows += [_row(c.ConstrName, model.getRow(c), c.Sense, c.RHS, draft) for c in model.getConstrs()]
+    draft.rows += _linear_rows(model, draft)
     draft.rows += [_row(c.QCName, model.getQCRow(c), c.QCSense, c.QCRHS, draft) for c in model.getQConstrs()]
     draft.maximises, draft.objective = model.ModelSense < 0, _expression(model.getObjective(), draft)
+
+
+def _variables(model: Any, draft: Draft) -> None:
+    listed = variables(model)
+    names, lower, upper, types = (model.getAttr(key) for key in ("VarName", "LB", "UB", "VType"))
+    for type in set(types) - TYPES.keys():
+        raise unsupported(f"`{names[types.index(type)]}` is of the type {type}")
+    # Gurobi calls a variable with no name by its position, which means another variable in another model.
+    for k in [k for k, name in enumerate(names) if name[:1] == "C" and name == f"C{k}"]:
+        if draft.is_first_stage(names[k]):
+            raise ModelError(
+                f"the first-stage variable `{names[k]}` has gurobipy's automatic name, which follows its "
+                "position: give it a name, the same in every model"
+            )
+        if not draft.is_block:
+            names[k] = f"master.{names[k]}"
+    draft.variables(
+        [
+            {
+                "name": name,
+                "type": TYPES[type],
+                "lower": low if low > -INFINITE else None,
+                "upper": high if high < INFINITE else None,
+            }
+            for name, low, high, type in zip(names, lower, upper, types, strict=True)
+        ]
+    )
+    for name in [draft.names[k] for k, type in enumerate(types) if type in "SN"]:
+        draft.general("semicontinuous", name, [name])
+    for v in listed if model.NumPWLObjVars else ():
+        if points := model.getPWLObj(v):
+            draft.general("piecewise_cost", draft.names[v.index], [draft.names[v.index]], points=points)
+
+
+def _linear_rows(model: Any, draft: Draft) -> list[Json]:
+    """In bulk, which is several times faster, if SciPy is there for `getA`."""
+    listed = model.getConstrs()
+    if not (model.NumNZs and importlib.util.find_spec("scipy")):
+        return [_row(c.ConstrName, model.getRow(c), c.Sense, c.RHS, draft) for c in listed]
+    matrix = model.getA()
+    terms = zip(map(draft.names.__getitem__, matrix.indices.tolist()), matrix.data.tolist(), strict=True)
+    lengths = (matrix.indptr[1:] - matrix.indptr[:-1]).tolist()
+    columns = (model.getAttr(key) for key in ("ConstrName", "Sense", "RHS"))
+    return [
+        {
+            "name": name or None,
+            "linear": dict(islice(terms, length)),
+            "lower": side if sense != "<" and side > -INFINITE else None,
+            "upper": side if sense != ">" and side < INFINITE else None,
+        }
+        for length, name, sense, side in zip(lengths, *columns, strict=True)
+    ]
 
 
 def _refuse_the_rest(model: Any) -> None:

@@ -1,7 +1,8 @@
 """Reads the active part of a Pyomo model.
 
 Fixed variables become constants, as they do for a solver, except those of a block's first stage: fixing
-them is how a subproblem is solved by hand, and a cut is about their other values.
+them is how a subproblem is solved by hand, and a cut is about their other values. A model with no second
+stage leaves nothing to solve by hand, so there a fixed variable is meant.
 """
 
 from collections.abc import Iterator
@@ -90,10 +91,14 @@ def read(model: Any, draft: Draft) -> None:
     # A sub-block's rows may use variables that are declared outside it.
     used = [v for owner in objectives + constraints for v in identify_variables(owner.expr)]
     used += [v for sos in sets for v in sos.get_variables()]
-    known = {id(v): (v, name_of(v, draft.scope)) for v in {id(v): v for v in declared + used}.values()}
-    with _unfixed([v for v, name in known.values() if draft.is_block and draft.is_first_stage(name)]):
-        for variable, name in known.values():
+    unique = {id(v): v for v in declared + used}
+    known = [(v, draft.aliases.get(key) or name_of(v, draft.scope)) for key, v in unique.items()]
+    shared = [v for v, name in known if draft.is_first_stage(name)]
+    unfix = draft.is_block and (len(shared) < len(known) if draft.unfix is None else draft.unfix)
+    with _unfixed(shared if unfix else []):
+        for variable, name in known:
             _variable(variable, name, draft)
+            draft.pyomo_variables[draft.names[id(variable)]] = variable
         reader = _Expressions(draft)
         for constraint in constraints:
             for body, lower, upper in _comparisons(constraint):

@@ -6,7 +6,7 @@ import time
 import pytest
 from pytest import approx
 
-from copocut import Expression, ModelError
+from copocut import CopocutError, Expression, ModelError
 from copocut.cli import main
 from copocut.master import solve
 from copocut.master.pricing import Pricing
@@ -15,6 +15,8 @@ from copocut.master.recombine import Recombination
 from copocut.master.relaxation import Relaxation
 from copocut.master.search import Search
 from support import POOLING, POOLING_OPTIMUM, ROOT, binary, extensive_optimum, pooling, run, segment, value
+
+FREE = [{"name": "x"}, {"name": "z"}]
 
 
 def solved(client, instance, **options):
@@ -142,21 +144,23 @@ def test_the_command_reads_smps_through_the_binary(url, monkeypatch, capsys):
     assert main([problem, "--url", url, "--json", "--gap", "1e-6"]) == 0
     result = json.loads(capsys.readouterr().out)
     assert (result["upper_bound"], result["x"]["BAKE"]) == approx((-138.75, 60), abs=1e-3)
+    assert main([problem, "--url", url, "--json", "--sample", "2"]) == 0
+    assert json.loads(capsys.readouterr().out)["sample"] == 2
     monkeypatch.delenv("COPOCUT_BINARY")
     monkeypatch.setenv("PATH", "")
     assert main([problem, "--url", url]) == 1 and "COPOCUT_BINARY" in capsys.readouterr().err
 
 
-def newsvendor(lower):
+def newsvendor(lower, amount=1, price=1):
     """An order costs 1 and a shortage 4, so it pays to cover both demands."""
     variables = [{"name": "x", "lower": lower}, {"name": "short", "lower": 0}]
-    rows = {f"d{d}": {"linear": {"x": 1, "short": 1}, "lower": d} for d in (300, 5000)}
-    model = {"variables": variables, "objective": {"linear": {"short": 4}}}
+    rows = {f"d{d}": {"linear": {"x": 1, "short": 1}, "lower": d * amount} for d in (300, 5000)}
+    model = {"variables": variables, "objective": {"linear": {"short": 4 * price}}}
     blocks = [
         {"name": name, "weight": 0.5, "first_stage": ["x"], "model": model | {"constraints": [row]}}
         for name, row in rows.items()
     ]
-    return {"blocks": blocks, "master": {"variables": variables[:1], "objective": {"linear": {"x": 1}}}}
+    return {"blocks": blocks, "master": {"variables": variables[:1], "objective": {"linear": {"x": price}}}}
 
 
 @pytest.mark.parametrize("lower", [0, None])
@@ -164,14 +168,43 @@ def test_a_first_stage_needs_no_bounds(client, lower):
     assert_proves(solved(client, newsvendor(lower)), newsvendor(lower), 5000)
 
 
-def test_a_cut_counts_only_within_its_box(client):
+def test_the_box_of_all_cuts_is_reported(client):
     with client.load_instance(newsvendor(0)) as session:
         master = Relaxation(read(session))
-    master.add_cut("d300", Expression())
+    master.add_cut("d300", Expression(holds_within={"x": (-3e6, 2e6)}))
     master.add_cut("d5000", Expression(10, holds_within={"x": (None, 1e6)}))
-    assert master.solve(0, 10)[0] == approx(5) and master.holds_within() == {"x": (None, 1e6)}
-    master.add_cut(None, Expression(2e6, {"x": -1}))
-    assert master.solve(0, 10) == (-math.inf, {"x": approx(2e6)}) and not master.holds_within()
+    assert master.solve(0, 10)[0] == approx(5) and master.holds_within == {"x": (-3e6, 1e6)}
+
+
+@pytest.mark.parametrize(("amount", "price"), [(1, 1e-9), (1, 1e9), (1e8, 1e-10), (1e-5, 1), (1e6, 1e4)])
+def test_units_change_no_decision(client, amount, price):
+    solution = solved(client, newsvendor(0, amount, price))
+    assert (solution.status, solution.x["x"] / amount) == ("optimal", approx(5000, rel=2e-3))
+    assert [solution.lower_bound / amount / price, solution.upper_bound / amount / price] == approx(
+        [5000, 5000], rel=2e-3
+    )
+
+
+def test_a_bound_above_a_feasible_value_is_an_error(client):
+    with client.load_instance(pooling()) as session:
+        search = Search(read(session), session, 1e-3, time.monotonic(), math.inf)
+        search.evaluate({"tank": 0, "contract": 0, "pipeline": 0})
+        search.lower = search.upper + 1
+        with pytest.raises(CopocutError, match="passes a feasible value"):
+            search.progress()
+
+
+def test_a_point_that_breaks_a_row_of_the_master_is_no_incumbent(client):
+    instance = with_master([segment()], constraints=[{"linear": {"x": 1}, "lower": 0.5}])
+    with client.load_instance(instance) as session:
+        search = Search(read(session), session, 1e-3, time.monotonic(), math.inf)
+        assert [search.evaluate({"x": x}) for x in (0.499, 0.5)] == [math.inf, approx(-0.25)]
+
+
+def test_a_binary_that_a_block_needs_above_one_is_infeasible(client):
+    block = {"name": "a", "first_stage": ["x"], "model": {"variables": [{"name": "x", "lower": 2}]}}
+    solution = solved(client, with_master([block], variables=[{"name": "x", "type": "binary"}]))
+    assert solution.status == "infeasible"
 
 
 def test_an_instance_needs_no_master(client):
@@ -189,7 +222,8 @@ def test_an_infeasible_problem_is_reported(client, row):
     ("master", "cause"),
     [
         ({"sense": "max"}, "block `a` does not have the problem's sense"),
-        ({"variables": [{"name": "z"}], "objective": {"linear": {"z": 1}}}, "unbounded"),
+        ({"variables": FREE, "objective": {"linear": {"z": 1}}}, "unbounded along `z`"),
+        ({"variables": FREE, "objective": {"quadratic": [["z", "z", -1]]}}, "unbounded along `z`"),
     ],
 )
 def test_a_problem_that_cannot_be_solved_is_refused(client, master, cause):

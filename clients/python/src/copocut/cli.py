@@ -3,8 +3,6 @@
 import argparse
 import json
 import math
-import os
-import shutil
 import subprocess
 import sys
 from collections.abc import Sequence
@@ -14,6 +12,7 @@ from typing import TYPE_CHECKING
 from .client import DEFAULT_URL, Client
 from .errors import CopocutError
 from .expression import Json
+from .local import binary
 
 if TYPE_CHECKING:
     from .master import Progress, Solution
@@ -40,7 +39,10 @@ def main(arguments: Sequence[str] | None = None) -> int:
         return INTERRUPTED
     for name, reason in solution.reasons.items():
         print(f"note: block `{name}` stalled: {reason}", file=sys.stderr)
-    print(_as_json(solution) if options.json else _as_text(solution))
+    if options.sample is not None:
+        print(f"note: the bounds are those of a sample of {options.sample} scenarios", file=sys.stderr)
+    sample = {} if options.sample is None else {"sample": options.sample}
+    print(_as_json(vars(solution) | sample) if options.json else _as_text(solution, sample))
     return {"optimal": PROVEN, "interrupted": INTERRUPTED}.get(solution.status, NOT_PROVEN)
 
 
@@ -50,11 +52,8 @@ def _instance(options: argparse.Namespace) -> Json | Path:
     suffix = Path(path.name.lower().removesuffix(".gz")).suffix
     if not path.is_dir() and suffix not in SMPS_SUFFIXES and options.sample is None:
         return path
-    binary = os.environ.get("COPOCUT_BINARY") or shutil.which("copocut")
-    if binary is None:
-        raise CopocutError("SMPS needs the `copocut` command: put it on PATH, or name it in COPOCUT_BINARY")
     sample = [] if options.sample is None else [f"--sample={options.sample}", f"--seed={options.seed}"]
-    done = subprocess.run([binary, "convert", *sample, "--", path], stdout=subprocess.PIPE, check=False)
+    done = subprocess.run([binary(), "convert", *sample, "--", path], stdout=subprocess.PIPE, check=False)
     if done.returncode:
         raise CopocutError(f"`copocut convert` could not read {path}")
     instance: Json = json.loads(done.stdout)
@@ -91,8 +90,8 @@ def _report(now: "Progress") -> None:
     print(f"{now.rounds:5} {bounds} {now.seconds:8.1f}", file=sys.stderr, flush=True)
 
 
-def _as_text(solution: "Solution") -> str:
-    lines = [f"status: {solution.status}"]
+def _as_text(solution: "Solution", sample: Json) -> str:
+    lines = [f"status: {solution.status}", *(f"{name}: {count}" for name, count in sample.items())]
     if solution.status != "infeasible":
         lines += [f"lower bound: {solution.lower_bound:.7g}", f"upper bound: {solution.upper_bound:.7g}"]
     lines += [f"proven for {name} within {list(sides)}" for name, sides in solution.holds_within.items()]
@@ -104,7 +103,7 @@ def _as_text(solution: "Solution") -> str:
     return "\n".join(lines)
 
 
-def _as_json(solution: "Solution") -> str:
+def _as_json(result: Json) -> str:
     """JSON has no infinity, so a missing bound is null."""
-    fields = vars(solution).items()
+    fields = result.items()
     return json.dumps({name: None if value in (math.inf, -math.inf) else value for name, value in fields})

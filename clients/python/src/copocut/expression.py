@@ -45,6 +45,11 @@ class Expression:
             total += coefficient * variables[a] * variables[b]
         return total
 
+    def __rmul__(self, factor: float) -> "Expression":
+        linear = {name: factor * c for name, c in self.linear.items()}
+        quadratic = tuple((a, b, factor * c) for a, b, c in self.quadratic)
+        return Expression(factor * self.constant, linear, quadratic, holds_within=self.holds_within)
+
     def holds_at(self, point: Mapping[str, float]) -> bool:
         """Whether the values that are given lie in `holds_within`."""
         return all(

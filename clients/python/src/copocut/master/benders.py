@@ -7,14 +7,11 @@ then close the gap that convexification leaves.
 
 import math
 import time
-import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
 
 from ..client import Session
-from ..errors import ModelWarning
-from ..expression import Bounds, Expression
+from ..expression import Bounds, Expression, Json
 from .pricing import Pricing
 from .problem import read
 from .recombine import Recombination
@@ -25,12 +22,11 @@ from .search import Kind, Progress, Search, Status, Values
 MASTER_SHARE = 0.2
 # Cuts that close less than this share of the gap at x have stalled.
 LEAST_GAIN = {"affine": 0.1, "quadratic": 0.001}
-# A feasibility cut that is no deeper than this does not move the master.
+# A feasibility cut that is no deeper than this share of its largest term does not move the master.
 SHALLOWEST_CUT = 1e-7
 # A confined master gets more room once the cuts lift it by less than this share of its value.
 REACH_SHARE = 0.01
-FINEST_TOLERANCE = 1e-8
-LONGEST_CALL_SECONDS = 3600.0
+FINEST_TOLERANCE, LONGEST_CALL_SECONDS = 1e-8, 3600.0
 # The master may pass the time limit by this much, so that the last cuts count.
 OVERTIME_SECONDS = 1.0
 # A block is hard if its cut takes this long. Pricing then gets several calls' time.
@@ -41,7 +37,7 @@ HARD_SECONDS, PRICING_CALLS = 0.5, 6.0
 class Solution(Progress):
     """`x` is the best first-stage point, and `points` has each block's variables there.
 
-    The proven bound is for the x in `holds_within`, a wide box that only variables without bounds can need.
+    Outside `holds_within`, a wide box that only variables without bounds can need, cuts may err by rounding.
     `reasons` has what blocks said when they stalled.
     """
 
@@ -68,28 +64,22 @@ def solve(
         raise ValueError("`gap` must lie between 0 and 1, and `time_limit` must not be negative")
     start = time.monotonic()
     problem = read(session)
-    with warnings.catch_warnings():
-        # The master may fix a variable, which is no slip in the blocks that are told so.
-        warnings.simplefilter("ignore", ModelWarning)
-        copy = session.client.load_instance({"blocks": problem.blocks})
-    with copy:
-        search = Search(problem, copy, gap, start, start + time_limit)
+    with session.client.load_instance({"blocks": problem.blocks}) as copy:
+        search, master = Search(problem, copy, gap, start, start + time_limit), Relaxation(problem)
         try:
-            status = _benders(search, report)
+            status = _benders(search, master, report)
         except KeyboardInterrupt:
             status = "interrupted"
-    found: dict[str, Any] = vars(search.progress()) | {"x": search.x, "points": search.points}
-    reasons = {} if status == "optimal" else search.reasons
-    return Solution(**found, status=status, holds_within=search.holds_within, reasons=reasons)
+    found: Json = {"x": search.x, "points": search.points, "holds_within": master.holds_within}
+    found |= {"status": status, "reasons": {} if status == "optimal" else search.reasons}
+    return Solution(**vars(search.progress()), **found)
 
 
-def _benders(search: Search, report: Callable[[Progress], None]) -> Status:
-    master = Relaxation(search.problem)
+def _benders(search: Search, master: Relaxation, report: Callable[[Progress], None]) -> Status:
     # A floor under each φ that has one, however rough, keeps the first points sensible.
     for name, result in search.certify(dict.fromkeys(search.weights, Expression()), tolerance=0.1).items():
-        if result.status == "empty":
-            search.lower = math.inf
-        elif result.cut is not None:
+        search.lower = math.inf if result.status == "empty" else search.lower
+        if result.cut is not None:
             master.add_cut(name, result.cut)
     if status := search.status():
         return status
@@ -99,13 +89,13 @@ def _benders(search: Search, report: Callable[[Progress], None]) -> Status:
         left = search.upper - search.lower
         slack = MASTER_SHARE * (left if math.isfinite(left) and search.remaining() else search.wanted())
         bound, x = master.solve(slack, max(search.remaining(), OVERTIME_SECONDS))
-        search.prove(bound, master.holds_within())
+        search.lower = max(search.lower, bound)
         value = math.inf if x is None or search.status() else search.evaluate(x)
         recombination.run()
         search.rounds += 1
         report(search.progress())
         if search.status() or x is None:
-            return search.status() or "time_limit"
+            return search.status() or "stalled"
 
         theta = master.theta(x)
         missing = min(value, search.upper) - search.total(x, theta)
@@ -114,16 +104,12 @@ def _benders(search: Search, report: Callable[[Progress], None]) -> Status:
         hard = slowest >= HARD_SECONDS
         if hard and kind == "affine":
             pricing.run(PRICING_CALLS * search.call_seconds)
-        if (
-            master.confined
-            and not unfinished
-            and gain <= search.wanted() + REACH_SHARE * abs(value if math.isfinite(value) else 0)
-        ):
+        lifted = gain > search.wanted() + REACH_SHARE * abs(value if math.isfinite(value) else 0)
+        if master.confined and not (unfinished or lifted):
             master.reach_further(x)
+        elif gained and (hard or not unfinished):
             continue
-        if gained and (hard or not unfinished):
-            continue
-        if unfinished:
+        elif unfinished:
             search.call_seconds = min(2 * search.call_seconds, LONGEST_CALL_SECONDS)
         elif kind == "affine":
             kind = "quadratic"
@@ -142,7 +128,7 @@ def _add_cuts(
         for cut in result.cuts:
             if cut.type == "feasibility":
                 master.add_cut(None, cut)
-                gain += math.inf if cut.value > SHALLOWEST_CUT else 0
+                gain += math.inf if cut.value > SHALLOWEST_CUT * master.size(cut) else 0
             elif cut.value > theta[name]:
                 master.add_cut(name, cut)
                 gain += search.weights[name] * (cut.value - theta[name])

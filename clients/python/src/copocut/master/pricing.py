@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..expression import Expression
+from .problem import TwoStage
 from .relaxation import Relaxation
 from .search import Search
 
@@ -21,16 +22,23 @@ NEWTON_STEPS, IDLE_STEPS = 30, 4
 ACCURACY, LOOSEST = 0.05, 0.01
 
 
+def _cost_shares(problem: TwoStage) -> dict[str, Expression]:
+    own, costs = {b["name"]: set(b["first_stage"]) for b in problem.blocks}, problem.objective.linear
+    weights = {v: sum(b["weight"] for b in problem.blocks if v in own[b["name"]]) for v in costs}
+    slopes = {v: -cost / weights[v] for v, cost in costs.items() if weights[v] > 0}
+    return {name: Expression(linear={v: s for v, s in slopes.items() if v in own[name]}) for name in own}
+
+
 class Pricing:
     """Row b of an array is block b, and a column is a bounded variable in units of its range."""
 
     def __init__(self, search: Search, master: Relaxation) -> None:
         self._search, self._master, problem = search, master, search.problem
-        sides = {v["name"]: (v["lower"], v["upper"]) for v in problem.variables}
+        sides = {v["name"]: (v["lower"], v["upper"]) for v in problem.master["variables"]}
         self._units = {v: b - a for v, (a, b) in sides.items() if None not in (a, b) and a < b}
         self._has = np.array([[v in b["first_stage"] for v in self._units] for b in problem.blocks], float)
         self._weights = np.array([block["weight"] for block in problem.blocks])
-        self._centre, self._step, self._promised = problem.cost_shares(), math.nan, math.inf
+        self._centre, self._step, self._promised = _cost_shares(problem), math.nan, math.inf
         self._best = self._price(self._centre)
 
     def run(self, seconds: float) -> None:

@@ -5,16 +5,18 @@ first-stage variables: their types, bounds and rows. That changes φ only at poi
 """
 
 import math
-from collections import defaultdict
 from dataclasses import dataclass
 
 from ..client import Session
 from ..errors import ModelError
 from ..expression import Expression, Json
 from .scip import Program
+from .units import terms, typical, units_of
 
-# A bound that SCIP derives is widened by this share, to cover its tolerances.
-BOUND_MARGIN = 1e-6
+Sides = tuple[float | None, float | None]
+SIDES = ("lower", 1), ("upper", -1)
+# This share covers SCIP's tolerances, in a bound that it derives and in a point that it finds.
+MARGIN = 1e-6
 SECONDS_FOR_A_BOUND = 1.0
 
 
@@ -23,29 +25,27 @@ class TwoStage:
     """Everything minimises here. `sign` is −1 if the problem as stated maximises."""
 
     sign: int
-    variables: list[Json]
-    rows: list[Json]
+    master: Json
     objective: Expression
     blocks: list[Json]
+    units: dict[str, float]
+    cost_unit: float
 
-    def cost_shares(self) -> dict[str, Expression]:
-        """A slope for each block, such that the weighted slopes cancel the linear first-stage cost."""
-        weights: defaultdict[str, float] = defaultdict(float)
-        for block in self.blocks:
-            for name in block["first_stage"]:
-                weights[name] += block["weight"]
-        costs = self.objective.linear
-        slopes = {name: -cost / weights[name] for name, cost in costs.items() if weights[name] > 0}
-        return {
-            block["name"]: Expression(linear={v: slopes[v] for v in block["first_stage"] if v in slopes})
-            for block in self.blocks
-        }
+    def admits(self, x: Json) -> bool:
+        """Whether the master's rows hold at a point of SCIP's, each to a share of its largest term."""
+        for row in self.master["constraints"]:
+            body, room = Expression.from_json(row)(x), MARGIN * max([1, *map(abs, terms(row, x))])
+            if any(row[side] is not None and sign * (row[side] - body) > room for side, sign in SIDES):
+                return False
+        return True
 
 
 def read(session: Session) -> TwoStage:
     summary = session.summary()
     if not summary["blocks"] and not summary.get("master"):
         raise ModelError("the instance has neither a block nor a master")
+    if summary.get("risk"):
+        raise ModelError("this master takes no `risk`: use `copocut solve`")
     blocks = [session.block(block["name"]) for block in summary["blocks"]]
     sense = (summary.get("master") or summary["blocks"][0])["sense"]
     master = summary.get("master") or {"variables": [], "objective": {}, "constraints": []}
@@ -57,51 +57,46 @@ def read(session: Session) -> TwoStage:
     variables = {variable["name"]: variable for variable in master["variables"]}
     for stated in summary["variables"]:
         variables[stated["name"]] = _meet(variables.get(stated["name"], stated), stated)
-    for name in summary["first_stage"]:
-        variables[name] = _bounded(name, variables, master["constraints"])
+    master["variables"] = list(variables.values())
+    models = [master, *(block["model"] for block in blocks)]
+    units = units_of(models)
+    variables |= {name: _bounded(variables[name], master, units) for name in summary["first_stage"]}
     rows = [(Expression.from_json(row).names(), row) for row in master["constraints"]]
 
     def informed(block: Json) -> Json:
         model, own = block["model"], set(block["first_stage"])
-        model = {
-            "variables": [
-                _meet(v, variables[v["name"]]) if v["name"] in own else v for v in model["variables"]
-            ],
-            "objective": _scaled(model["objective"], sign).to_json(),
-            "constraints": model["constraints"] + [row | {"name": None} for used, row in rows if used <= own],
-        }
-        return {key: block[key] for key in ("name", "first_stage", "weight")} | {"model": model}
+        for variable in (v for v in model["variables"] if v["name"] in own):
+            variable |= _meet(variable, variables[variable["name"]])
+        model["constraints"] += [row | {"name": None} for used, row in rows if used <= own]
+        model |= {"sense": "min", "objective": (sign * Expression.from_json(model["objective"])).to_json()}
+        return {key: block[key] for key in ("name", "first_stage", "weight", "model")} | {"unfix": False}
 
-    objective = _scaled(master["objective"], sign)
-    return TwoStage(
-        sign, list(variables.values()), master["constraints"], objective, [*map(informed, blocks)]
+    master["variables"], objective = (
+        list(variables.values()),
+        sign * Expression.from_json(master["objective"]),
     )
+    cost_unit = typical(term for model in models for term in terms(model["objective"], units))
+    return TwoStage(sign, master, objective, [*map(informed, blocks)], units, cost_unit)
+
+
+def overlap(a: Sides, b: Sides) -> Sides:
+    lower, upper = ([bound for bound in pair if bound is not None] for pair in zip(a, b, strict=True))
+    return max(lower, default=None), min(upper, default=None)
 
 
 def _meet(a: Json, b: Json) -> Json:
     """The variable that has the restrictions of both."""
-    lower = max((v["lower"] for v in (a, b) if v["lower"] is not None), default=None)
-    upper = min((v["upper"] for v in (a, b) if v["upper"] is not None), default=None)
-    type = min(a["type"], b["type"], key=["binary", "integer", "continuous"].index)
+    lower, upper = overlap((a["lower"], a["upper"]), (b["lower"], b["upper"]))
+    type = "continuous" if a["type"] == b["type"] == "continuous" else "integer"
     return {"name": a["name"], "lower": lower, "upper": upper, "type": type}
 
 
-def _bounded(name: str, variables: dict[str, Json], rows: list[Json]) -> Json:
+def _bounded(variable: Json, master: Json, units: dict[str, float]) -> Json:
     """The variable with each missing bound taken from the master's rows, if they imply one."""
-    variable = dict(variables[name])
-    for side, direction in (("lower", 1), ("upper", -1)):
-        if variable[side] is None and rows:
-            program = Program(list(variables.values()), rows)
-            program.minimise(direction * program.x[name])
-            program.run(SECONDS_FOR_A_BOUND)
-            if math.isfinite(bound := program.bound()):
-                variable[side] = direction * (bound - BOUND_MARGIN * abs(bound))
+    for side, direction in SIDES:
+        if variable[side] is None and master["constraints"]:
+            program = Program(master, units)
+            program.minimise(direction * program.x[variable["name"]])
+            if math.isfinite(bound := program.solve(SECONDS_FOR_A_BOUND)[0]):
+                variable = variable | {side: direction * (bound - MARGIN * abs(bound))}
     return variable
-
-
-def _scaled(data: Json, factor: float) -> Expression:
-    terms = Expression.from_json(data)
-    linear = {name: factor * c for name, c in terms.linear.items()}
-    return Expression(
-        factor * terms.constant, linear, tuple((a, b, factor * c) for a, b, c in terms.quadratic)
-    )

@@ -7,8 +7,10 @@ optimum all lie on the wrong side. Where recourse is incomplete, they lie just o
 from collections.abc import Iterable
 from typing import Any
 
+from pyscipopt import quicksum
+
 from ..expression import Expression, Json
-from .scip import Program, quicksum
+from .scip import Program
 from .search import Search, Values
 
 # The heuristic gets this share of the time, and at least so many seconds when it runs.
@@ -31,13 +33,11 @@ class Recombination:
         points = {name: list(seen)[-LATEST_POINTS:] for name, seen in search.seen.items()}
         for name, point in search.points.items():
             points[name].append(point)
-        program = Program(problem.variables, problem.rows, for_points=True)
-        costs = [_add_block(program, block, points[block["name"]]) for block in problem.blocks]
-        program.minimise(problem.objective(program.x) + quicksum(costs))
-        program.model.setObjlimit(min(search.upper, program.model.infinity()))
-        program.model.setParam("limits/absgap", search.wanted() / 5)
-        program.run(min(max(allowed, LEAST_SECONDS), search.seconds()))
-        x = program.point()
+        program = Program(problem.master, problem.units, for_points=True)
+        cost = quicksum(_add_block(program, block, points[block["name"]]) for block in problem.blocks)
+        program.minimise(problem.objective(program.x) + cost)
+        seconds = min(max(allowed, LEAST_SECONDS), search.seconds())
+        _, x = program.solve(seconds, search.wanted() / 5, cutoff=search.upper)
         if x is not None and x != search.x:
             search.evaluate(x)
         self._spent += search.elapsed() - start

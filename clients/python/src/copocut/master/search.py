@@ -9,7 +9,7 @@ from typing import Literal, TypeVar
 
 from ..client import Session
 from ..errors import CopocutError
-from ..expression import Bounds, Expression
+from ..expression import Expression
 from ..results import Certificate, CutResult, Result
 from .problem import TwoStage
 
@@ -18,15 +18,14 @@ Kind = Literal["affine", "quadratic"]
 Values = dict[str, float]
 R = TypeVar("R", bound=Result)
 
-FIRST_CALL_SECONDS = 10.0
-KEPT_POINTS = 500
+FIRST_CALL_SECONDS, KEPT_POINTS = 10.0, 500
 # Blocks are solved to this share of the gap that is wanted.
 BLOCK_SHARE = 0.05
 
 
 @dataclass(frozen=True)
 class Progress:
-    """The optimum lies between the bounds. `gap` is their distance over max(1, |best value|)."""
+    """The optimum lies between the bounds. `gap` is their distance over max(unit, |best value|)."""
 
     lower_bound: float
     upper_bound: float
@@ -42,7 +41,6 @@ class Search:
         self.problem, self.gap = problem, gap
         self._session, self._start, self._end = session, start, end
         self.lower, self.upper, self.rounds = -math.inf, math.inf, 0
-        self.holds_within: Bounds = {}
         self.reasons: dict[str, str] = {}
         self.x: Values | None = None
         self.points: dict[str, Values] = {}
@@ -52,10 +50,8 @@ class Search:
         self.tolerance = BLOCK_SHARE * gap
 
     def cuts(self, x: Values, theta: Values, kind: Kind) -> Mapping[str, CutResult]:
-        known = {name: value for name, value in theta.items() if math.isfinite(value)}
-        found = self._session.cuts(
-            x, kind=kind, theta=known, tolerance=self.tolerance, time_limit=self.seconds()
-        )
+        known, tolerance = {name: t for name, t in theta.items() if math.isfinite(t)}, self.tolerance
+        found = self._session.cuts(x, kind=kind, theta=known, tolerance=tolerance, time_limit=self.seconds())
         for name, result in self._checked(found).items():
             self.seen[name] += [point.values for point in result.support]
         return found
@@ -73,21 +69,18 @@ class Search:
         values = {name: result.value for name, result in found.items() if result.value is not None}
         for name, point in points.items():
             self.seen[name].append(point)
-        value = self.total(x, values) if len(values) == len(found) else math.inf
+        value = self.total(x, values) if len(values) == len(found) and self.problem.admits(x) else math.inf
         if value < self.upper:
             self.upper, self.x, self.points = value, x, points
         return value
-
-    def prove(self, bound: float, holds_within: Bounds) -> None:
-        if bound > self.lower:
-            self.lower, self.holds_within = bound, holds_within
 
     def total(self, x: Values, values: Values) -> float:
         """f(x) + Σ weight·value."""
         return math.fsum([self.problem.objective(x), *(w * values[name] for name, w in self.weights.items())])
 
     def scale(self) -> float:
-        return max(1.0, next((abs(bound) for bound in (self.upper, self.lower) if math.isfinite(bound)), 0.0))
+        bounds = (abs(bound) for bound in (self.upper, self.lower) if math.isfinite(bound))
+        return max(min(1.0, self.problem.cost_unit), next(bounds, 0.0))
 
     def wanted(self) -> float:
         """The distance between the bounds that ends the search."""
@@ -106,12 +99,14 @@ class Search:
     def status(self) -> Status | None:
         """None while there is work to do and time for it."""
         if self.x is None and self.lower == math.inf:
-            return "stalled" if self.holds_within else "infeasible"
+            return "infeasible"
         if self.x is not None and self.upper - self.lower <= self.wanted():
             return "optimal"
         return None if self.remaining() else "time_limit"
 
     def progress(self) -> Progress:
+        if self.lower > self.upper + self.wanted():
+            raise CopocutError(f"SCIP's bound {self.lower} passes a feasible value; use `copocut solve`")
         # Points are feasible to a tolerance only, so the incumbent can be a hair below the bound.
         lower, upper = min(self.lower, self.upper), self.upper
         gap = math.inf if self.x is None else (upper - lower) / self.scale()

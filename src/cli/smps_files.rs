@@ -10,7 +10,7 @@ type Result<T> = std::result::Result<T, Box<dyn Error>>;
 
 /// The core, time and stoch files, each with its extensions.
 const ROLES: [(&str, &[&str]); 3] = [
-    ("core", &["cor", "core", "mps", "qps"]),
+    ("core", &["cor", "core", "mps", "qps", "lp"]),
     ("time", &["tim", "time"]),
     ("stoch", &["sto", "stoc", "stoch"]),
 ];
@@ -84,21 +84,55 @@ fn listed(list: &Path, limits: &Limits) -> Result<[PathBuf; 3]> {
     Ok(paths)
 }
 
+/// Whether the file's stem starts `stem`, as `cargo` does `cargo-16`, and `cargo1` does not `cargo16`.
+fn starts(file: &Path, stem: &str) -> bool {
+    let own = split_name(file).0;
+    let is_digit = |c: char| c.is_ascii_digit();
+    stem.strip_prefix(&own).is_some_and(|rest| !(own.ends_with(is_digit) && rest.starts_with(is_digit)))
+}
+
+/// An `.mps` or `.lp` file may be a core, but also the extensive form.
+fn may_be_extensive(file: &Path) -> bool {
+    matches!(split_name(file).1.as_str(), "mps" | "qps" | "lp")
+}
+
+/// The files of a role that a problem of this stem may have: those with the longest stem that starts it.
+/// A model file of a longer stem than the `.cor` file's could be either, so both are kept.
+fn namesakes<'f>(files: &'f [PathBuf], wanted: usize, stem: &str) -> Vec<&'f PathBuf> {
+    let length = |file: &PathBuf| split_name(file).0.len();
+    let mut found: Vec<_> =
+        files.iter().filter(|file| role(file) == Some(wanted) && starts(file, stem)).collect();
+    let longest = found.iter().copied().map(length).max();
+    let longest_certain = found.iter().copied().filter(|file| !may_be_extensive(file)).map(length).max();
+    found.retain(|file| match may_be_extensive(file) {
+        true => Some(length(file)) == longest && longest > longest_certain,
+        false => Some(length(file)) == longest_certain,
+    });
+    found
+}
+
+/// All files of a role, less the extensive forms that are named after a `.cor` file.
+fn all_of_role(files: &[PathBuf], wanted: usize) -> Vec<&PathBuf> {
+    let all = || files.iter().filter(|file| role(file) == Some(wanted));
+    let is_extensive = |file: &Path| {
+        may_be_extensive(file)
+            && all().any(|core| !may_be_extensive(core) && starts(core, &split_name(file).0))
+    };
+    all().filter(|file| !is_extensive(file)).collect()
+}
+
+/// One core often serves several stoch files, so the stoch file is found first, and its name picks the others.
 fn among(files: &[PathBuf], given: Option<&Path>) -> Result<[PathBuf; 3]> {
-    let find = |wanted: usize| -> Result<PathBuf> {
+    let given_stem = given.map(|given| split_name(given).0).unwrap_or_default();
+    let find = |wanted: usize, stoch_stem: &str| -> Result<PathBuf> {
+        let by_stoch = namesakes(files, wanted, stoch_stem);
         if let Some(given) = given.filter(|given| role(given) == Some(wanted)) {
-            return Ok(given.to_owned());
+            let fits = by_stoch.is_empty() || starts(given, stoch_stem) || given_stem.starts_with(stoch_stem);
+            let other = || format!("the stoch file here goes with {}; write a .smps list", shown(&by_stoch));
+            return if fits { Ok(given.to_owned()) } else { Err(other().into()) };
         }
-        let mut candidates: Vec<_> = files.iter().filter(|file| role(file) == Some(wanted)).collect();
-        // One core often serves several stoch files: `cargo-16.sto` goes with `cargo.cor`. And an `.mps`
-        // beside a `.cor` is the extensive form.
-        let stem = given.map(|given| split_name(given).0).unwrap_or_default();
-        let fit = |file: &Path| {
-            let (own, extension) = split_name(file);
-            (stem.starts_with(&own).then_some(own.len()), !extension.ends_with("ps"))
-        };
-        let best = candidates.iter().map(|file| fit(file)).max();
-        candidates.retain(|file| Some(fit(file)) == best);
+        let choices = [namesakes(files, wanted, &given_stem), by_stoch, all_of_role(files, wanted)];
+        let candidates = choices.into_iter().find(|choice| !choice.is_empty()).unwrap_or_default();
         let (name, extensions) = ROLES[wanted];
         match candidates[..] {
             [file] => Ok(file.clone()),
@@ -114,7 +148,9 @@ fn among(files: &[PathBuf], given: Option<&Path>) -> Result<[PathBuf; 3]> {
             .into()),
         }
     };
-    Ok([find(0)?, find(1)?, find(2)?])
+    let stoch = find(2, "")?;
+    let stem = split_name(&stoch).0;
+    Ok([find(0, &stem)?, find(1, &stem)?, stoch])
 }
 
 fn shown(files: &[&PathBuf]) -> String {

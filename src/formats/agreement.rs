@@ -5,7 +5,7 @@ use std::collections::HashMap;
 
 use super::block::{StatedBlock, in_block};
 use super::error::{Quoted, Result, invalid};
-use super::names::{is_auxiliary, most_alike, row_label};
+use super::names::{most_alike, row_label};
 use crate::model::{Block, Model, Variable, VariableKind};
 
 /// A master, indexed once for all of its blocks.
@@ -59,9 +59,9 @@ impl<'m> Agreement<'m> {
             is_settled[fixing.variable] |= in_master.is_some_and(|&value| fixing.admits(value));
         }
         let mut names = variables.iter().zip(is_settled).filter(|(_, is_settled)| !is_settled);
-        match names
-            .find(|(own, _)| self.variables.contains_key(own.name.as_str()) && !is_auxiliary(&own.name))
-        {
+        match names.find(|(own, _)| {
+            self.variables.contains_key(own.name.as_str()) && !Model::is_auxiliary(&own.name)
+        }) {
             None => Ok(()),
             Some((own, _)) => Err(invalid(format_args!(
                 "{} is a variable of the master, but is not in `first_stage`; list it there, or rename it if it \

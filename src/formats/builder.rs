@@ -68,7 +68,7 @@ impl<'a> Builder<'a> {
     pub fn add_general(&mut self, name: Option<&str>, mut construct: Construct) -> Result<()> {
         at_most(self.generals.len() + 1, self.limits.rows, "rows in a model")?;
         let name = match (name.filter(|name| !name.is_empty()), &construct) {
-            (_, &Construct::ZeroOr { variable: j, .. })
+            (_, &Construct::ZeroOr { variable: j, .. } | &Construct::IntegerBelow { variable: j, .. })
             | (None, &Construct::Definition { result: j, .. }) => {
                 label_of(&self.model.variables[j].name).to_owned()
             }
@@ -78,6 +78,9 @@ impl<'a> Builder<'a> {
         if let Construct::ZeroOr { lower, upper, .. } = &mut construct {
             (*lower, *upper) = interval(*lower, *upper)
                 .map_err(|error| error.within(format_args!("variable {}", Quoted(&name))))?;
+        }
+        if matches!(construct, Construct::IntegerBelow { threshold, .. } if threshold.abs() >= INFINITE) {
+            return Err(invalid(format_args!("the threshold of variable {} is not finite", Quoted(&name))));
         }
         self.generals.push(General { name, construct });
         Ok(())
@@ -89,6 +92,19 @@ impl<'a> Builder<'a> {
         let lower = std::mem::replace(&mut stated.lower, f64::NEG_INFINITY);
         let upper = std::mem::replace(&mut stated.upper, f64::INFINITY);
         Construct::ZeroOr { variable, lower, upper }
+    }
+
+    /// Gives each variable and row another name.
+    pub fn rename(&mut self, name_for: impl Fn(&str) -> String) -> Result<()> {
+        (self.index, self.name_bytes) = (HashMap::new(), 0);
+        for variable in std::mem::take(&mut self.model.variables) {
+            let j = self.declare(name_for(&variable.name), variable.lower)?;
+            (self.model.variables[j].upper, self.model.variables[j].kind) = (variable.upper, variable.kind);
+        }
+        for row in std::mem::take(&mut self.model.constraints) {
+            self.add_row(row.name.as_deref().map(&name_for).as_deref(), row.body, row.lower, row.upper)?;
+        }
+        Ok(())
     }
 
     fn admit_name(&mut self, name: &str, what: &str) -> Result<()> {

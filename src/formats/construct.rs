@@ -19,6 +19,8 @@ pub(super) enum Construct {
     Indicator { switch: usize, value: bool, row: usize },
     /// A semi-continuous variable.
     ZeroOr { variable: usize, lower: f64, upper: f64 },
+    /// Xpress's partial integer, which is continuous from the threshold up.
+    IntegerBelow { variable: usize, threshold: f64 },
     /// The first entry is at least the norm of the others.
     Cone { order: Order, entries: Vec<Expression> },
     /// Twice the product of the first two entries, neither negative, is at least the others' sum of squares.
@@ -82,6 +84,7 @@ impl Construct {
             Self::Sos { members, .. } => (members, &mut []),
             Self::Indicator { switch: variable, .. }
             | Self::ZeroOr { variable, .. }
+            | Self::IntegerBelow { variable, .. }
             | Self::PiecewiseCost { variable, .. } => (std::slice::from_mut(variable), &mut []),
             Self::Cone { entries, .. } | Self::RotatedCone { entries } => (&mut [], entries),
             Self::Definition { result, operands, .. } => (std::slice::from_mut(result), operands),

@@ -4,7 +4,7 @@ use serde::Deserialize;
 use serde::de::IgnoredAny;
 
 use super::error::{Cause, Quoted, Result};
-use super::json::parse_text;
+use super::json::parse_outline;
 use super::lines::{is_any_of, is_json, lines, sense};
 use super::{Format, Limits, qplib};
 
@@ -16,7 +16,7 @@ pub(super) fn detect(text: &str, limits: &Limits) -> Result<Format> {
     }
 
     if is_json(text) {
-        let outline: Outline = parse_text(text, limits)?;
+        let outline: Outline = parse_outline(text, limits)?;
         return Ok(if outline.version.is_some() { Format::Mof } else { Format::Json });
     }
     // First, because it opens with a name, which may be any word.

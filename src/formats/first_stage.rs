@@ -9,7 +9,7 @@ use wildmatch::WildMatchPattern;
 
 use super::error::{Cause, FormatError, Quoted, Result, invalid};
 use super::limits::{Limits, at_most};
-use super::names::{check_name, is_auxiliary, most_alike};
+use super::names::{check_name, most_alike};
 use crate::model::{Model, Variable, VariableKind};
 
 /// Each pattern is tried on every variable, so their number is capped to keep the work linear.
@@ -78,7 +78,7 @@ impl<S: AsRef<str>> FirstStage<'_, S> {
                 at_most(patterns, MAX_PATTERNS, "patterns in first_stage")?;
                 check_name(entry, "first-stage")?;
                 let is_candidate = |(name, _): &(&str, usize)| {
-                    name.starts_with(start) && (start.starts_with("__") || !is_auxiliary(name))
+                    name.starts_with(start) && (start.starts_with("__") || !Model::is_auxiliary(name))
                 };
                 let candidates: Vec<_> = names().filter(is_candidate).collect();
                 let bytes: usize = candidates.iter().map(|(name, _)| name.len()).sum();

@@ -1,7 +1,7 @@
 //! How much input is accepted.
 
 use super::error::{Cause, Result};
-use crate::model::Model;
+use crate::model::{Constraint, Model, Variable};
 
 /// A number of this size or more stands for infinity, as in most solvers.
 pub const INFINITE: f64 = 1e20;
@@ -56,6 +56,14 @@ impl Limits {
         (self.bytes / 32).max(1 << 20)
     }
 
+    /// Items in one JSON list or object. It is past every limit on a model's lists, so that those are named first.
+    pub(super) fn items(&self) -> usize {
+        [self.variables, self.rows, self.terms, self.blocks]
+            .into_iter()
+            .fold(1 << 20, usize::max)
+            .saturating_add(1)
+    }
+
     /// Bytes for what is read from one body, and from all that the service is reading at once.
     pub fn memory(&self) -> usize {
         self.bytes.saturating_mul(6).max(256 << 20)
@@ -73,11 +81,16 @@ impl Limits {
 
 /// The bytes that a model takes in memory.
 pub(super) fn footprint(model: &Model) -> usize {
-    let variables = model.variables.iter().map(|variable| size_of_val(variable) + variable.name.len());
-    let rows = model.constraints.iter();
-    let rows =
-        rows.map(|row| size_of_val(row) + row.name.as_ref().map_or(0, String::len) + row.body.memory());
-    variables.chain(rows).sum::<usize>() + model.objective.memory()
+    let rows = model.constraints.iter().map(row_footprint);
+    model.variables.iter().map(variable_footprint).chain(rows).sum::<usize>() + model.objective.memory()
+}
+
+pub(super) fn variable_footprint(variable: &Variable) -> usize {
+    size_of_val(variable) + variable.name.len()
+}
+
+pub(super) fn row_footprint(row: &Constraint) -> usize {
+    size_of_val(row) + row.name.as_ref().map_or(0, String::len) + row.body.memory()
 }
 
 /// The bytes of the variables' names in all of a model's terms.

@@ -1,5 +1,5 @@
 //! Turns the bytes that users send into models: the JSON form, and LP, MPS, QPLIB, MathOptFormat and
-//! SMPS files.
+//! SMPS files. Writes a model as LP or MPS.
 //!
 //! Every reader takes time and memory linear in its input and output, and either keeps the whole meaning of a file
 //! or refuses it with the cause and the place.
@@ -13,6 +13,7 @@ mod decimal;
 mod decode;
 mod detect;
 mod error;
+mod escape;
 mod first_stage;
 mod format;
 pub mod json;
@@ -27,6 +28,7 @@ mod qplib;
 mod read;
 mod reformulate;
 pub mod smps;
+mod write;
 
 pub use agreement::Agreement;
 pub use block::{BlockOptions, StatedBlock};
@@ -37,3 +39,4 @@ pub use first_stage::{FirstStage, Missing};
 pub use format::Format;
 pub use limits::{INFINITE, Limits, widened};
 pub use read::read_model;
+pub use write::{write_lp, write_mps};

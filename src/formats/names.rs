@@ -29,15 +29,22 @@ pub(super) fn row_label(name: Option<&str>, position: usize) -> String {
     name.map_or_else(|| format!("constraints[{position}]"), |name| format!("row {}", Quoted(name)))
 }
 
-/// Whether a name is of the form `__role(origin)`, which readers give to what they add.
-pub(super) fn is_auxiliary(name: &str) -> bool {
-    name.starts_with("__") && name.ends_with(')')
+/// Less punctuation and letter case, since writers respell `x[1]` as `x(1)` or `x_1`.
+fn letters(name: &str) -> String {
+    label_of(name).to_lowercase().replace(|c: char| !c.is_alphanumeric(), "")
 }
 
-/// The three names most like `wanted`, in words. Punctuation is passed over, since writers respell
-/// `x[1]` as `x(1)` or `x_1`.
+/// Whether two names differ by no more than a slip of the hand. Other digits make another index, not a slip.
+pub(super) fn is_misspelling(a: &str, b: &str) -> bool {
+    let digits = |name| str::bytes(name).filter(u8::is_ascii_digit);
+    a.len().abs_diff(b.len()) <= 2 && digits(a).eq(digits(b)) && {
+        let (a, b) = (letters(a), letters(b));
+        strsim::osa_distance(&a, &b) <= usize::from(a.len() >= 4)
+    }
+}
+
+/// The three names most like `wanted`, in words.
 pub(super) fn most_alike<'n>(wanted: &str, names: impl Iterator<Item = &'n str>) -> String {
-    let letters = |name: &str| label_of(name).to_lowercase().replace(|c: char| !c.is_alphanumeric(), "");
     let wanted = letters(wanted);
     let scored = |name| (strsim::jaro_winkler(&wanted, &letters(name)), name);
     let mut alike: Vec<_> = names.take(MOST_COMPARED).map(scored).collect();

@@ -32,6 +32,11 @@ impl Fixing {
 }
 
 impl Model {
+    /// Whether a name is of the form `__role(origin)`, which marks what was added to the user's model.
+    pub fn is_auxiliary(name: &str) -> bool {
+        name.starts_with("__") && name.ends_with(')')
+    }
+
     /// First those by equal bounds, then those by an equation in one variable.
     pub fn fixings(&self) -> impl Iterator<Item = Fixing> {
         let by_bounds = self.variables.iter().enumerate().filter(|(_, stated)| stated.lower == stated.upper);
@@ -65,9 +70,13 @@ impl Block {
         self.model.fixings().filter(|fixing| is_first_stage[fixing.variable]).collect()
     }
 
-    /// The fixings that may be left over from solving the block alone at a trial point.
+    /// The fixings that may be left over from solving the block alone at a trial point. A row that a reader
+    /// added, such as `__range(x)`, is part of a constraint that the user meant.
     pub fn doubtful_fixings(&self) -> Vec<Fixing> {
-        self.fixings()
+        let is_added = |i: usize| self.model.constraints[i].name.as_deref().is_some_and(Model::is_auxiliary);
+        let mut fixings = self.fixings();
+        fixings.retain(|fixing| !fixing.row.is_some_and(is_added));
+        fixings
     }
 
     pub fn first_stage_names(&self) -> impl Iterator<Item = &str> {

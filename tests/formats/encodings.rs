@@ -1,6 +1,9 @@
 //! Files as people save them.
 
-use crate::support::{assert_refused, fixture, gzip, read, read_instance, try_read};
+use base64::prelude::{BASE64_STANDARD, Engine};
+use serde_json::json;
+
+use crate::support::{assert_refused, fixture, gzip, read, read_instance, try_read, variables};
 
 fn savings(text: &str) -> Vec<Vec<u8>> {
     let marked = format!("\u{feff}{text}");
@@ -9,8 +12,6 @@ fn savings(text: &str) -> Vec<Vec<u8>> {
         marked.clone().into(),
         utf16(&marked, u16::to_le_bytes),
         utf16(&marked, u16::to_be_bytes),
-        utf16(text, u16::to_le_bytes),
-        marked.chars().flat_map(|c| u32::from(c).to_le_bytes()).collect(),
         text.replace('\n', "\r\n").into(),
         text.replace('\n', "\r").into(),
         text.replace('\n', " \n\n \t\n").into(),
@@ -57,18 +58,38 @@ fn a_legacy_code_page_is_harmless_in_a_comment_and_refused_in_a_name() {
     assert_refused(read_instance(b"{\n \"co\xfbt\": 1}"), "bad_encoding", &["line 2, column 5", "UTF-8"]);
 }
 
+const DECLARED: &[u8] = b"\\ENCODING=ISO-8859-1\n\\Problem name: usine\nMinimize\n 3 d\xe9p\xf4t\nEnd";
+
 #[test]
-fn so_it_is_in_a_file_within_an_instance() {
-    let body = fixture("instance.json");
-    let with = |after: &str, bytes: &[u8]| {
-        let (head, tail) = body.split_at(body.find(after).unwrap() + after.len());
-        read_instance([head.as_bytes(), bytes, tail.as_bytes()].concat())
+fn a_declared_encoding_is_heeded() {
+    assert_eq!(variables(&read(DECLARED)), ["dépôt 0..inf"]);
+    assert_eq!(read(gzip(DECLARED)), read(DECLARED));
+    assert_refused(try_read("\\ENCODING=EBCDIC\nmin\nend"), "bad_encoding", &["`EBCDIC`"]);
+}
+
+#[test]
+fn an_instance_carries_bytes_in_base64_and_text_as_it_is() {
+    let with = |file| {
+        read_instance(json!({"blocks": [{"name": "b", "first_stage": ["dépôt"], "file": file}]}).to_string())
     };
-    assert_eq!(with("<= 4", b" \\\\ \\\"caf\xe9"), Ok(read_instance(&body).unwrap()));
-    assert_refused(with("x + q1", b"\xe9"), "bad_encoding", &["block `b`", "UTF-8"]);
-    assert_refused(with("\"sum", b"\xe9"), "bad_encoding", &["line 11", "UTF-8"]);
-    // Shift JIS for one character; taken for two, it would undo the line break after it.
-    assert_refused(with("\\nst", b" \\\\ \x95\x5c"), "bad_encoding", &["UTF-8"]);
+    let model = |file| with(file).unwrap().blocks.remove(0).model;
+    let encoded = BASE64_STANDARD.encode(gzip(DECLARED));
+    assert_eq!(model(json!({"base64": format!("{}\n{}", &encoded[..8], &encoded[8..])})), read(DECLARED));
+    let text: String = DECLARED.iter().map(|&byte| char::from(byte)).collect();
+    assert_eq!(model(json!({"text": text})), read(DECLARED));
+    assert_refused(with(json!({"text": text, "base64": encoded})), "invalid_field", &["block `b`", "both"]);
+    assert_refused(with(json!({})), "invalid_field", &["`text` or `base64`"]);
+    assert_refused(with(json!({"base64": "min x"})), "bad_encoding", &["`base64`"]);
+}
+
+#[test]
+fn a_wide_encoding_is_not_guessed() {
+    let text = fixture("highs.lp");
+    let unmarked: Vec<_> = text.encode_utf16().flat_map(u16::to_le_bytes).collect();
+    let utf32: Vec<_> = format!("\u{feff}{text}").chars().flat_map(|c| u32::from(c).to_le_bytes()).collect();
+    for bytes in [unmarked, utf32] {
+        assert_refused(try_read(bytes), "bad_encoding", &["save it as UTF-8"]);
+    }
 }
 
 #[test]
@@ -77,7 +98,6 @@ fn other_data_is_refused_for_what_it_is() {
     assert_refused(try_read(&packed[..packed.len() - 9]), "bad_encoding", &["gzip"]);
     assert_refused(try_read(gzip(&packed)), "bad_encoding", &["twice"]);
     assert_refused(try_read(b"PK\x03\x04..."), "bad_encoding", &["zip"]);
-    assert_refused(try_read(b"\xff\xfem\0i"), "bad_encoding", &["UTF-16"]);
     assert_refused(try_read("g3 1 1 0\n"), "unknown_format", &["`g3 1 1 0`"]);
     assert_refused(try_read(" \n"), "unknown_format", &["empty"]);
     for name in ["highs.lp", "highs.mps"] {

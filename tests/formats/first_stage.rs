@@ -1,12 +1,13 @@
-use copocut::formats::{FirstStage, FormatError, Limits, Missing};
+use copocut::formats::{BlockOptions, FormatError, Limits, Missing};
 
-use crate::support::{assert_refused, read, read_instance, variables};
+use crate::support::{assert_refused, read_instance, variables};
 
-fn select(entries: &[&str]) -> Result<Vec<usize>, FormatError> {
+fn select(first_stage: &[&str]) -> Result<Vec<usize>, FormatError> {
     let names = ["x[1,2]", "x[2,1]", "q*", "q1", "aba", "θ", "__on(q1)"]
         .map(|name| format!(r#"{{"name": "{name}"}}"#));
-    let mut model = read(format!(r#"{{"variables": [{}]}}"#, names.join(",")));
-    FirstStage { entries, unfix: false, missing: Missing::Refuse }.settle(&mut model, &Limits::default())
+    let file = format!(r#"{{"variables": [{}]}}"#, names.join(","));
+    let options = BlockOptions { first_stage, unfix: None, missing: Missing::Refuse, weight: 1.0 };
+    options.read("b", file.as_bytes(), None, &Limits::default()).map(|stated| stated.block.first_stage)
 }
 
 #[test]
@@ -26,6 +27,7 @@ fn an_exact_name_wins_over_a_pattern() {
 fn an_entry_that_selects_nothing_is_refused() {
     assert_refused(select(&["x(1,2)"]), "invalid_model", &["`x(1,2)`", "such as `x[1,2]`"]);
     assert_refused(select(&["ab*ba"]), "invalid_model", &["`ab*ba`"]);
+    assert_refused(select(&["a?a*"]), "invalid_model", &["`a?a*`"]);
     assert_refused(select(&["q1", "q1"]), "invalid_model", &["twice"]);
     assert_refused(select(&["q1,q2"]), "invalid_model", &["an entry of its own"]);
 }

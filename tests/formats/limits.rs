@@ -1,5 +1,7 @@
+use base64::prelude::{BASE64_STANDARD, Engine};
 use copocut::formats::json::InstanceJson;
 use copocut::formats::{Limits, parse_json, read_model};
+use serde_json::{Value, json};
 
 use crate::support::{assert_refused, fixture, gzip, read, try_read};
 
@@ -84,4 +86,43 @@ fn a_body_is_refused_before_it_takes_too_much_memory() {
     let limits = Limits { bytes: 32 << 20, ..Limits::default() };
     let body = format!(r#"{{"blocks": [{{"first_stage": [{}"#, r#""","#.repeat(7 << 20));
     assert_refused(parse_json::<InstanceJson>(body.as_bytes(), &limits), "too_large", &["bytes of memory"]);
+}
+
+fn mof(variables: &[String], constraint: Value) -> String {
+    let variables: Vec<_> = variables.iter().map(|name| json!({"name": name})).collect();
+    let objective = json!({"sense": "feasibility"});
+    json!({"version": {"major": 1}, "variables": variables, "objective": objective, "constraints": [constraint]}).to_string()
+}
+
+#[test]
+fn a_long_name_counts_at_each_use() {
+    let names: Vec<_> = (0..200).map(|k| format!("{k}{}", "_".repeat(10_000))).collect();
+    let root = json!({"type": "abs2", "args": [{"type": "+", "args": names}]});
+    let row = json!({"function": {"type": "ScalarNonlinearFunction", "root": root}, "set": {"type": "LessThan", "upper": 1}});
+    assert_refused(try_read(mof(&names, row)), "too_large", &["bytes in names"]);
+}
+
+#[test]
+fn a_long_list_is_refused_before_it_is_built() {
+    let limits = Limits { variables: 9, rows: 9, terms: 99, blocks: 2, ..Limits::default() };
+    let vector = |length| {
+        let function = json!({"type": "VectorAffineFunction", "terms": [], "constants": vec![0; length]});
+        mof(&[], json!({"function": function, "set": {"type": "Zeros", "dimension": length}}))
+    };
+    assert_refused(read_model(vector(10).as_bytes(), None, &limits), "too_large", &["9 entries in a vector"]);
+    assert_refused(
+        read_model(vector(1_100_000).as_bytes(), None, &limits),
+        "too_large",
+        &["items in a JSON list"],
+    );
+    assert_refused(parse_json::<Value>(br#"{"blocks": ["a", "b", "c""#, &limits), "too_large", &["2 blocks"]);
+}
+
+#[test]
+fn the_files_of_an_instance_share_the_limit_on_bytes() {
+    let file = json!({"base64": BASE64_STANDARD.encode(gzip(format!("min\nend{}", " ".repeat(600))))});
+    let blocks = ["a", "b"].map(|name| json!({"name": name, "first_stage": [], "file": file}));
+    let instance: InstanceJson = serde_json::from_value(json!({"blocks": blocks})).unwrap();
+    let limits = Limits { bytes: 1000, ..Limits::default() };
+    assert_refused(instance.to_instance(&limits), "too_large", &["block `b`", "all files"]);
 }

@@ -1,4 +1,4 @@
-use crate::support::{assert_refused, objective, read, rows, try_read, variables};
+use crate::support::{assert_refused, fixture, objective, read, rows, try_read, variables};
 
 fn objective_of(text: &str) -> String {
     objective(&read(format!("min\n{text}\nst\nend")))
@@ -120,7 +120,7 @@ fn a_semicontinuous_variable_takes_exactly_its_values() {
     for (lower, upper) in [(2, 5), (-5, -2), (-2, 3), (0, 4), (3, 2)] {
         let model = read(format!("min\n x\nsemi-continuous\n x\nbounds\n {lower} <= x <= {upper}\nend"));
         for x in -7..=7 {
-            let feasible = [0.0, 1.0].iter().any(|&on| model.violation(&[f64::from(x), on]) == 0.0);
+            let feasible = [0.0, 1.0].iter().any(|&on| model.is_feasible(&[f64::from(x), on]));
             assert_eq!(feasible, x == 0 || (lower..=upper).contains(&x), "{x} in {lower}..{upper}");
         }
     }
@@ -162,4 +162,68 @@ fn a_slip_is_refused_with_line_and_column() {
     }
     assert_refused(try_read("max: 3x + 2y;\nc: x <= 1;"), "syntax_error", &["lp_solve"]);
     assert_refused(try_read("min\n 1e20 x\nend"), "invalid_model", &["objective", "`x`", "not finite"]);
+}
+
+#[test]
+fn free_after_an_upper_bound_keeps_it() {
+    assert_eq!(
+        variables(&read("min\n x\nbounds\n x <= 6\n x Free\n y free\n y <= 2\nend")),
+        ["x -inf..6", "y -inf..2"]
+    );
+    assert_refused(
+        try_read("min\n x\nbounds\n x >= 1\n x free\nend"),
+        "invalid_model",
+        &["line 5", "`x` is free"],
+    );
+}
+
+#[test]
+fn a_name_starts_with_a_digit_for_pulp_and_is_refused_where_that_is_open() {
+    let pulp = |body| try_read(format!("\\* plan *\\\nMinimize\nOBJ: {body}\nEnd"));
+    assert_eq!(
+        objective(&pulp("2030_cap + 2040_cap - 3 1st").unwrap()),
+        "Min 1 2030_cap, 1 2040_cap, -3 1st"
+    );
+    assert_refused(pulp("2x + 3x"), "syntax_error", &["`3x`", "a name or a multiple"]);
+    assert_refused(try_read("min\n 2030_cap\nend"), "syntax_error", &["`2030_cap`", "a name or a multiple"]);
+}
+
+#[test]
+fn punctuation_makes_no_variable_by_accident() {
+    assert_eq!(objective_of("4 steam_t/h + a,b"), "Min 4 steam_t/h, 1 a,b");
+    assert_eq!(objective(&read("\\Problem name: a\nmin\n x + x/2\nend")), "Min 1 x, 1 x/2");
+    for list in ["a, b", "a,b", "a, b;"] {
+        let model = read(format!("min\n a + b\ngenerals\n {list}\nend"));
+        assert_eq!(variables(&model), ["a 0..inf integer", "b 0..inf integer"]);
+    }
+    for (body, code, word) in [
+        ("a - b;", "syntax_error", "`b;`"),
+        ("a\ngenerals\n a,c", "syntax_error", "`a,c`"),
+        ("a/2", "unsupported_feature", "`a/2`"),
+        ("a/b + b", "unsupported_feature", "`a/b`"),
+    ] {
+        assert_refused(try_read(format!("min\n {body}\nend")), code, &[word]);
+    }
+}
+
+#[test]
+fn xpress_writes_one_model_in_two_formats() {
+    // The formats put the variables and rows in different orders, and LP splits a range.
+    let summary = |name| {
+        let model = read(fixture(name));
+        let mut variables = variables(&model);
+        variables.sort();
+        (variables, model.sense, model.objective.constant, model.constraints.len())
+    };
+    let (lp, mps) = (summary("xpress.lp"), summary("xpress.mps"));
+    assert_eq!((&lp.0, lp.1, lp.2, lp.3), (&mps.0, mps.1, mps.2, mps.3 + 1));
+    for variable in [
+        "w[1,2] 0..inf",
+        "b 0..9 integer",
+        "__on(b) 0..1 binary",
+        "__whole(c) 0..4 integer",
+        "__open(s1) 0..1 binary",
+    ] {
+        assert!(lp.0.contains(&variable.to_owned()), "{variable} is not in {:?}", lp.0);
+    }
 }

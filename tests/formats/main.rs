@@ -1,7 +1,10 @@
 //! The readers, against models worked out by hand, files from real writers, and round trips.
 
+mod agreement;
 mod docs;
 mod encodings;
+mod enumeration;
+mod export;
 mod first_stage;
 mod json;
 mod limits;
@@ -10,6 +13,7 @@ mod mof;
 mod mps;
 mod qplib;
 mod reformulations;
+mod risk;
 mod round_trip;
 mod smps;
 mod support;

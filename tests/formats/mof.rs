@@ -42,3 +42,15 @@ fn the_rest_of_the_format_is_refused() {
         assert_refused(try_read(file.replace(from, to)), code, &words);
     }
 }
+
+#[test]
+fn a_hyperrectangle_gives_each_entry_its_sides() {
+    let with = |sides| {
+        try_read(
+            fixture("blend.mof.json").replace(r#""Nonpositives""#, &format!(r#""HyperRectangle", {sides}"#)),
+        )
+    };
+    let model = with(r#""lower": [-1, -Infinity], "upper": [2, 3]"#).unwrap();
+    assert_eq!(rows(&model)[1..], ["pair[1]: 6 y, -9 in -1..2", "pair[2]: 1 b in -inf..3"]);
+    assert_refused(with(r#""lower": [0, 0], "upper": [2]"#), "invalid_model", &["row `pair`", "2 numbers"]);
+}

@@ -56,6 +56,7 @@ fn each_bound_type_and_default() {
         (" MI b x", "-inf..inf", "-inf..inf integer"),
         (" PL b x", "0..inf", "0..inf integer"),
         (" LO b x -1e20\n UP b x Infinity", "-inf..inf", "-inf..inf integer"),
+        (" LI b x 0\n MI b x", "-inf..inf integer", "-inf..inf integer"),
         (" BV b x", "0..1 binary", "0..1 binary"),
         (" FX b x 1\n BV b x", "1..1 binary", "1..1 binary"),
         (" LI b x -2\n UI b x 3", "-2..3 integer", "-2..3 integer"),
@@ -101,9 +102,7 @@ fn the_fixed_layout_allows_spaces_in_names() {
 
 #[test]
 fn records_may_sit_at_the_margin_and_be_named_like_sections() {
-    let model = read(
-        "ROWS\nN NAME\nG RHS\nCOLUMNS\nROWS RHS 2 $ remark\nROWS RHS 1\nSOS RHS 5\nRHS\nRHS RHS 4\nENDATA",
-    );
+    let model = read("ROWS\nN NAME\nG RHS\nCOLUMNS\nROWS RHS 3 $ remark\nSOS RHS 5\nRHS\nRHS RHS 4\nENDATA");
     assert_eq!(rows(&model), ["RHS: 3 ROWS, 5 SOS in 4..inf"]);
 }
 
@@ -119,7 +118,13 @@ fn what_is_wrong_or_ambiguous_is_refused() {
         ("ROWS\n N o 2 1 0 0", "unsupported_feature", ["line 9", "multiple objectives"]),
         (" x d 1", "invalid_model", ["line 8, column 4", "row `d`"]),
         ("ROWS\n E c", "invalid_model", ["line 9", "twice"]),
-        ("BOUNDS\n UP b z 1", "invalid_model", ["line 9, column 7", "column `z`"]),
+        ("BOUNDS\n UP b X 1", "invalid_model", ["line 9, column 7", "is `x` meant"]),
+        (" stock c 1\nBOUNDS\n UP b stokc 1", "invalid_model", ["`stokc`", "is `stock` meant"]),
+        (" x cost 1", "invalid_model", ["column `x`", "two entries in the objective"]),
+        (" y c 2", "invalid_model", ["column `y`", "two entries in row `c`"]),
+        ("QUADOBJ\n x y 1\n y x 1", "invalid_model", ["line 9", "one triangle"]),
+        ("BOUNDS\n LI b x 1\n MI b x", "invalid_model", ["line 10", "two different lower"]),
+        ("BOUNDS\nENDATA\n UP b x 1", "syntax_error", ["line 10", "after ENDATA"]),
         ("BOUNDS\n UP b x 1\n UP b x 2", "invalid_model", ["line 10", "two different upper"]),
         ("RHS\n r c 1\n r c 2", "invalid_model", ["line 10", "two different right"]),
         ("RHS\n r c 1\n s cost 2", "invalid_model", ["line 10", "second set"]),
@@ -136,4 +141,23 @@ fn what_is_wrong_or_ambiguous_is_refused() {
         assert_refused(try_read(file(tail)), code, &words);
     }
     assert_refused(try_read(file("").replace("ENDATA", "")), "syntax_error", &["cut short"]);
+}
+
+#[test]
+fn a_variable_may_be_in_no_row() {
+    assert_eq!(
+        variables(&read(file(" cap1 c 1\nBOUNDS\n UP b cap2 3\n FR b z")))[3..],
+        ["cap2 0..3", "z -inf..inf"]
+    );
+}
+
+#[test]
+fn pyomo_means_both_triangles_once() {
+    let text = format!("* Source:     Pyomo MPS Writer\n{}", file("QUADOBJ\n x x 2\n x y 1\n y x 1"));
+    assert_eq!(objective(&read(text)), "Min 1 x, 1 x*x, 1 x*y");
+}
+
+#[test]
+fn notes_may_follow_the_end() {
+    assert_eq!(read(file("") + "IMPORTANCES\n x 2\n y 1\n"), read(file("")));
 }

@@ -31,3 +31,11 @@ fn a_damaged_file_is_refused_with_its_line() {
         assert_refused(try_read(file.replace(from, to)), "syntax_error", &words);
     }
 }
+
+#[test]
+fn galahad_counts_an_entry_for_its_mirror_image_too() {
+    let file =
+        |name| format!("{name},QBN,minimize,2,2,1 1 4,1 2 6,0,0,0,1e20,0,0,0,0,0,0").replace(',', "\n");
+    assert_eq!(objective(&read(file("written by GALAHAD"))), "Min 2 x1*x1, 6 x1*x2");
+    assert_refused(try_read(file("mine")), "invalid_model", &["line 7", "above the diagonal"]);
+}

@@ -48,7 +48,7 @@ fn each_file_means_the_model_that_was_written() {
                     && (1.0..=5.0).contains(&(p + n + k))
                     && (!curved_row || q * q - 3.0 * p * q + b <= 6.0);
                 let z = point(&model, values);
-                let found = (model.objective.value(&z), model.violation(&z) == 0.0);
+                let found = (model.objective.value(&z), model.is_feasible(&z));
                 let expected = (3.0 * p + n + k + b + u / 4.0 + 7.0 + curve, feasible);
                 assert_eq!(found, expected, "{writer}.{suffix} at {values:?}");
             }

@@ -17,7 +17,7 @@ pub use file::FileJson;
 pub use general::{GeneralJson, GeneralTypeJson};
 pub use instance::{BlockJson, InstanceJson, InstanceView};
 pub use model::{ModelJson, SenseJson, VariableJson, VariableTypeJson};
-pub(super) use parse::{parse_body, parse_model, parse_text};
+pub(super) use parse::{parse_body, parse_graph, parse_model, parse_outline};
 pub use risk::{MeasureJson, RiskJson};
 
 /// Reads `null` as an absent field, which is how most serialisers write one.

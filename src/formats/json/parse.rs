@@ -17,8 +17,13 @@ pub(in crate::formats) fn parse_model(text: &str, limits: &Limits) -> Result<Mod
     parse(text, Role::Model, limits)
 }
 
-/// For JSON of another shape, of which only the depth and the number of objects are limited.
-pub(in crate::formats) fn parse_text<T: DeserializeOwned>(text: &str, limits: &Limits) -> Result<T> {
+/// For MathOptFormat, whose reader counts the variables, rows and terms.
+pub(in crate::formats) fn parse_graph<T: DeserializeOwned>(text: &str, limits: &Limits) -> Result<T> {
+    parse(text, Role::Graph, limits)
+}
+
+/// For a look at JSON of which next to nothing is kept.
+pub(in crate::formats) fn parse_outline<T: DeserializeOwned>(text: &str, limits: &Limits) -> Result<T> {
     parse(text, Role::Other, limits)
 }
 

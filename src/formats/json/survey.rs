@@ -15,6 +15,8 @@ const INFINITY: (&str, &str) = ("Infinity", "1.00e308");
 const OBJECT_BYTES: usize = 128;
 const STRING_BYTES: usize = 32;
 const ITEM_BYTES: usize = 8;
+/// Any item of a list in MathOptFormat may be a node of an expression, in a vector that grows by doubling.
+const NODE_BYTES: usize = 48;
 
 /// What an object or an array is to the JSON form.
 #[derive(Clone, Copy, PartialEq)]
@@ -28,6 +30,8 @@ pub(super) enum Role {
     Rows,
     Expression,
     Terms,
+    /// A MathOptFormat file.
+    Graph,
     Other,
 }
 
@@ -63,6 +67,8 @@ struct Survey<'a> {
     limits: &'a Limits,
     root: Role,
     open: Vec<Role>,
+    /// Each open bracket, and its items so far.
+    items: Vec<(u8, usize)>,
     /// The last string, with its quotes. Before a bracket, that is its key.
     string: &'a str,
     key: Cow<'a, str>,
@@ -77,8 +83,19 @@ struct Survey<'a> {
 /// Checks the limits, and respells `Infinity` outside strings.
 pub(super) fn surveyed<'a>(text: &'a str, root: Role, limits: &Limits) -> Result<Cow<'a, str>> {
     let (open, key, model) = (vec![], Cow::Borrowed(""), Counts::default());
-    let mut survey =
-        Survey { limits, root, open, string: "", key, blocks: 0, block: None, model, objects: 0, memory: 0 };
+    let mut survey = Survey {
+        limits,
+        root,
+        open,
+        items: vec![],
+        string: "",
+        key,
+        blocks: 0,
+        block: None,
+        model,
+        objects: 0,
+        memory: 0,
+    };
     let mut standard = Cow::Borrowed(text);
     let mut bytes = text.bytes().enumerate();
     while let Some((i, byte)) = bytes.next() {
@@ -93,10 +110,11 @@ pub(super) fn surveyed<'a>(text: &'a str, root: Role, limits: &Limits) -> Result
                 survey.string(&text[i..end])
             }
             b':' => survey.colon(),
-            b',' => survey.keep(ITEM_BYTES),
+            b',' => survey.comma(),
             b'[' | b'{' => survey.enter(byte),
             b']' | b'}' => {
                 survey.open.pop();
+                survey.items.pop();
                 continue;
             }
             b'I' if is_word_at(text, i, INFINITY.0) => {
@@ -115,6 +133,7 @@ impl<'a> Survey<'a> {
         let parent = self.open.last().copied();
         let role = parent.map_or(self.root, |parent| parent.of_child(&self.key, bracket));
         self.open.push(role);
+        self.items.push((bracket, 1));
         at_most(self.open.len(), self.limits.nesting, "levels of nesting")?;
         match (parent, role) {
             (_, Role::Model) => self.model = Counts::default(),
@@ -136,6 +155,16 @@ impl<'a> Survey<'a> {
         self.keep(OBJECT_BYTES)
     }
 
+    fn comma(&mut self) -> Result<()> {
+        let Some((bracket, items)) = self.items.last_mut() else { return Ok(()) };
+        match self.open.last() {
+            Some(Role::Blocks) => count(items, self.limits.blocks, "blocks in an instance or a call")?,
+            _ => count(items, self.limits.items(), "items in a JSON list or object")?,
+        }
+        let is_node = self.root == Role::Graph && *bracket == b'[';
+        self.keep(if is_node { NODE_BYTES } else { ITEM_BYTES })
+    }
+
     fn string(&mut self, quoted: &'a str) -> Result<()> {
         self.string = quoted;
         if self.open.last() == Some(&Role::Block) && self.key == "name" {
@@ -149,7 +178,9 @@ impl<'a> Survey<'a> {
         if role.has_keys_of_note() {
             self.key = unquoted(self.string);
         }
-        let is_field = role.has_keys_of_note() || self.open.ends_with(&[Role::Variables, Role::Other]);
+        let is_field = self.root == Role::Graph
+            || role.has_keys_of_note()
+            || self.open.ends_with(&[Role::Variables, Role::Other]);
         if is_field {
             // The name of a field is not kept.
             self.memory = self.memory.saturating_sub(STRING_BYTES + ITEM_BYTES + self.string.len());

@@ -1,11 +1,11 @@
 //! Sums of terms, with quadratic parts in `[ ]`. A bracket means what it says: only a written `/ 2` halves it.
 
 use super::Reader;
+use super::dialect::Dialect;
 use super::lexer::{Kind, Place};
 use super::section::{Section, keyword};
 use crate::formats::decimal;
-use crate::formats::error::{Quoted, Result, syntax, unsupported};
-use crate::formats::lines::is_any_of;
+use crate::formats::error::{Result, syntax, unsupported};
 use crate::model::Expression;
 
 /// What a sum is part of, which decides where it may end.
@@ -15,8 +15,6 @@ pub(super) enum Context {
     Row,
     Bracket,
 }
-
-const FUNCTIONS: &[&str] = &["abs", "cos", "exp", "ln", "log", "log10", "log2", "sin", "sqrt", "tan", "tanh"];
 
 impl Reader<'_> {
     /// Ends before the first token that continues no term. It may be empty.
@@ -85,7 +83,7 @@ impl Reader<'_> {
         if context == Context::Objective && coefficient == 1.0 && self.take_cost_placeholder() {
             return Ok(());
         }
-        let i = self.factor()?;
+        let i = self.variable()?;
         match self.second_factor(i, context)? {
             Some(j) => sum.quadratic.push((i, j, coefficient)),
             None => sum.linear.push((i, coefficient)),
@@ -98,7 +96,7 @@ impl Reader<'_> {
     }
 
     fn second_factor(&mut self, first: usize, context: Context) -> Result<Option<usize>> {
-        if self.token.spaced
+        if self.token.dialect == Dialect::Spaced
             && context != Context::Bracket
             && matches!(self.token.kind, Kind::Times | Kind::Power)
         {
@@ -116,27 +114,7 @@ impl Reader<'_> {
         let implied = context == Context::Bracket
             && self.token.kind == Kind::Name
             && self.section_at(self.token).is_none();
-        if implied || self.take(Kind::Times) { self.factor().map(Some) } else { Ok(None) }
-    }
-
-    fn factor(&mut self) -> Result<usize> {
-        // The format would take `exp(x)` for a new variable, which its author cannot have meant.
-        if let Some((function, argument)) = self.token.text.strip_suffix(')').and_then(|t| t.split_once('('))
-            && is_any_of(function, FUNCTIONS)
-        {
-            self.calls.push((self.token.text, argument));
-        }
-        self.variable()
-    }
-
-    /// Refuses a function of a variable. One such as `log(1)` is an indexed name.
-    pub(super) fn refuse_calls(&self) -> Result<()> {
-        let is_variable = |word: &str| self.builder.find(word).is_some();
-        let of_variable = |argument: &str| argument.split(['+', '-', '*', '/', '^']).any(is_variable);
-        self.calls.iter().find(|(_, argument)| of_variable(argument)).map_or(Ok(()), |(call, _)| {
-            Err(unsupported(format_args!("nonlinear terms such as {}", Quoted(call)))
-                .at_piece(self.text, call))
-        })
+        if implied || self.take(Kind::Times) { self.variable().map(Some) } else { Ok(None) }
     }
 
     fn bracket(&mut self, mut factor: f64, sum: &mut Expression) -> Result<()> {

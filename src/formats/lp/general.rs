@@ -10,11 +10,13 @@ use crate::formats::lines::{is_any_of, look_up};
 use crate::formats::names::row_label;
 use crate::model::Expression;
 
+const SET_TYPES: &[(&[&str], usize)] = &[(&["s1"], 1), (&["s2"], 2)];
+
 impl Reader<'_> {
     /// The width of the set, if an `S1 ::` or `S2 ::` starts here.
     pub(super) fn sos_type(&self) -> Option<usize> {
         let colon = self.token.next();
-        let width = look_up(self.token.text, &[(&["s1"], 1), (&["s2"], 2)]);
+        let width = look_up(self.token.text, SET_TYPES);
         width.filter(|_| colon.kind == Kind::Colon && colon.next().kind == Kind::Colon)
     }
 
@@ -41,6 +43,22 @@ impl Reader<'_> {
         }
         let added = in_order_of_weight(width, members).and_then(|set| self.builder.add_general(name, set));
         added.map_err(|error| error.at_piece(self.text, start))
+    }
+
+    /// The width of the set, if the `= S1` or `= S2` that ends one of Xpress's rows is here.
+    pub(super) fn take_set_type(&mut self) -> Option<usize> {
+        let word = (self.token.kind == Kind::Relation(Relation::Equal)).then(|| self.token.next())?;
+        let width = look_up(word.text, SET_TYPES).filter(|_| self.find(word.text).is_none())?;
+        self.token = word.next();
+        Some(width)
+    }
+
+    /// The row's coefficients are the weights.
+    pub(super) fn set_as_row(&mut self, name: Option<&str>, width: usize, row: Expression) -> Result<()> {
+        if row.constant != 0.0 || !row.is_linear() {
+            return Err(invalid("a special ordered set has only variables and their weights"));
+        }
+        self.builder.add_general(name, in_order_of_weight(width, row.linear)?)
     }
 
     /// A name and a colon also open the next statement, but then no number follows.
@@ -172,7 +190,7 @@ impl Reader<'_> {
         Ok(points)
     }
 
-    fn number(&mut self) -> Result<f64> {
+    pub(super) fn number(&mut self) -> Result<f64> {
         self.constant().ok_or_else(|| self.expected("a number"))
     }
 

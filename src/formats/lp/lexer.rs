@@ -1,5 +1,6 @@
 //! Cuts LP text into tokens. Line breaks and comments count as spaces.
 
+use super::dialect::Dialect;
 use crate::formats::error::offset_of;
 use crate::formats::lines::is_any_of;
 
@@ -50,14 +51,9 @@ pub(super) struct Token<'a> {
     pub text: &'a str,
     pub place: Place,
     file: &'a str,
-    /// The file is from one of the [`SPACING_WRITERS`].
-    pub spaced: bool,
+    pub dialect: Dialect,
     in_calls: bool,
 }
-
-/// Gurobi and SCIP put spaces around every operator and let names hold operators, so in their files
-/// `a-b` is one name, where CPLEX reads a difference. They sign their files in an opening comment.
-const SPACING_WRITERS: [&str; 2] = ["LP format - for model browsing", "SCIP STATISTICS"];
 
 /// Far beyond the format's 255 characters, and a cap on the work of looking for a label.
 const LONGEST_LABEL: usize = 1024;
@@ -67,14 +63,13 @@ const FUNCTIONS: &[&str] = &["max", "min", "abs", "and", "or", "norm", "pwl"];
 
 impl<'a> Token<'a> {
     pub fn first(file: &'a str) -> Self {
-        let preamble = &file[..file.len() - skip_blanks(file, Place::Margin).0.len()];
-        let spaced = SPACING_WRITERS.iter().any(|signature| preamble.contains(signature));
+        let dialect = Dialect::of(file);
         let start = Self {
             kind: Kind::EndOfText,
             text: &file[..0],
             place: Place::Margin,
             file,
-            spaced,
+            dialect,
             in_calls: false,
         };
         start.scan(file, Place::Margin)
@@ -143,8 +138,8 @@ impl<'a> Token<'a> {
             [b',', ..] => (Kind::Broken("write numbers with a decimal point and no comma"), 1),
             [b';', ..] => (Kind::Broken("statements in CPLEX LP files do not end in semicolons"), 1),
             _ => match after_number(rest) {
-                Some(after) if !(self.spaced && continues_name(after)) => number(rest),
-                _ => name(rest, self.spaced, self.in_calls),
+                Some(after) if !continues_name(after, self.dialect) => number(rest),
+                _ => name(rest, self.dialect, self.in_calls),
             },
         };
         Self { kind, text: &rest[..length], place, ..self }
@@ -188,8 +183,11 @@ pub(super) fn after_number(text: &str) -> Option<&str> {
     Some(&text[length..])
 }
 
-/// Whether a number that this follows is the start of a name such as `2030_cap`, to a spacing writer.
-fn continues_name(after: &str) -> bool {
+/// Whether a number that this follows is the start of a name such as `2030_cap`.
+fn continues_name(after: &str, dialect: Dialect) -> bool {
+    if !dialect.has_numbered_names() || (after.starts_with('-') && dialect != Dialect::Spaced) {
+        return false;
+    }
     let is_exponent = matches!(after.as_bytes(), [b'd' | b'D', b'+' | b'-', b'0'..=b'9', ..]);
     // `2030[a]` is a name, and `2[x^2]` a multiple.
     let is_indexed = after
@@ -205,13 +203,19 @@ fn number(rest: &str) -> (Kind, usize) {
         (Err(_), _) | (_, [b'.', ..]) => Kind::Broken("this is not a number"),
         (_, [b'd' | b'D', b'+' | b'-', b'0'..=b'9', ..]) => Kind::Broken("write exponents with an e"),
         (_, [b'_' | b'\'', b'0'..=b'9', ..]) => Kind::Broken("write numbers without separators"),
+        (_, [b'_', ..]) => {
+            let reason =
+                "this could be a name or a multiple; rename it, or put a space after the coefficient";
+            return (Kind::Broken(reason), length + name(after, Dialect::Unsigned, false).1);
+        }
         (Ok(value), _) => Kind::Number(value),
     };
     (kind, length)
 }
 
 /// Within its own brackets, as in `x[-1,a]` or `x(1, 2)`, a name may hold operators.
-fn name(rest: &str, spaced: bool, in_calls: bool) -> (Kind, usize) {
+fn name(rest: &str, dialect: Dialect, in_calls: bool) -> (Kind, usize) {
+    let spaced = dialect == Dialect::Spaced;
     let mut depth = 0_usize;
     let mut previous = ' ';
     let mut end = rest.len();
@@ -226,7 +230,9 @@ fn name(rest: &str, spaced: bool, in_calls: bool) -> (Kind, usize) {
             _ if c.is_control() => return (Kind::Broken("this holds a control character"), i + c.len_utf8()),
             _ if i < angle_end => false,
             ')' if in_calls && depth == 0 => true,
-            ',' if in_calls && depth == 0 => !spaced || rest[i + 1..].starts_with(is_blank),
+            ',' if in_calls && depth == 0 => {
+                !(spaced || dialect == Dialect::Xpress) || rest[i + 1..].starts_with(is_blank)
+            }
             '(' if in_calls && !spaced && is_any_of(&rest[..i], FUNCTIONS) => true,
             '(' | ')' if depth == 0 && (i == 0 || c == ')') => {
                 return (Kind::Broken("LP files have no parentheses but in names; multiply them out"), i + 1);
@@ -240,7 +246,7 @@ fn name(rest: &str, spaced: bool, in_calls: bool) -> (Kind, usize) {
                 false
             }
             _ if depth > 0 => false,
-            '+' | '-' | '/' => !spaced,
+            '+' | '-' => !spaced,
             '<' | '>' | '=' => {
                 angle_end = i + angle_brackets(&rest[i..]);
                 let is_inner = (c == '>' && previous == '-') || opens_word(&rest[i + 1..]);

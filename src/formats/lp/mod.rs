@@ -1,66 +1,79 @@
-//! The CPLEX LP format, with what Gurobi, SCIP, HiGHS, Pyomo and JuMP add to it.
+//! The CPLEX LP format, with what Gurobi, SCIP, Xpress, HiGHS, CBC, Pyomo, PuLP and JuMP add to it.
 //!
 //! A variable exists from its first mention, and lies in [0, ∞) unless `Bounds` says otherwise.
 
+mod dialect;
 mod expression;
 mod general;
 mod lexer;
+mod names;
 mod section;
 mod statement;
 
 use std::collections::{BTreeMap, BTreeSet, HashMap};
 
-use self::lexer::{Kind, Place, Token, after_number};
+use self::lexer::{Kind, Place, Token};
 use self::section::{Section, keyword};
 use self::statement::Sides;
 use super::builder::Builder;
 use super::error::{FormatError, Quoted, Result, syntax, unsupported};
 use super::limits::Limits;
-use super::lines::is_any_of;
 use super::read::{DefaultBounds, StatedModel};
 use super::reformulate;
-use crate::model::VariableKind;
+use crate::model::Model;
+
+/// Gurobi takes a bare number in the objective for a variable's name. So the files that we write put their
+/// constant on this variable, fixed to 1, which we read as the constant again.
+pub(super) const CONSTANT: &str = "constant#";
 
 struct Reader<'a> {
     text: &'a str,
     /// The first token not yet read.
     token: Token<'a>,
     builder: Builder<'a>,
-    /// Semi-continuous variables and where they are listed. Their bounds may come later.
-    semicontinuous: BTreeMap<usize, &'a str>,
+    escapes_names: bool,
+    objective_name: Option<&'a str>,
+    /// Where each variable is first named.
+    first_mentions: Vec<&'a str>,
+    /// Semi-continuous variables, each with its threshold if it has one. Their bounds may come later.
+    semicontinuous: BTreeMap<usize, Option<f64>>,
     /// The sides that `Bounds` has given each variable.
     bounds: HashMap<usize, Sides>,
-    /// Names that look like a function call, each with its argument.
-    calls: Vec<(&'a str, &'a str)>,
-    /// Names that start with a number.
-    numbered: Vec<&'a str>,
     /// Variables whose piecewise-linear cost the objective has announced.
     awaited_costs: BTreeSet<&'a str>,
 }
 
 pub(super) fn read(text: &str, limits: &Limits) -> Result<StatedModel> {
-    let mut reader = Reader {
-        text,
-        token: Token::first(text),
-        builder: Builder::new(limits),
-        semicontinuous: BTreeMap::new(),
-        bounds: HashMap::new(),
-        calls: Vec::new(),
-        numbered: Vec::new(),
-        awaited_costs: BTreeSet::new(),
-    };
-    reader.sections()?;
-    reader.refuse_calls()?;
-    reader.refuse_awaited_costs()?;
-    reader.refuse_joined_coefficients()?;
-    for (j, mention) in reader.semicontinuous {
-        let construct = reader.builder.zero_or_its_bounds(j);
-        reader.builder.add_general(None, construct).map_err(|error| error.at_piece(text, mention))?;
-    }
+    let reader = parse(text, limits)?;
     let is_unstated = |j: &usize| reader.bounds.get(j).is_none_or(|sides| sides.lower.is_none());
     let lower = (0..reader.builder.model.variables.len()).filter(is_unstated).collect();
     let defaults = DefaultBounds { lower, upper: Vec::new() };
     Ok(StatedModel { model: reformulate::finish(reader.builder)?, defaults })
+}
+
+/// The model with nothing restated yet, and the name of its objective.
+pub(super) fn read_core<'a>(text: &'a str, limits: &'a Limits) -> Result<(Builder<'a>, Option<&'a str>)> {
+    parse(text, limits).map(|reader| (reader.builder, reader.objective_name))
+}
+
+fn parse<'a>(text: &'a str, limits: &'a Limits) -> Result<Reader<'a>> {
+    let mut reader = Reader {
+        text,
+        token: Token::first(text),
+        builder: Builder::new(limits),
+        escapes_names: dialect::escapes_names(text),
+        objective_name: None,
+        first_mentions: Vec::new(),
+        semicontinuous: BTreeMap::new(),
+        bounds: HashMap::new(),
+        awaited_costs: BTreeSet::new(),
+    };
+    reader.sections()?;
+    reader.refuse_doubtful_names()?;
+    reader.refuse_awaited_costs()?;
+    reader.settle_semicontinuous()?;
+    reader.settle_constant();
+    Ok(reader)
 }
 
 /// Gurobi may end the heading of lazy constraints with their level.
@@ -101,17 +114,7 @@ impl Reader<'_> {
         match section {
             Section::Rows | Section::MoreRows => self.row()?,
             Section::Bounds => self.bound()?,
-            Section::Integers | Section::Binaries => {
-                let j = self.listed_variable()?;
-                let kind = &mut self.builder.model.variables[j].kind;
-                let is_binary = section == Section::Binaries || *kind == VariableKind::Binary;
-                *kind = if is_binary { VariableKind::Binary } else { VariableKind::Integer };
-            }
-            Section::Semicontinuous => {
-                let mention = self.token.text;
-                let j = self.listed_variable()?;
-                self.semicontinuous.insert(j, mention);
-            }
+            Section::List(kind) => self.listed(kind)?,
             Section::Sos => self.sos()?,
             Section::General => self.general()?,
             Section::Piecewise => self.piecewise()?,
@@ -126,37 +129,20 @@ impl Reader<'_> {
         Ok(())
     }
 
-    fn variable(&mut self) -> Result<usize> {
-        let name = self.token.text;
-        if self.token.kind != Kind::Name {
-            return Err(self.expected("a variable"));
+    fn settle_constant(&mut self) {
+        let Model { variables, objective, constraints, .. } = &mut self.builder.model;
+        let Some((last, others)) = variables.split_last() else { return };
+        let j = others.len();
+        let is_carrier = last.name == CONSTANT && (last.lower, last.upper) == (1.0, 1.0);
+        let is_used = || {
+            let in_products = objective.quadratic.iter().flat_map(|&(a, b, _)| [a, b]);
+            constraints.iter().flat_map(|row| row.body.variables()).chain(in_products).any(|i| i == j)
+        };
+        if is_carrier && self.builder.generals.is_empty() && !is_used() {
+            objective.constant +=
+                objective.linear.extract_if(.., |term| term.0 == j).map(|term| term.1).sum::<f64>();
+            variables.pop();
         }
-        let j = match self.builder.find(name) {
-            Some(j) => j,
-            None if is_any_of(name, &["inf", "infinity", "nan"]) => {
-                return Err(self.expected("a variable or a finite number"));
-            }
-            None => {
-                self.numbered.extend(Some(name).filter(|name| after_number(name).is_some()));
-                self.builder.declare(name, 0.0).map_err(|error| self.here(error))?
-            }
-        };
-        self.advance();
-        Ok(j)
-    }
-
-    /// To Gurobi `2x` is a name. Beside a variable `x`, it is more likely an edit by hand.
-    fn refuse_joined_coefficients(&self) -> Result<()> {
-        let is_joined = |name: &&&str| {
-            after_number(name).is_some_and(|rest| self.builder.find(rest.trim_start_matches('-')).is_some())
-        };
-        self.numbered.iter().find(is_joined).map_or(Ok(()), |name| {
-            let message = format!(
-                "{} could be a name or a multiple; rename it, or put a space after the coefficient",
-                Quoted(name)
-            );
-            Err(syntax(message).at_piece(self.text, name))
-        })
     }
 
     fn advance(&mut self) {

@@ -13,9 +13,7 @@ pub(super) enum Section {
     /// Lazy constraints and user cuts, which are rows like any other here.
     MoreRows,
     Bounds,
-    Integers,
-    Binaries,
-    Semicontinuous,
+    List(Listed),
     Sos,
     General,
     Piecewise,
@@ -25,12 +23,24 @@ pub(super) enum Section {
     Unsupported(&'static str),
 }
 
+/// What a section makes of the variables that it lists.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Listed {
+    Integer,
+    Binary,
+    Semicontinuous,
+    SemiInteger,
+    PartialInteger,
+}
+
 const ONE_WORD: &[(&[&str], Section)] = &[
     (&["st", "s.t.", "st.", "s.t", "subjectto"], Section::Rows),
     (&["bounds", "bound"], Section::Bounds),
-    (&["general", "generals", "gen", "integer", "integers", "int"], Section::Integers),
-    (&["binary", "binaries", "bin"], Section::Binaries),
-    (&["semi-continuous", "semicontinuous", "semi", "semis"], Section::Semicontinuous),
+    (&["general", "generals", "gen", "integer", "integers", "int"], Section::List(Listed::Integer)),
+    (&["binary", "binaries", "bin"], Section::List(Listed::Binary)),
+    (&["semi-continuous", "semicontinuous", "semi", "semis", "s.c."], Section::List(Listed::Semicontinuous)),
+    (&["s.i."], Section::List(Listed::SemiInteger)),
+    (&["p.i."], Section::List(Listed::PartialInteger)),
     (&["end"], Section::End),
     (&["sos", "sos1", "sos2"], Section::Sos),
     (&["pwl"], Section::Piecewise),
@@ -44,6 +54,9 @@ const TWO_WORDS: &[(&str, &[&str], Section)] = &[
     ("such", &["that"], Section::Rows),
     ("lazy", &["constraints"], Section::MoreRows),
     ("user", &["cuts"], Section::MoreRows),
+    ("delayed", &["rows", "row"], Section::MoreRows),
+    ("model", &["cuts", "cut"], Section::MoreRows),
+    ("partial", &["integers", "integer"], Section::List(Listed::PartialInteger)),
     ("general", &["constraints", "constraint", "constrs", "constr"], Section::General),
     ("nonlinear", &["constraints"], Section::NonlinearRows),
     ("nonlinear", &["objective"], Section::Unsupported("nonlinear objectives")),
@@ -64,11 +77,14 @@ pub(super) fn keyword(token: Token<'_>) -> Option<(Section, Token<'_>)> {
     }
     let section = sense(token.text).map(Section::Objective).or_else(|| look_up(token.text, ONE_WORD))?;
     let after = token.next();
-    if section == Section::Semicontinuous
-        && after.text == "-"
-        && is_any_of(after.next().text, &["continuous"])
-    {
-        return Some((section, after.next().next()));
+    if is_any_of(token.text, &["semi"]) {
+        // On a line of its own, `integers` is the next heading.
+        let second = if after.text == "-" { after.next() } else { after };
+        let endings: [(&[&str], _); 2] =
+            [(&["continuous"], Listed::Semicontinuous), (&["integer", "integers"], Listed::SemiInteger)];
+        if let Some(kind) = look_up(second.text, &endings).filter(|_| second.place == Place::Inline) {
+            return Some((Section::List(kind), second.next()));
+        }
     }
     Some((section, after))
 }
@@ -102,11 +118,10 @@ impl<'a> Reader<'a> {
     /// In a list that is not indented, nothing tells the variable `bin` from the keyword.
     pub(super) fn refuse_doubtful_heading(&self, after_section: Section) -> Result<()> {
         let next = self.token.next();
-        let doubtful =
-            matches!(after_section, Section::Integers | Section::Binaries | Section::Semicontinuous)
-                && self.builder.find(self.token.text).is_some()
-                && next.place != Place::Indented
-                && next.kind != Kind::EndOfText;
+        let doubtful = matches!(after_section, Section::List(_))
+            && self.builder.find(self.token.text).is_some()
+            && next.place != Place::Indented
+            && next.kind != Kind::EndOfText;
         if doubtful {
             let word = Quoted(self.token.text);
             return Err(

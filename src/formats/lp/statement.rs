@@ -3,12 +3,14 @@
 use super::Reader;
 use super::expression::Context;
 use super::lexer::{Kind, Place, Relation};
-use super::section::{Section, keyword};
+use super::section::{Listed, Section, keyword};
 use crate::formats::construct::Construct;
 use crate::formats::error::{FormatError, Quoted, Result, invalid, syntax, unsupported};
 use crate::formats::lines::is_any_of;
 use crate::formats::names::row_label;
-use crate::model::Expression;
+use crate::model::VariableKind;
+
+const AFTER_A_SUM: &str = "`+`, `-` or a relation such as `<=`";
 
 /// The sides that a row or bound states.
 #[derive(Clone, Copy, Default)]
@@ -43,7 +45,7 @@ impl<'a> Reader<'a> {
                 .expected("an objective")
                 .with_hint("this is lp_solve's syntax; use CPLEX LP or MPS"));
         }
-        self.label();
+        self.objective_name = self.label();
         self.builder.model.objective = self.sum(Context::Objective)?;
         if self.at_section_end() || matches!(keyword(self.token), Some((Section::Rows, _))) {
             return Ok(());
@@ -70,7 +72,11 @@ impl<'a> Reader<'a> {
                 .within(row_label(name, reader.builder.model.constraints.len()))
                 .at_piece(reader.text, start.text)
         };
-        let (mut body, mut sides) = self.comparison()?;
+        let (left, mut body) = (self.left_side_of_row(), self.sum(Context::Row)?);
+        if let Some(width) = left.is_none().then(|| self.take_set_type()).flatten() {
+            return self.set_as_row(name, width, body).map_err(|error| place(error, self));
+        }
+        let mut sides = self.with_right_side(left, AFTER_A_SUM)?;
         let mut condition = None;
         if self.token.kind == Kind::Arrow {
             if self.token.text != "->" {
@@ -83,12 +89,16 @@ impl<'a> Reader<'a> {
                 _ => return Err(place(invalid("the condition must be `binary = 0` or `binary = 1`"), self)),
             };
             self.advance();
-            (body, sides) = self.comparison()?;
+            let left = self.left_side_of_row();
+            body = self.sum(Context::Row)?;
+            sides = self.with_right_side(left, AFTER_A_SUM)?;
         }
         if self.token.place == Place::Inline && !self.at_statement() {
             return Err(self.expected("the end of the row").with_hint("its right side is one number"));
         }
         let (lower, upper) = (sides.lower.unwrap_or(f64::NEG_INFINITY), sides.upper.unwrap_or(f64::INFINITY));
+        let name = name.map(|name| self.name(name));
+        let name = name.as_deref();
         let added = self.builder.add_row(name, body, lower, upper).and_then(|row| match condition {
             Some((switch, value)) => {
                 self.builder.add_general(name, Construct::Indicator { switch, value, row })
@@ -96,12 +106,6 @@ impl<'a> Reader<'a> {
             None => Ok(()),
         });
         added.map_err(|error| error.at_piece(self.text, start.text))
-    }
-
-    fn comparison(&mut self) -> Result<(Expression, Sides)> {
-        let left = self.left_side_of_row();
-        let body = self.sum(Context::Row)?;
-        Ok((body, self.with_right_side(left, "`+`, `-` or a relation such as `<=`")?))
     }
 
     /// `name free`, or `[number relation] name [relation number]`. The last number given for a side holds.
@@ -129,17 +133,44 @@ impl<'a> Reader<'a> {
         Ok(())
     }
 
-    /// The next variable in a list of integers, binaries or semi-continuous variables.
-    pub(super) fn listed_variable(&mut self) -> Result<usize> {
-        let looks_like_heading = self.token.place == Place::Margin
-            && self.token.kind == Kind::Name
-            && self.builder.find(self.token.text).is_none()
-            && self.token.next().place == Place::Indented;
-        if looks_like_heading {
-            let word = Quoted(self.token.text);
-            return Err(self.here(syntax(format_args!("{word} is neither a section nor a known variable"))));
+    /// The next entry of a list. Xpress follows a semi-continuous or partly integer variable by `> threshold`.
+    pub(super) fn listed(&mut self, listed: Listed) -> Result<()> {
+        let variables = self.listed_variables()?;
+        let has_threshold = !matches!(listed, Listed::Integer | Listed::Binary)
+            && self.take(Kind::Relation(Relation::AtLeast));
+        let threshold = has_threshold.then(|| self.number()).transpose()?;
+        for variable in variables {
+            let kind = &mut self.builder.model.variables[variable].kind;
+            match listed {
+                Listed::Binary => *kind = VariableKind::Binary,
+                Listed::Integer | Listed::SemiInteger if *kind != VariableKind::Binary => {
+                    *kind = VariableKind::Integer;
+                }
+                Listed::PartialInteger => {
+                    let threshold = threshold.ok_or_else(|| self.expected("`>` and a threshold"))?;
+                    self.builder.add_general(None, Construct::IntegerBelow { variable, threshold })?;
+                }
+                _ => {}
+            }
+            if matches!(listed, Listed::Semicontinuous | Listed::SemiInteger) {
+                self.semicontinuous.insert(variable, threshold);
+            }
         }
-        self.variable()
+        Ok(())
+    }
+
+    /// With a threshold, a variable's bounds hold at 0 too. With none, they hold only where it is not 0.
+    pub(super) fn settle_semicontinuous(&mut self) -> Result<()> {
+        for (variable, threshold) in std::mem::take(&mut self.semicontinuous) {
+            let upper = self.builder.model.variables[variable].upper;
+            let construct = match threshold {
+                Some(lower) => Construct::ZeroOr { variable, lower, upper },
+                None => self.builder.zero_or_its_bounds(variable),
+            };
+            let mention = self.first_mentions[variable];
+            self.builder.add_general(None, construct).map_err(|error| error.at_piece(self.text, mention))?;
+        }
+        Ok(())
     }
 
     pub(super) fn label(&mut self) -> Option<&'a str> {

@@ -7,13 +7,13 @@ mod nonlinear;
 mod schema;
 
 use self::schema::{
-    Activation, Constraint, File, Function, FunctionKind, Goal, Objective, Set, SetKind, Term,
+    Activation, Constraint, File, Function, FunctionKind, Goal, Objective, Set, SetKind, Side, Term,
 };
 use super::builder::{Builder, lone, undeclared};
 use super::construct::{Construct, in_order_of_weight};
 use super::error::{Cause, Quoted, Result, invalid, unsupported};
-use super::json::parse_text;
-use super::limits::Limits;
+use super::json::parse_graph;
+use super::limits::{Limits, at_most};
 use super::names::row_label;
 use super::reformulate;
 use crate::model::{Expression, Model, VariableKind};
@@ -22,7 +22,7 @@ use crate::model::{Expression, Model, VariableKind};
 const LONGEST_REPEATED_NAME: usize = 255;
 
 pub(super) fn read(text: &str, limits: &Limits) -> Result<Model> {
-    let file: File = parse_text(text, limits)?;
+    let file: File = parse_graph(text, limits)?;
     if file.version.major.0 > 1 {
         return Err(unsupported("versions of MathOptFormat after 1"));
     }
@@ -48,13 +48,10 @@ fn objective(objective: &Objective, builder: &mut Builder<'_>) -> Result<()> {
 
 fn constraint(stated: &Constraint, name: Option<&str>, builder: &mut Builder<'_>) -> Result<()> {
     let Constraint { function, set, .. } = stated;
-    let dimension = dimension(set)?;
+    let size = dimension(set)?;
     let entries = entries(function, name.unwrap_or("row"), builder)?;
-    if entries.len() != dimension {
-        return Err(invalid(format_args!(
-            "the function has {} entries, but the set {dimension}",
-            entries.len()
-        )));
+    if entries.len() != size {
+        return Err(invalid(format_args!("the function has {} entries, but the set {size}", entries.len())));
     }
     let construct = match set.kind {
         SetKind::Cone(order) => Construct::Cone { order, entries },
@@ -66,7 +63,10 @@ fn constraint(stated: &Constraint, name: Option<&str>, builder: &mut Builder<'_>
         }
         SetKind::Indicator => {
             let inner = required(set.set.as_deref(), "set")?;
-            let (lower, upper) = sides(inner).and_then(|sides| plain(inner).map(|()| sides))?;
+            let (lower, upper) = sides(inner, 0).and_then(|sides| plain(inner).map(|()| sides))?;
+            if dimension(inner)? != 1 {
+                return Err(unsupported("indicators of sets other than intervals"));
+            }
             let value = required(set.activate_on, "activate_on")? == Activation::One;
             let row = builder.add_row(name, entries[1].clone(), lower, upper)?;
             Construct::Indicator { switch: variable(&entries[0])?, value, row }
@@ -77,6 +77,14 @@ fn constraint(stated: &Constraint, name: Option<&str>, builder: &mut Builder<'_>
 }
 
 fn dimension(set: &Set) -> Result<usize> {
+    let lengths = [&set.lower, &set.upper].map(|side| side.as_ref().map(|side| side.numbers().len()));
+    let each = match (&set.kind, lengths) {
+        (SetKind::HyperRectangle, [lower, _]) => required(lower, "lower")?,
+        _ => 1,
+    };
+    if lengths.into_iter().flatten().any(|length| length != each) {
+        return Err(invalid(format_args!("`lower` and `upper` must each have {each} numbers")));
+    }
     Ok(match &set.kind {
         SetKind::Orthant(..) | SetKind::Cone(_) | SetKind::RotatedCone => {
             required(set.dimension, "dimension")?.0
@@ -84,7 +92,7 @@ fn dimension(set: &Set) -> Result<usize> {
         SetKind::Sos(_) => required(set.weights.as_ref(), "weights")?.len(),
         SetKind::Indicator => 2,
         SetKind::Other(name) => return Err(unsupported(format_args!("sets of the type {}", Quoted(name)))),
-        _ => 1,
+        _ => each,
     })
 }
 
@@ -113,27 +121,34 @@ fn within_sides(
     builder: &mut Builder<'_>,
 ) -> Result<()> {
     let Constraint { function, set, .. } = stated;
-    let ((lower, upper), is_vector) = (sides(set)?, matches!(set.kind, SetKind::Orthant(..)));
+    let is_vector = matches!(set.kind, SetKind::Orthant(..) | SetKind::HyperRectangle);
     if matches!(function.kind, FunctionKind::Variable | FunctionKind::Variables) {
-        let mut variables = entries.iter().flat_map(Expression::variables);
-        return variables.try_for_each(|j| restrict(j, &set.kind, lower, upper, builder));
+        let mut variables = entries.iter().flat_map(Expression::variables).enumerate();
+        return variables.try_for_each(|(k, j)| restrict(j, &set.kind, sides(set, k)?, builder));
     }
     plain(set)?;
     let name = name.filter(|name| !is_vector || name.len() <= LONGEST_REPEATED_NAME);
     for (k, body) in entries.into_iter().enumerate() {
         let indexed = name.filter(|_| is_vector).map(|name| format!("{name}[{}]", k + 1));
+        let (lower, upper) = sides(set, k)?;
         builder.add_row(indexed.as_deref().or(name), body, lower, upper)?;
     }
     Ok(())
 }
 
-fn sides(set: &Set) -> Result<(f64, f64)> {
-    let (lower, upper) = (|| required(set.lower, "lower"), || required(set.upper, "upper"));
+/// Those of the entry at a position.
+fn sides(set: &Set, position: usize) -> Result<(f64, f64)> {
+    let side = |side: &Option<Side>, field| {
+        required(side.as_ref().and_then(|side| side.numbers().get(position).copied()), field)
+    };
+    let (lower, upper) = (|| side(&set.lower, "lower"), || side(&set.upper, "upper"));
     Ok(match set.kind {
         SetKind::LessThan => (f64::NEG_INFINITY, upper()?),
         SetKind::GreaterThan => (lower()?, f64::INFINITY),
         SetKind::EqualTo => required(set.value, "value").map(|value| (value, value))?,
-        SetKind::Interval | SetKind::Semicontinuous | SetKind::Semiinteger => (lower()?, upper()?),
+        SetKind::Interval | SetKind::HyperRectangle | SetKind::Semicontinuous | SetKind::Semiinteger => {
+            (lower()?, upper()?)
+        }
         SetKind::ZeroOne | SetKind::Integer => (f64::NEG_INFINITY, f64::INFINITY),
         SetKind::Orthant(lower, upper) => (lower, upper),
         _ => return Err(unsupported("indicators of sets other than intervals")),
@@ -141,7 +156,7 @@ fn sides(set: &Set) -> Result<(f64, f64)> {
 }
 
 /// A variable lies in every set that it is put in.
-fn restrict(j: usize, set: &SetKind, lower: f64, upper: f64, builder: &mut Builder<'_>) -> Result<()> {
+fn restrict(j: usize, set: &SetKind, (lower, upper): (f64, f64), builder: &mut Builder<'_>) -> Result<()> {
     let variable = &mut builder.model.variables[j];
     match set {
         SetKind::ZeroOne => variable.kind = VariableKind::Binary,
@@ -161,7 +176,14 @@ fn restrict(j: usize, set: &SetKind, lower: f64, upper: f64, builder: &mut Build
 fn entries(function: &Function, name: &str, builder: &mut Builder<'_>) -> Result<Vec<Expression>> {
     let lengths =
         [&function.terms, &function.quadratic_terms].map(|terms| terms.as_ref().map_or(0, Vec::len));
-    builder.count_terms(lengths.iter().sum())?;
+    let lists = [
+        function.variables.as_ref().map(Vec::len),
+        function.constants.as_ref().map(Vec::len),
+        function.rows.as_ref().map(Vec::len),
+    ];
+    let dimension = lists.into_iter().flatten().sum();
+    at_most(dimension, builder.limits.rows.max(builder.limits.variables), "entries in a vector")?;
+    builder.count_terms(dimension + lengths.iter().sum::<usize>())?;
     let index = |name: Option<&String>, field| {
         required(name, field).and_then(|name| builder.find(name).ok_or_else(|| undeclared(name)))
     };

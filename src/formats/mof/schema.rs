@@ -199,13 +199,29 @@ impl From<String> for FunctionKind {
 pub(super) struct Set {
     #[serde(rename = "type", alias = "head")]
     pub kind: SetKind,
-    pub lower: Option<f64>,
-    pub upper: Option<f64>,
+    pub lower: Option<Side>,
+    pub upper: Option<Side>,
     pub value: Option<f64>,
     pub dimension: Option<Whole>,
     pub weights: Option<Vec<f64>>,
     pub activate_on: Option<Activation>,
     pub set: Option<Box<Set>>,
+}
+
+#[derive(Deserialize)]
+#[serde(untagged, expecting = "expected a number, or for a HyperRectangle a list of numbers")]
+pub(super) enum Side {
+    One(f64),
+    Each(Vec<f64>),
+}
+
+impl Side {
+    pub fn numbers(&self) -> &[f64] {
+        match self {
+            Self::One(side) => std::slice::from_ref(side),
+            Self::Each(sides) => sides,
+        }
+    }
 }
 
 #[derive(Clone, Copy, PartialEq, Deserialize)]
@@ -228,6 +244,8 @@ pub(super) enum SetKind {
     Semiinteger,
     /// Each entry of a vector lies between these two.
     Orthant(f64, f64),
+    /// Each entry of a vector has two sides of its own.
+    HyperRectangle,
     Sos(usize),
     Indicator,
     Cone(Order),
@@ -250,6 +268,7 @@ impl From<String> for SetKind {
             "nonnegatives" => Self::Orthant(0.0, f64::INFINITY),
             "nonpositives" => Self::Orthant(f64::NEG_INFINITY, 0.0),
             "reals" => Self::Orthant(f64::NEG_INFINITY, f64::INFINITY),
+            "hyperrectangle" => Self::HyperRectangle,
             "sos1" => Self::Sos(1),
             "sos2" => Self::Sos(2),
             "indicator" | "indicatorset" => Self::Indicator,

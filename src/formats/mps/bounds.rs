@@ -1,10 +1,15 @@
 //! BOUNDS, and the defaults that hold where it is silent.
 
 use super::Reader;
+use crate::formats::construct::Construct;
 use crate::formats::error::{FormatError, Quoted, Result, invalid};
 use crate::formats::lines::{look_up, number};
+use crate::formats::names::is_misspelling;
 use crate::formats::read::DefaultBounds;
 use crate::model::VariableKind;
+
+/// So many of the columns that only BOUNDS has are compared with the others, in case they are misspelt.
+const STRAYS_COMPARED: usize = 16;
 
 /// What the file has stated about a variable.
 #[derive(Default)]
@@ -13,8 +18,9 @@ pub(super) struct Column<'a> {
     upper: Option<f64>,
     /// Where it is made semi-continuous.
     semicontinuous: Option<&'a str>,
-    /// Its name in BOUNDS, while no other section has it. Pyomo leaves a variable out of COLUMNS if
-    /// it is in quadratic terms only; any other such name is a slip that would lose a bound.
+    /// Its lower bound is the `LI 0` with which MOSEK marks an integer, and which a later `MI` replaces.
+    is_only_marked: bool,
+    /// Its name in BOUNDS, while no other section has it.
     pub stray: Option<&'a str>,
 }
 
@@ -32,13 +38,15 @@ struct BoundType {
     upper: Side,
     kind: VariableKind,
     or_zero: bool,
+    /// Xpress's partial integer, whose value is its threshold.
+    is_partial: bool,
 }
 
 const TYPES: &[(&[&str], BoundType)] = {
     use Side::{Infinite, Kept, Value};
     use VariableKind::{Binary, Continuous, Integer};
     const fn plain(lower: Side, upper: Side, kind: VariableKind) -> BoundType {
-        BoundType { lower, upper, kind, or_zero: false }
+        BoundType { lower, upper, kind, or_zero: false, is_partial: false }
     }
     &[
         (&["UP"], plain(Kept, Value, Continuous)),
@@ -52,6 +60,7 @@ const TYPES: &[(&[&str], BoundType)] = {
         (&["UI"], plain(Kept, Value, Integer)),
         (&["SC"], BoundType { or_zero: true, ..plain(Kept, Value, Continuous) }),
         (&["SI"], BoundType { or_zero: true, ..plain(Kept, Value, Integer) }),
+        (&["PI"], BoundType { is_partial: true, ..plain(Kept, Kept, Continuous) }),
     ]
 };
 
@@ -61,9 +70,9 @@ impl<'a> Reader<'a> {
         let Some((bound, rest)) =
             fields.split_first().and_then(|(word, rest)| Some((look_up(word, TYPES)?, rest)))
         else {
-            return Err(self.expected("a type of bound (UP, LO, FX, FR, MI, PL, BV, LI, UI, SC or SI)"));
+            return Err(self.expected("a type of bound (UP, LO, FX, FR, MI, PL, BV, LI, UI, SC, SI or PI)"));
         };
-        let takes_value = bound.lower == Side::Value || bound.upper == Side::Value;
+        let takes_value = bound.lower == Side::Value || bound.upper == Side::Value || bound.is_partial;
         let is_column = |name| self.builder.find(name).is_some();
         let (set, name, value) = match *rest {
             [set, name, value] => (Some(set), name, Some(value)),
@@ -90,11 +99,21 @@ impl<'a> Reader<'a> {
             Some(j) => j,
             None => self.declare(name).inspect(|&j| self.columns[j].stray = Some(name))?,
         };
+        if bound.is_partial {
+            return self.builder.add_general(None, Construct::IntegerBelow { variable: j, threshold: value });
+        }
         let (column, kind) = (&mut self.columns[j], &mut self.builder.model.variables[j].kind);
         if bound.kind != VariableKind::Continuous && *kind != VariableKind::Binary {
             *kind = bound.kind;
         }
         column.semicontinuous = column.semicontinuous.or(bound.or_zero.then_some(name));
+        if bound.lower == Side::Infinite && column.is_only_marked {
+            column.lower = None;
+        }
+        if bound.lower != Side::Kept {
+            column.is_only_marked =
+                bound.kind == VariableKind::Integer && value == 0.0 && column.lower.is_none();
+        }
         let sides = [
             (&mut column.lower, bound.lower, f64::NEG_INFINITY, "lower"),
             (&mut column.upper, bound.upper, f64::INFINITY, "upper"),
@@ -115,10 +134,8 @@ impl<'a> Reader<'a> {
     }
 
     pub(super) fn settle_bounds(&mut self) -> Result<()> {
+        self.refuse_misspelt_columns()?;
         for (j, column) in self.columns.iter().enumerate() {
-            if let Some(name) = column.stray {
-                return Err(self.undeclared_column(name));
-            }
             let variable = &mut self.builder.model.variables[j];
             (variable.lower, variable.upper) = match (column.lower, column.upper) {
                 // Two old conventions: a marked integer with no bound at all lies in [0, 1], and a
@@ -130,6 +147,22 @@ impl<'a> Reader<'a> {
             if let Some(mention) = column.semicontinuous {
                 let construct = self.builder.zero_or_its_bounds(j);
                 self.builder.add_general(None, construct).map_err(|error| self.at(mention, error))?;
+            }
+        }
+        Ok(())
+    }
+
+    /// Writers list a variable of no row under BOUNDS alone. But beside a column of almost that name that has
+    /// no bound, it is a slip that would lose one.
+    fn refuse_misspelt_columns(&self) -> Result<()> {
+        let columns = || self.columns.iter().zip(&self.builder.model.variables);
+        let unbounded = || columns().filter(|(column, _)| column.lower.is_none() && column.upper.is_none());
+        for name in self.columns.iter().filter_map(|column| column.stray).take(STRAYS_COMPARED) {
+            let mut others = unbounded().filter(|(column, _)| column.stray.is_none());
+            if let Some((_, meant)) = others.find(|(_, other)| is_misspelling(name, &other.name)) {
+                return Err(self
+                    .undeclared_column(name)
+                    .with_hint(&format!("is {} meant?", Quoted(&meant.name))));
             }
         }
         Ok(())

@@ -84,13 +84,17 @@ impl<'a> Reader<'a> {
         // A column may be named like a keyword. Writers indent the records of a group further than its opening.
         let may_open = self.builder.find(word).is_none() || !self.line.starts_with("   ");
         match (self.section, fields) {
+            // Xpress opens each member with the name of its set, which may be `s1`.
+            (Section::Sos, [set, member, _]) if Some(*set) == name && self.builder.find(member).is_some() => {
+                fields = &fields[1..];
+            }
             (Section::Sos, _) => match (look_up(word, SOS_TYPES).filter(|_| may_open), fields) {
                 (Some(width), [_, rest @ ..]) => {
                     // CPLEX writes `S1 SOS name priority`.
                     let name = rest.get(usize::from(rest.len() > 1 && rest[0] == "SOS"));
                     return self.open_group(name.copied(), word, Kind::Sos(width));
                 }
-                (_, [set, _, _]) if Some(*set) == name => fields = &fields[1..],
+                (_, [set, member, _]) if Some(*set) == name => return Err(self.undeclared_column(member)),
                 (_, [member]) if member.contains(':') => {
                     return self.join_group(&<[_; 2]>::from(member.rsplit_once(':').unwrap_or_default()));
                 }

@@ -5,7 +5,7 @@ use std::collections::HashMap;
 use super::Reader;
 use super::record::Matrix;
 use super::rows::Target;
-use crate::formats::error::{Quoted, Result, invalid};
+use crate::formats::error::{FormatError, Quoted, Result, invalid};
 
 /// Relative. Writers round the two triangles alike, so this need only forgive the order of a sum.
 const SYMMETRY_TOLERANCE: f64 = 1e-9;
@@ -58,15 +58,21 @@ impl<'a> Reader<'a> {
 
     pub(super) fn close_matrix(&mut self) -> Result<()> {
         let Some(OpenMatrix { form, target, entries }) = self.matrix.take() else { return Ok(()) };
-        let (on_diagonal, off_diagonal) = match form {
+        let is_triangle = matches!(form, Matrix::QuadObj | Matrix::QSection);
+        let product = entries.iter().find(|entry| entry.i != entry.j && entry.value != 0.0);
+        let (on_diagonal, off_diagonal) = match (first_asymmetry(&entries), product) {
             // An entry off the diagonal stands for its mirror image too.
-            Matrix::QuadObj | Matrix::QSection => (0.5, 1.0),
-            Matrix::Q => (0.5, 0.5),
-            Matrix::Qc => (1.0, 1.0),
+            (Some(_), _) | (_, None) if is_triangle => (0.5, 1.0),
+            (Some((entry, sums)), _) => return Err(self.not_symmetric(entry, sums)),
+            // Pyomo 6.8 lists both triangles all the same, and means each pair once. Solvers add them up.
+            (_, Some(product)) if is_triangle && !self.is_from_pyomo => {
+                let message = "QUADOBJ and QSECTION take one triangle, and with both it is open whether a pair \
+                               counts once or twice; delete one triangle, or use QMATRIX";
+                return Err(self.at(product.place, invalid(message)));
+            }
+            _ if form == Matrix::Qc => (1.0, 1.0),
+            _ => (0.5, 0.5),
         };
-        if matches!(form, Matrix::Q | Matrix::Qc) {
-            self.check_symmetry(&entries)?;
-        }
         let Some(body) = self.body(target).filter(|_| !entries.is_empty()) else { return Ok(()) };
         if !body.is_linear() {
             let message = "this is a second quadratic section for the same objective or row; keep one";
@@ -79,22 +85,28 @@ impl<'a> Reader<'a> {
     }
 
     /// A lone triangle here could mean either half or all of each product.
-    fn check_symmetry(&self, entries: &[Entry<'_>]) -> Result<()> {
-        let mut sums = HashMap::<_, f64>::with_capacity(entries.len());
-        for entry in entries {
-            *sums.entry((entry.i, entry.j)).or_default() += entry.value;
-        }
-        for &Entry { i, j, place, .. } in entries {
-            let [value, mirror] = [(i, j), (j, i)].map(|key| sums.get(&key).copied().unwrap_or(0.0));
-            if (value - mirror).abs() > SYMMETRY_TOLERANCE * value.abs() {
-                let [a, b] = [i, j].map(|k| Quoted(&self.builder.model.variables[k].name));
-                let message = format!(
-                    "the matrix is not symmetric: {a}, {b} is {value:?} but {b}, {a} is {mirror:?}; QMATRIX and \
-                     QCMATRIX list both triangles"
-                );
-                return Err(self.at(place, invalid(message)));
-            }
-        }
-        Ok(())
+    fn not_symmetric(
+        &self,
+        &Entry { i, j, place, .. }: &Entry<'_>,
+        [value, mirror]: [f64; 2],
+    ) -> FormatError {
+        let [a, b] = [i, j].map(|k| Quoted(&self.builder.model.variables[k].name));
+        let message = format!(
+            "the matrix is not symmetric: {a}, {b} is {value:?} but {b}, {a} is {mirror:?}; QMATRIX and \
+             QCMATRIX list both triangles"
+        );
+        self.at(place, invalid(message))
     }
+}
+
+/// An entry that differs from its mirror image, and the totals of the two.
+fn first_asymmetry<'e, 'a>(entries: &'e [Entry<'a>]) -> Option<(&'e Entry<'a>, [f64; 2])> {
+    let mut sums = HashMap::<_, f64>::with_capacity(entries.len());
+    for entry in entries {
+        *sums.entry((entry.i, entry.j)).or_default() += entry.value;
+    }
+    entries.iter().find_map(|entry @ &Entry { i, j, .. }| {
+        let [value, mirror] = [(i, j), (j, i)].map(|key| sums.get(&key).copied().unwrap_or(0.0));
+        ((value - mirror).abs() > SYMMETRY_TOLERANCE * value.abs()).then_some((entry, [value, mirror]))
+    })
 }

@@ -1,7 +1,6 @@
 //! The MPS format, free and fixed, with the quadratic sections of CPLEX, Gurobi and MOSEK.
 
 mod bounds;
-mod core;
 mod general;
 mod matrix;
 mod record;
@@ -10,20 +9,19 @@ mod rows;
 use std::collections::HashMap;
 
 use self::bounds::Column;
-pub(super) use self::core::{Core, read_core};
 use self::general::Group;
 use self::matrix::OpenMatrix;
 pub(super) use self::record::{Layout, is_comment};
 use self::record::{Section, heading};
-use self::rows::Row;
-pub(super) use self::rows::Target;
+pub(super) use self::rows::{Row, Target};
 use super::builder::Builder;
 use super::error::{Fault, FormatError, Quoted, Result, invalid, offset_of, syntax, unsupported};
+use super::escape::{ESCAPE_NOTICE, unescaped};
 use super::limits::Limits;
 use super::lines::{is_any_of, lines, number, sense};
 use super::read::StatedModel;
 use super::reformulate;
-use crate::model::VariableKind;
+use crate::model::{Model, VariableKind};
 
 const OUT_OF_COLUMNS: &str = "an earlier name holds a space, which only fixed MPS allows, but these fields are \
                               not in the fixed columns";
@@ -45,6 +43,8 @@ struct Reader<'a> {
     /// One for each of the model's variables.
     columns: Vec<Column<'a>>,
     within_integer_markers: bool,
+    is_from_pyomo: bool,
+    escapes_names: bool,
     /// The name of the set that this section's records belong to.
     set: Option<&'a str>,
     side_set: Option<&'a str>,
@@ -56,8 +56,31 @@ struct Reader<'a> {
 pub(super) fn read(text: &str, limits: &Limits) -> Result<StatedModel> {
     let (mut reader, _) = parse(text, limits)?;
     reader.settle()?;
+    if reader.escapes_names {
+        reader.builder.rename(unescaped)?;
+    }
     let defaults = reader.default_bounds();
     Ok(StatedModel { model: reformulate::finish(reader.builder)?, defaults })
+}
+
+/// What the other files of a stochastic program need to know of its core, besides the model.
+pub(super) struct Outline<'a> {
+    /// What gives each of the model's rows its sides.
+    pub rows: Vec<Row>,
+    pub targets: HashMap<String, Target>,
+    pub layout: Layout,
+    /// The names under which RHS and RANGES state their numbers.
+    pub side_set: Option<&'a str>,
+    pub range_set: Option<&'a str>,
+}
+
+/// The model with nothing restated yet.
+pub(super) fn read_core<'a>(text: &'a str, limits: &'a Limits) -> Result<(Builder<'a>, Outline<'a>)> {
+    let (mut reader, layout) = parse(text, limits)?;
+    reader.settle()?;
+    let Reader { builder, rows, targets, side_set, range_set, .. } = reader;
+    let targets = targets.into_iter().map(|(name, target)| (name.to_owned(), target)).collect();
+    Ok((builder, Outline { rows, targets, layout, side_set, range_set }))
 }
 
 /// A fixed file whose names hold spaces cannot be read as free, so the fixed layout is tried second.
@@ -90,6 +113,8 @@ impl<'a> Reader<'a> {
             targets: HashMap::new(),
             columns: Vec::new(),
             within_integer_markers: false,
+            is_from_pyomo: false,
+            escapes_names: false,
             set: None,
             side_set: None,
             range_set: None,
@@ -99,13 +124,13 @@ impl<'a> Reader<'a> {
     }
 
     fn sections(&mut self, layout: Layout) -> Result<()> {
-        let mut fields = Vec::new();
+        let (mut fields, mut is_first_after_end) = (Vec::new(), true);
         for line in lines(self.text) {
             self.line = line;
             if is_comment(line) {
                 self.comment(line);
             } else if self.section == Section::End {
-                return Err(self.here(syntax("expected nothing after ENDATA")));
+                self.pass_over(std::mem::take(&mut is_first_after_end))?;
             } else if let Some((section, argument)) =
                 heading(line, self.section).filter(|_| !self.is_operand(line))
             {
@@ -121,11 +146,32 @@ impl<'a> Reader<'a> {
         Err(error.with_hint("it may have been cut short").at(self.text, self.text.len()))
     }
 
-    /// PuLP states the sense in an opening comment and nowhere else.
+    /// What follows ENDATA, such as hints for branching under a heading of their own, is no part of the model.
+    /// A section of the model there, or a record straight after ENDATA, would be lost in silence.
+    fn pass_over(&self, is_first: bool) -> Result<()> {
+        let is_section = heading(self.line, Section::End).is_some_and(|(section, _)| section != Section::End);
+        let words = || self.line.split_whitespace();
+        let is_record = is_first && words().count() <= 6 && words().any(|word| self.is_name(word));
+        if is_section || is_record {
+            return Err(
+                self.here(syntax("this part of the model comes after ENDATA; move it up, or delete it"))
+            );
+        }
+        Ok(())
+    }
+
+    fn is_name(&self, field: &str) -> bool {
+        self.targets.contains_key(field) || self.builder.find(field).is_some()
+    }
+
+    /// Opening comments tell the writer. PuLP states the sense there and nowhere else.
     fn comment(&mut self, line: &str) {
-        if self.section == Section::Name
-            && let Some(sense) = line.trim().strip_prefix("*SENSE:").and_then(sense)
-        {
+        if self.section != Section::Name {
+            return;
+        }
+        self.is_from_pyomo |= line.contains("Pyomo MPS Writer");
+        self.escapes_names |= line.contains(ESCAPE_NOTICE);
+        if let Some(sense) = line.trim().strip_prefix("*SENSE:").and_then(sense) {
             self.builder.model.sense = sense;
         }
     }
@@ -155,8 +201,7 @@ impl<'a> Reader<'a> {
             _ => {}
         }
         // After the first fields, a `$` that opens no name opens a comment.
-        let is_name = |field: &str| self.targets.contains_key(field) || self.builder.find(field).is_some();
-        let comment = fields.iter().skip(2).position(|field| field.starts_with('$') && !is_name(field));
+        let comment = fields.iter().skip(2).position(|field| field.starts_with('$') && !self.is_name(field));
         let fields = &fields[..comment.map_or(fields.len(), |position| position + 2)];
         match (self.section, fields) {
             (Section::Sos | Section::Cone | Section::General | Section::PiecewiseCost, _) => {
@@ -204,6 +249,24 @@ impl<'a> Reader<'a> {
         }
     }
 
+    /// Some solvers add up an entry that COLUMNS repeats, and some count it once.
+    fn refuse_repeated_entries(&mut self) -> Result<()> {
+        let Model { variables, objective, constraints, .. } = &mut self.builder.model;
+        let rows = constraints.iter_mut().map(|row| (row.name.as_deref(), &mut row.body));
+        for (name, body) in rows.chain([(None, objective)]) {
+            body.linear.retain(|&(_, value)| value != 0.0);
+            body.linear.sort_by_key(|&(j, _)| j);
+            if let Some(pair) = body.linear.windows(2).find(|pair| pair[0].0 == pair[1].0) {
+                let row = name.map_or("the objective".to_owned(), |name| format!("row {}", Quoted(name)));
+                let column = Quoted(&variables[pair[0].0].name);
+                return Err(invalid(format_args!(
+                    "column {column} has two entries in {row}; keep one, or their sum"
+                )));
+            }
+        }
+        Ok(())
+    }
+
     fn marker(&mut self, kind: &str) -> Result<()> {
         match kind.trim_matches(['\'', '"']).to_ascii_uppercase().as_str() {
             "INTORG" => self.within_integer_markers = true,
@@ -238,6 +301,7 @@ impl<'a> Reader<'a> {
         if let (Some(name), None) = (self.objective_name, &self.objective) {
             return Err(self.at(name, invalid(format_args!("no N row is named {}", Quoted(name)))));
         }
+        self.refuse_repeated_entries()?;
         self.settle_sides();
         self.settle_bounds()
     }

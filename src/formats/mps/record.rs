@@ -50,7 +50,7 @@ const SECTIONS: &[(&[&str], Section)] = &[
     (&["NAME"], Section::Name),
     (&["OBJSENSE", "OBJSENS"], Section::ObjectiveSense),
     (&["OBJNAME"], Section::ObjectiveName),
-    (&["ROWS", "LAZYCONS", "USERCUTS"], Section::Rows),
+    (&["ROWS", "LAZYCONS", "USERCUTS", "DELAYEDROWS", "MODELCUTS"], Section::Rows),
     (&["COLUMNS"], Section::Columns),
     (&["RHS"], Section::RightSides),
     (&["RANGES"], Section::Ranges),

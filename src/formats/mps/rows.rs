@@ -25,6 +25,16 @@ pub(in crate::formats) struct Row {
 }
 
 impl Row {
+    /// The row with these sides, unless it needs a range.
+    pub fn with_sides(lower: f64, upper: f64) -> Option<Self> {
+        let (kind, side) = match (lower.is_finite(), upper.is_finite()) {
+            (false, _) => (b'L', upper),
+            (true, false) => (b'G', lower),
+            (true, true) => (lower == upper).then_some((b'E', lower))?,
+        };
+        Some(Self { kind, right_side: Some(side), range: None })
+    }
+
     pub fn sides(&self) -> (f64, f64) {
         let side = self.right_side.unwrap_or(0.0);
         match (self.kind, self.range) {

@@ -3,7 +3,7 @@
 use std::iter::Peekable;
 use std::str::SplitWhitespace;
 
-use crate::formats::error::{Cause, FormatError, Quoted, Result, syntax};
+use crate::formats::error::{Cause, FormatError, Quoted, Result, offset_of, syntax};
 use crate::formats::limits::at_most;
 use crate::formats::lines::{lines, number};
 use crate::model::VariableKind;
@@ -46,6 +46,15 @@ impl<'a> Cursor<'a> {
         Ok(self)
     }
 
+    /// Up to the end of the current line, with any comments.
+    pub fn read_so_far(&self) -> &'a str {
+        &self.text[..offset_of(self.text, self.line) + self.line.len()]
+    }
+
+    pub fn here(&self, error: FormatError) -> FormatError {
+        error.at_piece(self.text, self.line)
+    }
+
     pub fn word<T>(
         &mut self,
         what: impl std::fmt::Display,
@@ -82,7 +91,7 @@ impl<'a> Cursor<'a> {
     /// Defaults let a few bytes claim any size, so it is also held to the file's, to keep memory linear.
     pub fn size(&mut self, what: &str, limit: usize) -> Result<usize> {
         let size = self.count(what)?;
-        let here = |error: FormatError| error.at_piece(self.text, self.line);
+        let here = |error| self.here(error);
         at_most(size, limit, &format!("{what} in a model")).map_err(here)?;
         if size > self.text.len() {
             return Err(here(

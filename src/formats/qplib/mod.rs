@@ -2,16 +2,21 @@
 //! three-letter problem type removes the parts that do not apply.
 //!
 //! A matrix entry `i j v` stands for ½·v·xᵢ·xⱼ, off the diagonal too, as the library's documentation has it.
+//! GALAHAD, which signs its files, means such an entry for its mirror image too.
 
 mod cursor;
 
 use self::cursor::{Cursor, records};
 use super::builder::Builder;
-use super::error::Result;
+use super::error::{Result, invalid};
 use super::limits::Limits;
 use super::lines::{number, sense};
 use super::reformulate;
 use crate::model::{Expression, Model, VariableKind};
+
+const UPPER_TRIANGLE: &str = "this entry is above the diagonal, where the library has none and GALAHAD counts one \
+                              twice; if `i j v` means ½·v·xᵢ·xⱼ write it as `j i v`, and if it means v·xᵢ·xⱼ put \
+                              GALAHAD in the first line";
 
 /// The letters for the objective, the variables and the rows.
 struct ProblemType(u8, u8, u8);
@@ -54,13 +59,13 @@ pub(super) fn has_header(text: &str) -> bool {
 pub(super) fn read(text: &str, limits: &Limits) -> Result<Model> {
     let mut file = Cursor::new(text);
     let mut builder = Builder::new(limits);
-    file.line("the problem's name")?;
+    let is_from_galahad = file.line("the problem's name")?.read_so_far().contains("GALAHAD");
     let problem = file.line("the problem type")?.word("a problem type such as QCL", ProblemType::parse)?;
     builder.model.sense = file.line("the sense")?.word("minimize or maximize", sense)?;
     let n = file.size("variables", limits.variables)?;
     let m = if problem.has_rows() { file.size("rows", limits.rows)? } else { 0 };
 
-    let (objective, bodies) = functions(&mut file, &problem, (n, m), &mut builder)?;
+    let (objective, bodies) = functions(&mut file, &problem, (n, m), is_from_galahad, &mut builder)?;
     let infinity = file
         .line("the value of infinity")?
         .word("a positive number for infinity", |word| number(word).ok().filter(|&value| value > 0.0))?;
@@ -110,13 +115,19 @@ fn functions(
     file: &mut Cursor<'_>,
     problem: &ProblemType,
     (n, m): (usize, usize),
+    is_from_galahad: bool,
     builder: &mut Builder<'_>,
 ) -> Result<(Expression, Vec<Expression>)> {
+    let product = |file: &mut Cursor<'_>| match (file.index(n)?, file.index(n)?, file.number()?) {
+        (i, j, value) if i != j && is_from_galahad => Ok((i, j, value)),
+        (i, j, _) if i < j => Err(file.here(invalid(UPPER_TRIANGLE))),
+        (i, j, value) => Ok((i, j, value / 2.0)),
+    };
     let mut objective = Expression::default();
     let mut bodies = vec![Expression::default(); m];
     if problem.has_quadratic_objective() {
         file.entries("quadratic terms of the objective", |file| {
-            objective.quadratic.push((file.index(n)?, file.index(n)?, file.number()? / 2.0));
+            objective.quadratic.push(product(file)?);
             builder.count_terms(1)
         })?;
     }
@@ -127,7 +138,7 @@ fn functions(
     if problem.has_quadratic_rows() {
         file.entries("quadratic terms of rows", |file| {
             let i = file.index(m)?;
-            bodies[i].quadratic.push((file.index(n)?, file.index(n)?, file.number()? / 2.0));
+            bodies[i].quadratic.push(product(file)?);
             builder.count_terms(1)
         })?;
     }

@@ -47,9 +47,8 @@ impl Writer<'_, '_> {
         }
         let mut total = affine(0.0, [(result, -1.0)]);
         for operand in operands {
-            let (lower, upper) = self.bounds.range(operand);
             let size = self.variable("size", AT_LEAST_ZERO)?;
-            self.bounds.of[size].1 = upper.max(-lower);
+            self.bounds.of[size].upper = self.bounds.range(operand).magnitude();
             self.norm(size, order, std::slice::from_ref(operand))?;
             total.linear.push((size, 1.0));
         }

@@ -1,84 +1,56 @@
-//! Bounds that hold at every feasible point, by propagation through the rows. A big M comes from these only.
+//! Bounds that hold at every feasible point, by propagation through the rows (FBBT). A big M comes from these only.
+//!
+//! They rest on the constraints that are being restated too. So they can size a row, but never make one redundant.
 
 use crate::formats::construct::{Construct, Function, General, Order};
 use crate::formats::limits::widened;
-use crate::model::{Constraint, Expression, Model, Sense, VariableKind};
+use crate::model::written::noise_in;
+use crate::model::{Constraint, Expression, Model, Sense, Variable, VariableKind};
+use crate::numerics::interval::Interval;
 
 /// Keeps the work linear. Sweeps alternate in direction, so a chain of rows takes one or two.
 const SWEEPS: usize = 12;
 
-/// (lower, upper)
-pub(super) type Range = (f64, f64);
-pub(super) const REALS: Range = (f64::NEG_INFINITY, f64::INFINITY);
-
 pub(super) struct Bounds {
-    pub of: Vec<Range>,
+    pub of: Vec<Interval>,
     changed: bool,
 }
 
-/// A sum of upper bounds that errs upwards, also against the decimals that its terms were rounded from.
-#[derive(Clone, Copy, Default)]
-struct UpperSum {
-    finite: f64,
-    infinite_terms: usize,
-    size: f64,
-    count: f64,
-    is_rounded: bool,
+/// What the author of these two numbers may have meant by the range between them.
+fn written(lower: f64, upper: f64) -> Interval {
+    let noise = |value: f64| if value.is_finite() { noise_in(value) } else { 0.0 };
+    Interval::new(lower - noise(lower), upper + noise(upper))
 }
 
-impl UpperSum {
-    /// Adds the greatest value of factor·range.
-    fn add(&mut self, factor: f64, range: Range) {
-        let end = greatest_at(factor, range);
-        if end.is_infinite() {
-            self.infinite_terms += 1;
-            return;
-        }
-        self.finite += factor * end;
-        self.size += (factor * end).abs();
-        self.count += 1.0;
-        self.is_rounded |= factor.fract() != 0.0 || end.fract() != 0.0 || self.size > 1e15;
-    }
+fn number(value: f64) -> Interval {
+    written(value, value)
+}
 
-    /// The sum less a term that was added.
-    fn without(mut self, factor: f64, range: Range) -> Self {
-        match greatest_at(factor, range) {
-            end if end.is_infinite() => self.infinite_terms -= 1,
-            end => self.finite -= factor * end,
-        }
-        self
-    }
-
-    fn value(self) -> f64 {
-        let error = if self.is_rounded { (self.count + 4.0) * f64::EPSILON * self.size } else { 0.0 };
-        if self.infinite_terms > 0 { f64::INFINITY } else { self.finite + error }
+/// A variable's own bounds, unless they are equal, since `unfix` may yet drop those.
+pub(super) fn stated(variable: &Variable) -> Interval {
+    match variable.kind {
+        _ if variable.lower != variable.upper => written(variable.lower, variable.upper),
+        VariableKind::Binary => Interval::new(0.0, 1.0),
+        _ => Interval::REALS,
     }
 }
 
-fn greatest_at(factor: f64, (lower, upper): Range) -> f64 {
-    if factor == 0.0 {
-        0.0
-    } else if factor > 0.0 {
-        upper
-    } else {
-        lower
-    }
+/// The range of each term: the linear ones in order, then the products and the constant.
+fn terms(body: &Expression, of: impl Fn(usize) -> Interval + Copy) -> impl Iterator<Item = Interval> {
+    let linear = body.linear.iter().map(move |&(j, a)| of(j) * number(a));
+    let product = move |i, j| if i == j { of(i).square() } else { of(i) * of(j) };
+    let quadratic = body.quadratic.iter().map(move |&(i, j, c)| product(i, j) * number(c));
+    linear.chain(quadratic).chain([number(body.constant)])
 }
 
-/// A result of one operation, moved up past its rounding.
-fn above(value: f64) -> f64 {
-    if value.is_finite() && value.fract() != 0.0 { value + 4.0 * f64::EPSILON * value.abs() } else { value }
+/// How far sign·(body − side) can rise above 0, where `of` bounds each variable.
+pub(super) fn excess(sign: f64, body: &Expression, side: f64, of: impl Fn(usize) -> Interval + Copy) -> f64 {
+    ((terms(body, of).sum::<Interval>() - number(side)) * sign).upper
 }
 
 impl Bounds {
     pub fn derive(model: &Model, generals: &[General]) -> Self {
-        let stated = model.variables.iter().map(|variable| match variable.kind {
-            _ if variable.lower != variable.upper => (variable.lower, variable.upper),
-            // `unfix` may yet drop these bounds.
-            VariableKind::Binary => (0.0, 1.0),
-            _ => REALS,
-        });
-        let mut bounds = Self { of: stated.collect(), changed: true };
+        let mut bounds = Self { of: model.variables.iter().map(stated).collect(), changed: true };
         for sweep in 0..SWEEPS {
             if !std::mem::take(&mut bounds.changed) {
                 break;
@@ -93,84 +65,58 @@ impl Bounds {
         bounds
     }
 
-    /// How far sign·(body − side) can rise above 0.
     pub fn excess(&self, sign: f64, body: &Expression, side: f64) -> f64 {
-        self.sum(sign, body, side).value()
+        excess(sign, body, side, |j| self.of[j])
     }
 
-    pub fn range(&self, body: &Expression) -> Range {
-        (-self.excess(-1.0, body, 0.0), self.excess(1.0, body, 0.0))
+    pub fn range(&self, body: &Expression) -> Interval {
+        terms(body, |j| self.of[j]).sum()
     }
 
-    fn sum(&self, sign: f64, body: &Expression, side: f64) -> UpperSum {
-        let mut sum = UpperSum::default();
-        sum.add(sign, (body.constant, body.constant));
-        sum.add(-sign, (side, side));
-        body.linear.iter().for_each(|&(j, a)| sum.add(sign * a, self.of[j]));
-        for &(i, j, c) in &body.quadratic {
-            let (a, b) = (self.of[i], self.of[j]);
-            let times = |a: f64, b: f64| if a == 0.0 || b == 0.0 { 0.0 } else { a * b };
-            let corners = [times(a.0, b.0), times(a.0, b.1), times(a.1, b.0), times(a.1, b.1)];
-            let lower = corners.into_iter().fold(f64::INFINITY, f64::min);
-            let upper = corners.into_iter().fold(f64::NEG_INFINITY, f64::max);
-            sum.add(sign * c, (if i == j { lower.max(0.0) } else { lower }, upper));
-        }
-        sum
-    }
-
-    /// From sign·(body − side) ≥ 0, each term is at least minus the most that the others can be.
+    /// Each linear term lies within the row's sides less the range of the other terms.
     fn follow_row(&mut self, row: &Constraint) {
-        for (sign, side) in [(1.0, row.lower), (-1.0, row.upper)] {
-            if side.is_infinite() {
-                continue;
-            }
-            let sum = self.sum(sign, &row.body, side);
-            for &(j, a) in row.body.linear.iter().filter(|_| sum.infinite_terms <= 1) {
-                let reach = above(sum.without(sign * a, self.of[j]).value() / a.abs());
-                self.narrow(
-                    j,
-                    if sign * a > 0.0 { (-reach, f64::INFINITY) } else { (f64::NEG_INFINITY, reach) },
-                );
-            }
+        let terms: Vec<_> = terms(&row.body, |j| self.of[j]).collect();
+        let mut from = vec![Interval::ZERO; terms.len() + 1];
+        (0..terms.len()).rev().for_each(|k| from[k] = terms[k] + from[k + 1]);
+        let mut room = written(row.lower, row.upper);
+        for (k, &(j, a)) in row.body.linear.iter().enumerate() {
+            self.narrow(j, (room - from[k + 1]) / number(a));
+            room = room - terms[k];
         }
     }
 
     fn follow_construct(&mut self, construct: &Construct) {
         let (result, function, operands) = match construct {
-            Construct::ZeroOr { variable, lower, upper } => {
-                return self.narrow(*variable, (lower.min(0.0), upper.max(0.0)));
+            &Construct::ZeroOr { variable, lower, upper } => {
+                return self.narrow(variable, written(lower.min(0.0), upper.max(0.0)));
             }
             Construct::Definition { result, function, operands } => (*result, function, operands),
             _ => return,
         };
         let ranges = || operands.iter().map(|operand| self.range(operand));
-        let sizes = || ranges().map(|(lower, upper)| upper.max(-lower));
+        let sizes = || ranges().map(|range| Interval::new(0.0, range.magnitude()));
+        let greater = |a: Interval, b: Interval| Interval::new(a.lower.max(b.lower), a.upper.max(b.upper));
         let range = match function {
-            Function::Extremum(Sense::Max) => ranges().reduce(|a, b| (a.0.max(b.0), a.1.max(b.1))),
-            Function::Extremum(Sense::Min) => ranges().reduce(|a, b| (a.0.min(b.0), a.1.min(b.1))),
-            Function::Norm(Order::Infinity) => Some((0.0, sizes().fold(0.0, f64::max))),
-            Function::Norm(_) => {
-                let mut sum = UpperSum::default();
-                sizes().for_each(|size| sum.add(1.0, (size, size)));
-                Some((0.0, sum.value()))
-            }
+            Function::Extremum(Sense::Max) => ranges().reduce(greater),
+            Function::Extremum(Sense::Min) => ranges().reduce(|a, b| -greater(-a, -b)),
+            Function::Norm(Order::Infinity) => sizes().reduce(greater),
+            Function::Norm(_) => Some(sizes().sum()),
             Function::Piecewise(points) => {
                 let (first, last) = (points.0[0].0, points.0[points.0.len() - 1].0);
-                let values = points.0.iter().map(|&(_, y)| (y, y));
-                let stays_within = ranges().all(|(lower, upper)| first <= lower && upper <= last);
-                values.reduce(|a, b| (a.0.min(b.0), a.1.max(b.1))).filter(|_| stays_within)
+                let corners = written(first, last);
+                let stays_within = ranges().all(|range| range.intersect(corners) == range);
+                points.0.iter().map(|&(_, y)| number(y)).reduce(Interval::hull).filter(|_| stays_within)
             }
             Function::And | Function::Or => None,
         };
-        self.narrow(result, range.unwrap_or(REALS));
+        self.narrow(result, range.unwrap_or(Interval::REALS));
     }
 
     /// Bounds never cross, which would let them run away. Any bounds hold for a model with no point.
-    fn narrow(&mut self, j: usize, (lower, upper): Range) {
-        let old = self.of[j];
-        let new = (old.0.max(widened(lower)), old.1.min(widened(upper)));
-        if new.0 <= new.1 && new.0 < f64::INFINITY && new.1 > f64::NEG_INFINITY {
-            self.changed |= new != old;
+    fn narrow(&mut self, j: usize, range: Interval) {
+        let new = self.of[j].intersect(Interval::new(widened(range.lower), widened(range.upper)));
+        if !new.is_empty() && new.lower < f64::INFINITY && new.upper > f64::NEG_INFINITY {
+            self.changed |= new != self.of[j];
             self.of[j] = new;
         }
     }

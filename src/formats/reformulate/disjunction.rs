@@ -49,6 +49,17 @@ impl Writer<'_, '_> {
         Ok(())
     }
 
+    /// x is at least the threshold, or else equals an integer.
+    pub(super) fn integer_below(&mut self, j: usize, threshold: f64) -> Result<()> {
+        let threshold = threshold.floor();
+        let whole =
+            self.variable("whole", (self.bounds.of[j].lower.floor().min(threshold - 1.0), threshold))?;
+        self.builder.model.variables[whole].kind = VariableKind::Integer;
+        let above = self.binary("above")?;
+        self.unless(&lone(above), &affine(0.0, [(j, 1.0), (whole, -1.0)]), (0.0, 0.0))?;
+        self.unless(&none_of(&[above]), &lone(j), (threshold, f64::INFINITY))
+    }
+
     /// The maximum is no less than any operand, and no more than the one that is chosen.
     pub(super) fn extremum(&mut self, result: usize, sense: Sense, operands: &[Expression]) -> Result<()> {
         let (_, others) = operands.split_last().ok_or_else(|| invalid("it has no operand"))?;

@@ -24,6 +24,8 @@ pub(super) fn finish(mut builder: Builder<'_>) -> Result<Model> {
         restate(&mut builder, &generals)?;
         builder.check()?;
     }
+    builder.model.variables.shrink_to_fit();
+    builder.model.constraints.shrink_to_fit();
     Ok(builder.model)
 }
 
@@ -65,6 +67,7 @@ fn restate(builder: &mut Builder<'_>, generals: &[General]) -> Result<()> {
             }
             Construct::Sos { width, ref members } => writer.sos(width, members),
             Construct::ZeroOr { variable, lower, upper } => writer.zero_or(variable, lower, upper),
+            Construct::IntegerBelow { variable, threshold } => writer.integer_below(variable, threshold),
             Construct::Cone { order, ref entries } => writer.cone(order, entries),
             Construct::RotatedCone { ref entries } => writer.rotated_cone(entries),
             Construct::PiecewiseCost { variable, ref points } => writer.piecewise_cost(variable, points),

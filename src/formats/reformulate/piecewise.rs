@@ -2,12 +2,12 @@
 //! piece, and a piece is entered only when the one before it is used up. Within the corners, its
 //! relaxation is the convex hull of the graph.
 
-use super::derive::REALS;
-use super::writer::{AT_LEAST_ZERO, AT_MOST_ZERO, LARGEST_M, Writer, affine, combination, none_of};
+use super::writer::{AT_LEAST_ZERO, AT_MOST_ZERO, LARGEST_M, REALS, Writer, affine, combination, none_of};
 use crate::formats::builder::lone;
 use crate::formats::construct::Points;
 use crate::formats::decimal::{product, sum};
 use crate::formats::error::{Result, invalid};
+use crate::model::written::NOISE;
 use crate::model::{Expression, VariableKind};
 
 impl Points {
@@ -27,8 +27,8 @@ impl Writer<'_, '_> {
         let [argument] = operands else { return Err(invalid("it takes one operand")) };
         let (steps, (start, end)) = (points.steps(), (points.0[0], points.0[points.0.len() - 1]));
         let last = steps.len() - 1;
-        let before = self.overhang(self.bounds.excess(-1.0, argument, start.0), steps[0].0)?;
-        let after = self.overhang(self.bounds.excess(1.0, argument, end.0), steps[last].0)?;
+        let before = self.overhang(-1.0, argument, start.0, steps[0].0)?;
+        let after = self.overhang(1.0, argument, end.0, steps[last].0)?;
 
         let mut shares = Vec::new();
         for (k, &(run, _)) in steps.iter().enumerate() {
@@ -51,8 +51,10 @@ impl Writer<'_, '_> {
     }
 
     /// How many lengths of an end piece the argument can go beyond it, rounded up.
-    fn overhang(&self, distance: f64, run: f64) -> Result<f64> {
-        if distance <= 0.0 {
+    fn overhang(&self, sign: f64, argument: &Expression, end: f64, run: f64) -> Result<f64> {
+        let distance = self.bounds.excess(sign, argument, end);
+        // What an argument that is bounded by the end itself gains from the noise in the two numbers.
+        if distance <= 2.5 * NOISE * end.abs() {
             return Ok(0.0);
         }
         if run == 0.0 {

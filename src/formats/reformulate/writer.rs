@@ -1,16 +1,21 @@
 //! Adds variables and rows to a model, and states that a row holds on a condition.
 
-use super::derive::{Bounds, REALS, Range};
+use super::derive::{Bounds, excess, stated};
 use crate::formats::builder::{Builder, checked, lone};
 use crate::formats::decimal;
 use crate::formats::error::Result;
 use crate::formats::names::label_of;
 use crate::model::{Expression, VariableKind};
+use crate::numerics::interval::Interval;
 
 /// Beyond this a big M would let a binary that is 0 but for rounding switch its row off. A product is as
 /// exact, and needs no bound.
 pub(super) const LARGEST_M: f64 = 1e8;
 
+/// (lower, upper)
+pub(super) type Range = (f64, f64);
+
+pub(super) const REALS: Range = (f64::NEG_INFINITY, f64::INFINITY);
 pub(super) const AT_MOST_ZERO: Range = (f64::NEG_INFINITY, 0.0);
 pub(super) const AT_LEAST_ZERO: Range = (0.0, f64::INFINITY);
 
@@ -54,7 +59,7 @@ impl<'b, 'a> Writer<'b, 'a> {
         let j = self.builder.declare_auxiliary(role, &self.label)?;
         let variable = &mut self.builder.model.variables[j];
         (variable.lower, variable.upper) = (lower, upper);
-        self.bounds.of.push((lower, upper));
+        self.bounds.of.push(Interval::new(lower, upper));
         Ok(j)
     }
 
@@ -96,10 +101,12 @@ impl<'b, 'a> Writer<'b, 'a> {
     /// `body` lies within `sides` unless `off`, a linear expression that can only be 0 or 1, is 1.
     pub fn unless(&mut self, off: &Expression, body: &Expression, sides: Range) -> Result<()> {
         for (sign, side, role) in [(-1.0, sides.0, "lower"), (1.0, sides.1, "upper")] {
-            let m = if side.is_finite() { self.bounds.excess(sign, body, side) } else { 0.0 };
-            if m <= 0.0 {
+            let variables = &self.builder.model.variables;
+            // Only stated bounds can make the row redundant: derived ones may come from this very constraint.
+            if side.is_infinite() || excess(sign, body, side, |j| stated(&variables[j])) <= 0.0 {
                 continue;
             }
+            let m = self.bounds.excess(sign, body, side).max(0.0);
             let room = if m <= LARGEST_M { off.clone().scaled(m) } else { self.slack(off)? };
             let sides = if sign > 0.0 { (f64::NEG_INFINITY, side) } else { (side, f64::INFINITY) };
             self.row(role, combination([(1.0, body), (-sign, &room)]), sides)?;

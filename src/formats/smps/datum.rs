@@ -1,11 +1,12 @@
 //! The numbers of the core that a stoch file can make random, and how its records name them.
 
+use super::core::Core;
 use super::source::Source;
 use super::time::Periods;
 use crate::formats::decimal;
 use crate::formats::error::{Quoted, Result, invalid, unsupported};
 use crate::formats::lines::{is_any_of, look_up};
-use crate::formats::mps::{Core, Target};
+use crate::formats::mps::Target;
 use crate::model::Expression;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -60,8 +61,8 @@ impl Datum {
             Self::Cost(j) => model.objective.coefficient(j),
             Self::Offset => -model.objective.constant,
             Self::Coefficient { row, column } => model.constraints[row].body.coefficient(column),
-            Self::RightSide(i) => core.rows[i].right_side.unwrap_or(0.0),
-            Self::Range(i) => core.rows[i].range.unwrap_or(0.0),
+            Self::RightSide(i) => core.outline.rows[i].right_side.unwrap_or(0.0),
+            Self::Range(i) => core.outline.rows[i].range.unwrap_or(0.0),
             Self::Lower(j) => model.variables[j].lower,
             Self::Upper(j) => model.variables[j].upper,
         }
@@ -77,8 +78,8 @@ impl Datum {
             Self::Cost(j) => set_term(&mut model.objective, j),
             Self::Offset => model.objective.constant = -value,
             Self::Coefficient { row, column } => set_term(&mut model.constraints[row].body, column),
-            Self::RightSide(i) => core.rows[i].right_side = Some(value),
-            Self::Range(i) => core.rows[i].range = Some(value),
+            Self::RightSide(i) => core.outline.rows[i].right_side = Some(value),
+            Self::Range(i) => core.outline.rows[i].range = Some(value),
             Self::Lower(j) => model.variables[j].lower = value,
             Self::Upper(j) => model.variables[j].upper = value,
         }
@@ -129,11 +130,11 @@ impl Names<'_, '_> {
         }
         let target = core.row(row).map_err(|error| self.source.at(row, error))?;
         let is_set = |set: Option<&str>| set.is_some_and(|set| set.eq_ignore_ascii_case(first));
-        let is_range = is_set(core.range_set) || is_any_of(first, &["RANGE", "RANGES", "RNG"]);
-        let is_side = is_set(core.side_set) || is_any_of(first, &["RHS", "RHS1", "RIGHT"]);
+        let is_range = is_set(core.outline.range_set) || is_any_of(first, &["RANGE", "RANGES", "RNG"]);
+        let is_side = is_set(core.outline.side_set) || is_any_of(first, &["RHS", "RHS1", "RIGHT"]);
         let refuse = |message: String| Err(self.source.at(first, invalid(message)));
         let datum = match (core.column(first).ok(), target) {
-            (Some(_), _) if core.side_set == Some(first) => {
+            (Some(_), _) if core.outline.side_set == Some(first) => {
                 return refuse(format!("{} is both a column and the right side; rename one", Quoted(first)));
             }
             (None, _) if !is_side && !is_range => {
@@ -147,7 +148,7 @@ impl Names<'_, '_> {
             (Some(column), Target::Row(row)) => Datum::Coefficient { row, column },
             (None, Target::Objective) if is_side => Datum::Offset,
             (None, Target::Row(i)) if is_side => Datum::RightSide(i),
-            (None, Target::Row(i)) if core.rows[i].range.is_some() => Datum::Range(i),
+            (None, Target::Row(i)) if core.outline.rows[i].range.is_some() => Datum::Range(i),
             (None, _) => return refuse(format!("row {} has no range in the core", Quoted(row))),
         };
         Ok(vec![datum])

@@ -9,32 +9,30 @@ use rand::SeedableRng;
 use rand_chacha::ChaCha8Rng;
 
 use super::Sample;
+use super::core::Core;
 use super::datum::Datum;
+use super::size::Budget;
 use super::stoch::Randomness;
 use super::time::Periods;
 use super::tree::{Branch, ROOT, Tree};
 use crate::formats::builder::Builder;
 use crate::formats::construct::Construct;
 use crate::formats::decimal;
-use crate::formats::error::{Cause, Quoted, Result, unsupported};
+use crate::formats::error::{Quoted, Result, unsupported};
 use crate::formats::limits::Limits;
-use crate::formats::mps::Core;
 use crate::formats::reformulate;
 use crate::model::{Block, Expression, Instance};
 
-/// A whole instance may have this many times the terms of one model, which is about 2 GB.
-const MODELS_OF_TERMS: f64 = 4.0;
-
 /// What one period adds.
 #[derive(Clone, Default)]
-struct Part {
-    columns: Vec<usize>,
+pub(super) struct Part {
+    pub columns: Vec<usize>,
     /// The columns whose bounds are known from this period on.
     bounds: Vec<usize>,
-    costs: Vec<usize>,
-    products: Vec<(usize, usize, f64)>,
-    rows: Vec<usize>,
-    generals: Vec<usize>,
+    pub costs: Vec<usize>,
+    pub products: Vec<(usize, usize, f64)>,
+    pub rows: Vec<usize>,
+    pub generals: Vec<usize>,
     has_constant: bool,
 }
 
@@ -61,10 +59,11 @@ pub(super) fn instance(
         let value = datum.get(&core);
         datum.set(&mut core, value);
     });
+    periods.refuse_late_columns(&core)?;
     let (parts, tree) = (parts(&core, periods, randomness)?, &*randomness.tree);
     let draws = sample.map(|sample| sample.size.get());
     let linking = linking(&core, &parts, periods);
-    check_size(&core, &parts, linking.len(), tree, draws, limits)?;
+    let mut budget = Budget::new(&core, &parts, &linking, tree, draws, limits)?;
 
     let random = ChaCha8Rng::seed_from_u64(sample.map_or(0, |sample| sample.seed));
     let copies = vec![0; core.model.variables.len()];
@@ -81,14 +80,16 @@ pub(super) fn instance(
             name = format!("{name}_{}", k + 1);
         }
         let mut builder = expansion.builder(limits);
-        for (copy, &(j, in_master)) in linking.iter().enumerate() {
+        for &(j, in_master) in &linking {
             let variable = &master.variables[in_master];
-            builder.declare(variable.name.clone(), 0.0)?;
-            (builder.model.variables[copy], expansion.copies[j]) = (variable.clone(), copy);
+            expansion.copies[j] = builder.declare(&variable.name, variable.lower)?;
+            let copy = &mut builder.model.variables[expansion.copies[j]];
+            (copy.upper, copy.kind) = (variable.upper, variable.kind);
         }
         let model =
             expansion.descend(&mut builder, &branch, 1, 1.0, "").and_then(|()| reformulate::finish(builder));
         let model = model.map_err(|error| error.within(format_args!("scenario {}", Quoted(&name))))?;
+        budget.spend(&model)?;
         blocks.push(Block::new(name, (0..linking.len()).collect(), branch.probability, model));
     }
     Ok(Instance { blocks, master: Some(master), risk: None })
@@ -96,9 +97,7 @@ pub(super) fn instance(
 
 fn parts(core: &Core<'_>, periods: &Periods<'_>, randomness: &Randomness) -> Result<Vec<Part>> {
     let (model, of_column) = (&core.model, &periods.of_column);
-    let latest = |body: &Expression| body.variables().map(|j| of_column[j]).max().unwrap_or(0);
-    let mut rows: Vec<_> =
-        model.constraints.iter().zip(&periods.of_row).map(|(row, &own)| latest(&row.body).max(own)).collect();
+    let mut rows = periods.of_row.clone();
     let (mut costs, mut bounds, mut constant) = (of_column.clone(), of_column.clone(), 0);
     for (&datum, &known_by) in &randomness.known_by {
         let period = match datum {
@@ -157,51 +156,6 @@ fn linking(core: &Core<'_>, parts: &[Part], periods: &Periods<'_>) -> Vec<(usize
         used.extend(columns.filter(|&j| periods.of_column[j] == 0));
     }
     parts[0].columns.iter().copied().zip(0..).filter(|(j, _)| used.contains(j)).collect()
-}
-
-/// Refuses what is too large before any of it is built.
-fn check_size(
-    core: &Core<'_>,
-    parts: &[Part],
-    linking: usize,
-    tree: &dyn Tree,
-    draws: Option<usize>,
-    limits: &Limits,
-) -> Result<()> {
-    let count = |count: f64| match count {
-        ..1e15 => format!("{count:.0}"),
-        ..f64::INFINITY => format!("{count:.1e}"),
-        _ => "countless".to_owned(),
-    };
-    let advice = if draws.is_some() { "give a smaller --sample" } else { "draw some with --sample N" };
-    let cap = draws.map_or(f64::INFINITY, |draws| draws as f64);
-    let blocks = if draws.is_some() { cap } else { tree.width(ROOT, 1) };
-    if blocks > limits.blocks as f64 {
-        let what = if parts.len() == 2 { "scenarios" } else { "outcomes of its second period" };
-        let message = format!(
-            "the problem has {} {what}, more than the limit of {} blocks; {advice}",
-            count(blocks),
-            limits.blocks
-        );
-        return Err(Cause::TooLarge.error(message));
-    }
-    let (mut nodes, mut terms) = (blocks, blocks * linking as f64);
-    for (period, part) in parts.iter().enumerate().skip(1) {
-        if period > 1 {
-            nodes *= tree.mean_width(period).min(cap);
-        }
-        let bodies = part.rows.iter().map(|&i| &core.model.constraints[i].body);
-        let in_rows: usize = bodies.map(|body| 1 + body.linear.len() + body.quadratic.len()).sum();
-        terms += nodes * (1 + in_rows + part.columns.len() + part.costs.len() + part.products.len()) as f64;
-    }
-    let limit = MODELS_OF_TERMS * limits.terms as f64;
-    if terms > limit {
-        let (nodes, terms) = (count(nodes), count(terms));
-        let message =
-            format!("{nodes} scenarios come to {terms} terms, more than the limit of {limit}; {advice}");
-        return Err(Cause::TooLarge.error(message));
-    }
-    Ok(())
 }
 
 impl Expansion<'_> {
@@ -273,7 +227,7 @@ impl Expansion<'_> {
                 quadratic: row.body.quadratic.iter().map(|&(i, j, c)| (copies[i], copies[j], c)).collect(),
             };
             builder.count_terms(body.linear.len() + body.quadratic.len())?;
-            let (lower, upper) = self.core.rows[i].sides();
+            let (lower, upper) = self.core.outline.rows[i].sides();
             builder.add_row(
                 row.name.as_ref().map(|name| format!("{name}{suffix}")).as_deref(),
                 body,

@@ -3,10 +3,13 @@
 //!
 //! The first period becomes the master, and each subtree below it a block.
 
+mod core;
 mod datum;
 mod expand;
 mod independent;
+mod probability;
 mod scenarios;
+mod size;
 mod source;
 mod stoch;
 mod time;
@@ -14,9 +17,10 @@ mod tree;
 
 use std::num::NonZero;
 
+use self::core::Core;
+use super::Limits;
 use super::decode::{decode_file, unpadded};
 use super::error::{FormatError, Result};
-use super::{Limits, mps};
 use crate::model::Instance;
 
 /// One of the three files. Errors open with its name.
@@ -53,13 +57,12 @@ pub fn read(files: Files<'_>, sample: Option<Sample>, limits: &Limits) -> Result
     };
     let (core_text, time_text, stoch_text) = (text(files.core)?, text(files.time)?, text(files.stoch)?);
 
-    let core = mps::read_core(&core_text, limits).map_err(within(files.core))?;
+    let core = Core::read(&core_text, limits).map_err(within(files.core))?;
     let periods = time::read(&time_text, &core).map_err(within(files.time))?;
     let randomness = stoch::read(&stoch_text, &core, &periods, limits).map_err(within(files.stoch))?;
 
-    let mut warnings = Vec::new();
-    warnings.extend(periods.warning(&core).map(|warning| format!("{}: {warning}", files.time.name)));
-    warnings.extend(randomness.warning.iter().map(|warning| format!("{}: {warning}", files.stoch.name)));
+    let warnings =
+        randomness.warning.iter().map(|warning| format!("{}: {warning}", files.stoch.name)).collect();
     let instance = expand::instance(core, &periods, &randomness, sample, limits)?;
     Ok(Reading { instance, warnings })
 }

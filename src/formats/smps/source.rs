@@ -1,5 +1,6 @@
 //! The lines and fields of a time or stoch file.
 
+use super::core::Core;
 use crate::formats::error::{FormatError, Quoted, Result, syntax};
 use crate::formats::lines::{is_any_of, lines, number};
 use crate::formats::mps::{Layout, is_comment};
@@ -12,8 +13,14 @@ pub(super) struct Source<'a> {
 }
 
 impl<'a> Source<'a> {
-    /// Hands the fields of each line to `read`, after the title and up to ENDATA.
-    pub fn read(self, title: &str, mut read: impl FnMut(&[&'a str]) -> Result<()>) -> Result<()> {
+    /// Hands the fields of each line to `read`, after the title and up to ENDATA. Notes may follow that, but
+    /// no line that names a row or a column.
+    pub fn read(
+        self,
+        title: &str,
+        core: &Core<'_>,
+        mut read: impl FnMut(&[&'a str]) -> Result<()>,
+    ) -> Result<()> {
         let mut lines = lines(self.text).filter(|line| !is_comment(line)).peekable();
         lines.next_if(|line| {
             line.split_whitespace().next().is_some_and(|word| is_any_of(word, &[title, "NAME"]))
@@ -26,8 +33,12 @@ impl<'a> Source<'a> {
             match fields[..] {
                 [] => {}
                 [word] if is_any_of(word, &["ENDATA", "ENDDATA"]) => {
-                    let error = |line| Err(self.at(line, syntax("expected nothing after ENDATA")));
-                    return lines.next().map_or(Ok(()), error);
+                    let late =
+                        lines.find(|line| line.split_whitespace().take(3).any(|word| core.has_name(word)));
+                    let error = |line| {
+                        self.at(line, syntax("this record comes after ENDATA; move it up, or delete it"))
+                    };
+                    return late.map(error).map_or(Ok(()), Err);
                 }
                 _ => read(&fields)?,
             }

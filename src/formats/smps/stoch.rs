@@ -2,8 +2,10 @@
 
 use std::collections::{BTreeMap, HashMap, HashSet};
 
+use super::core::Core;
 use super::datum::{Datum, Mode, Names};
 use super::independent::{Independent, Law, Shape};
+use super::probability::{Distribution, MOST_ROUNDING, check_sums};
 use super::scenarios::{Scenario, Scenarios};
 use super::source::Source;
 use super::time::{self, Periods};
@@ -11,12 +13,6 @@ use super::tree::{Chances, Tree};
 use crate::formats::error::{FormatError, Quoted, Result, invalid, unsupported};
 use crate::formats::limits::{Limits, at_most};
 use crate::formats::lines::{is_any_of, look_up, number};
-use crate::formats::mps::Core;
-
-/// Probabilities whose sum is this near to 1 are taken to be rounded, as three times 0.33 are.
-const ROUNDED: f64 = 0.0101;
-/// And this near, to be exact but for the arithmetic.
-const EXACT: f64 = 1e-9;
 
 pub(super) struct Randomness {
     pub tree: Box<dyn Tree>,
@@ -48,6 +44,8 @@ struct Element<'a> {
     is_block: bool,
     stated_period: Option<usize>,
     law: Law,
+    /// As written, if its law is discrete.
+    probabilities: Vec<&'a str>,
 }
 
 struct Reader<'a, 'c> {
@@ -63,7 +61,8 @@ struct Reader<'a, 'c> {
     blocks: HashMap<&'a str, usize>,
     scenarios: Vec<Scenario>,
     scenario_names: HashMap<&'a str, usize>,
-    first_scenario: Option<&'a str>,
+    /// That of the scenarios, if there are any.
+    distribution: Option<Distribution<'a>>,
     /// The block or scenario that the last BL or SC opened, and the data stated since.
     open: Option<usize>,
     stated: HashSet<Datum>,
@@ -78,7 +77,7 @@ pub(super) fn read(
     periods: &Periods<'_>,
     limits: &Limits,
 ) -> Result<Randomness> {
-    let source = Source { text, layout: core.layout };
+    let source = Source { text, layout: core.outline.layout };
     let mut reader = Reader {
         source,
         names: Names { source, core },
@@ -91,13 +90,13 @@ pub(super) fn read(
         blocks: HashMap::new(),
         scenarios: Vec::new(),
         scenario_names: HashMap::new(),
-        first_scenario: None,
+        distribution: None,
         open: None,
         stated: HashSet::new(),
         known_by: BTreeMap::new(),
         held: 0,
     };
-    source.read("STOCH", |fields| reader.line(fields))?;
+    source.read("STOCH", core, |fields| reader.line(fields))?;
     reader.finish()
 }
 
@@ -167,7 +166,13 @@ impl<'a> Reader<'a, '_> {
                 _ => return Err(self.refusal(last, "the interval is empty, or the variance negative")),
             };
             let law = Law::Continuous { shape, mode: self.mode, core };
-            self.elements.push(Element { place, is_block: false, stated_period: period, law });
+            self.elements.push(Element {
+                place,
+                is_block: false,
+                stated_period: period,
+                law,
+                probabilities: Vec::new(),
+            });
             self.elements.len() - 1
         };
         data.iter().try_for_each(|&datum| self.claim(datum, e, place))
@@ -193,9 +198,9 @@ impl<'a> Reader<'a, '_> {
         element: Option<usize>,
         place: &'a str,
         period: Option<usize>,
-        probability: &str,
+        written: &'a str,
     ) -> Result<usize> {
-        let probability = self.probability(probability)?;
+        let probability = self.probability(written)?;
         let e = element.unwrap_or(self.elements.len());
         if element.is_none() {
             let law = Law::Discrete { outcomes: Vec::new(), chances: Chances::default() };
@@ -204,13 +209,15 @@ impl<'a> Reader<'a, '_> {
                 is_block: self.section == Section::Blocks,
                 stated_period: period,
                 law,
+                probabilities: Vec::new(),
             });
         }
         match &mut self.elements[e] {
             Element { stated_period, .. } if stated_period.zip(period).is_some_and(|(a, b)| a != b) => {
                 return Err(self.refusal(place, "the outcomes of one random element name two periods"));
             }
-            Element { law: Law::Discrete { outcomes, chances }, .. } => {
+            Element { law: Law::Discrete { outcomes, chances }, probabilities, .. } => {
+                probabilities.push(written);
                 outcomes.push(Vec::new());
                 chances.push(probability);
             }
@@ -235,11 +242,14 @@ impl<'a> Reader<'a, '_> {
         }
     }
 
-    /// `SC name parent probability [period]`
+    /// `SC name parent probability [period [bound]]`, where SCIP's bound on the scenario's cost is only a hint.
     fn scenario(&mut self, fields: &[&'a str]) -> Result<()> {
         let (name, parent, probability, period) = match *fields {
             [_, name, parent, probability] if self.periods.names.len() == 2 => (name, parent, probability, 1),
             [_, name, parent, probability, period] => (name, parent, probability, self.period(period)?),
+            [_, name, parent, probability, period, bound] if number(bound).is_ok() => {
+                (name, parent, probability, self.period(period)?)
+            }
             _ => {
                 return Err(self.source.expected("SC, a name, a parent, a probability and a period", fields));
             }
@@ -258,8 +268,9 @@ impl<'a> Reader<'a, '_> {
         let values = parent.map(|parent| self.scenarios[parent].values.clone()).unwrap_or_default();
         self.held += values.len() + self.periods.names.len();
         at_most(self.held, self.limits.terms, "values in the scenarios")?;
+        let distribution = Distribution { place: name, probabilities: Vec::new() };
+        self.distribution.get_or_insert(distribution).probabilities.push(probability);
         let probability = self.probability(probability)?;
-        self.first_scenario.get_or_insert(name);
         self.open = Some(self.scenarios.len());
         self.stated.clear();
         self.scenarios.push(Scenario {
@@ -312,11 +323,11 @@ impl<'a> Reader<'a, '_> {
     fn finish(mut self) -> Result<Randomness> {
         let periods = self.periods.names.len();
         let mut sums = Vec::new();
-        let tree: Box<dyn Tree> = if let Some(place) = self.first_scenario {
+        let tree: Box<dyn Tree> = if let Some(distribution) = self.distribution {
             if let Some(element) = self.elements.first() {
                 return Err(self.source.at(element.place, unsupported("INDEP and BLOCKS beside SCENARIOS")));
             }
-            sums.push((place, self.scenarios.iter().map(|scenario| scenario.probability).sum()));
+            sums.push(distribution);
             Box::new(Scenarios::new(self.scenarios, periods))
         } else {
             // An element that names no period is revealed when the first of its data is needed.
@@ -331,8 +342,8 @@ impl<'a> Reader<'a, '_> {
             self.known_by = self.owners.iter().map(|(&datum, &e)| (datum, revealed[e])).collect();
             let mut laws: Vec<_> = (0..periods).map(|_| Vec::new()).collect();
             for (element, period) in self.elements.into_iter().zip(revealed) {
-                if let Law::Discrete { chances, .. } = &element.law {
-                    sums.push((element.place, chances.total()));
+                if let Law::Discrete { .. } = element.law {
+                    sums.push(Distribution { place: element.place, probabilities: element.probabilities });
                 }
                 laws[period].push(element.law);
             }
@@ -341,12 +352,19 @@ impl<'a> Reader<'a, '_> {
         Ok(Randomness { tree, known_by: self.known_by, warning: check_sums(&sums, self.source)? })
     }
 
+    /// PySP's two files name the second period differently. With only two periods, no other can be meant.
     fn period(&self, name: &str) -> Result<usize> {
-        time::find(&self.periods.names, name).map_err(|error| self.source.at(name, error))
+        let is_second =
+            || self.periods.names.len() == 2 && number(name).is_err() && !self.names.core.has_name(name);
+        match time::find(&self.periods.names, name) {
+            Err(_) if is_second() => Ok(1),
+            found => found.map_err(|error| self.source.at(name, error)),
+        }
     }
 
     fn probability(&self, field: &str) -> Result<f64> {
-        let probability = Some(self.source.number(field)?).filter(|p| (0.0..=1.0 + ROUNDED).contains(p));
+        let probability =
+            Some(self.source.number(field)?).filter(|p| (0.0..=1.0 + MOST_ROUNDING).contains(p));
         probability
             .ok_or_else(|| self.refusal(field, &format!("the probability {field} is not between 0 and 1")))
     }
@@ -358,20 +376,4 @@ impl<'a> Reader<'a, '_> {
     fn refusal(&self, place: &str, message: &str) -> FormatError {
         self.source.at(place, invalid(message))
     }
-}
-
-/// Refuses the first sum of probabilities that is far from 1, or warns of those that are near it.
-fn check_sums(sums: &[(&str, f64)], source: Source<'_>) -> Result<Option<String>> {
-    let off_by = |limit: f64| sums.iter().filter(move |(_, sum)| (sum - 1.0).abs() > limit);
-    let describe = |&(place, sum): &(&str, f64)| {
-        let sum = (sum * 1e10).round() / 1e10;
-        source.at(place, invalid(format_args!("the probabilities that begin here add up to {sum}, not 1")))
-    };
-    if let Some(far) = off_by(ROUNDED).next() {
-        return Err(describe(far));
-    }
-    Ok(off_by(EXACT).next().map(|near| match off_by(EXACT).count() - 1 {
-        0 => format!("{}; they were normalised", describe(near)),
-        more => format!("{}; they were normalised, as were {more} more sets", describe(near)),
-    }))
 }

@@ -1,10 +1,11 @@
 //! The time file: the period of each column and row.
 
+use super::core::Core;
 use super::source::Source;
 use crate::formats::error::{Cause, Quoted, Result, invalid};
 use crate::formats::limits::at_most;
 use crate::formats::lines::is_any_of;
-use crate::formats::mps::{Core, Target};
+use crate::formats::mps::Target;
 
 /// The tree is walked by recursion, a level for each period.
 const MAX_PERIODS: usize = 1000;
@@ -36,7 +37,7 @@ struct Reader<'a, 'c> {
 }
 
 pub(super) fn read<'a>(text: &'a str, core: &Core<'_>) -> Result<Periods<'a>> {
-    let source = Source { text, layout: core.layout };
+    let source = Source { text, layout: core.outline.layout };
     let mut reader = Reader {
         source,
         core,
@@ -46,7 +47,7 @@ pub(super) fn read<'a>(text: &'a str, core: &Core<'_>) -> Result<Periods<'a>> {
         of_column: vec![None; core.model.variables.len()],
         of_row: vec![None; core.model.constraints.len()],
     };
-    source.read("TIME", |fields| reader.line(fields))?;
+    source.read("TIME", core, |fields| reader.line(fields))?;
     reader.finish()
 }
 
@@ -59,7 +60,9 @@ impl<'a> Reader<'a, '_> {
             }
             (Section::Opening, _) => return Err(self.source.expected("PERIODS", fields)),
             (_, [word]) if explicit && is_any_of(word, &["ROWS"]) => self.section = Section::Rows,
-            (_, [word]) if explicit && is_any_of(word, &["COLUMNS"]) => self.section = Section::Columns,
+            (_, [word]) if explicit && is_any_of(word, &["COLUMNS", "COLS"]) => {
+                self.section = Section::Columns
+            }
             (Section::Periods, &[name]) if explicit => self.declare(name)?,
             (Section::Periods, &[column, row, name]) if self.starts.len() == self.names.len() => {
                 self.start(column, row)?;
@@ -85,6 +88,10 @@ impl<'a> Reader<'a, '_> {
     }
 
     fn start(&mut self, column: &str, row: &str) -> Result<()> {
+        if !self.core.is_ordered {
+            let message = "an LP core has no order of columns; list each one's period, in the explicit form";
+            return Err(self.source.at(column, invalid(message)));
+        }
         let (j, i) = (self.column(column)?, self.row(row)?);
         let last_row = self.starts.iter().rev().find_map(|start| start.1);
         let early = if self.starts.last().is_some_and(|start| j <= start.0) {
@@ -160,15 +167,18 @@ pub(super) fn find(names: &[&str], period: &str) -> Result<usize> {
 }
 
 impl Periods<'_> {
-    /// A row that looks ahead still has a meaning, but more often shows a slip in the time file.
-    pub fn warning(&self, core: &Core<'_>) -> Option<String> {
-        core.model.constraints.iter().zip(&self.of_row).enumerate().find_map(|(i, (row, &period))| {
-            let later = row.body.variables().find(|&j| self.of_column[j] > period)?;
-            Some(format!(
-                "{} has column {} of a later period; such a row is made to hold in every scenario",
-                core.row_label(i),
-                Quoted(&core.model.variables[later].name)
-            ))
-        })
+    /// A row with a column of a later period says that the column is decided both early and late.
+    pub fn refuse_late_columns(&self, core: &Core<'_>) -> Result<()> {
+        for (i, (row, &period)) in core.model.constraints.iter().zip(&self.of_row).enumerate() {
+            if let Some(j) = row.body.variables().find(|&j| self.of_column[j] > period) {
+                let [early, late] = [period, self.of_column[j]].map(|period| Quoted(self.names[period]));
+                let (row, column) = (core.row_label(i), Quoted(&core.model.variables[j].name));
+                return Err(invalid(format_args!(
+                    "{row} is in period {early}, but has column {column} of the later period {late}; put both in \
+                     one period, by the order of the core or by a time file in the explicit form"
+                )));
+            }
+        }
+        Ok(())
     }
 }

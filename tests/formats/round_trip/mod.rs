@@ -3,6 +3,7 @@
 mod write;
 
 use copocut::formats::json::ModelJson;
+use copocut::formats::{write_lp, write_mps};
 use copocut::model::{Constraint, Expression, Model, Sense, Variable, VariableKind};
 use proptest::collection::vec;
 use proptest::prelude::*;
@@ -90,6 +91,17 @@ proptest! {
     #[test]
     fn mof(model in model()) {
         prop_assert_eq!(try_read(write::mof(&model)), Ok(model));
+    }
+
+    /// Our own writers split a row with two sides, so the model is given one side of each.
+    #[test]
+    fn exported(mut model in model()) {
+        for row in model.constraints.iter_mut().filter(|row| row.lower.is_finite() && row.lower != row.upper) {
+            row.upper = f64::INFINITY;
+        }
+        for write in [write_lp, write_mps] {
+            prop_assert_eq!(&try_read(write(&model)), &Ok(model.clone()), "{}", write(&model));
+        }
     }
 
     #[test]

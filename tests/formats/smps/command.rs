@@ -62,3 +62,16 @@ fn what_is_missing_is_named() {
         assert!(convert(folder.path(), arguments).unwrap_err().contains(cause), "{arguments}");
     }
 }
+
+#[test]
+fn a_stoch_file_is_never_paired_with_another_problems_core() {
+    let folder = folder(["a.cor", "a.tim", "a12.sto"]);
+    let (path, wanted) = (folder.path(), Ok(read_texts(&bakery()).unwrap().instance));
+    fs::write(path.join("a1.cor"), "another problem").unwrap();
+    assert_eq!(convert(path, "a12.sto"), wanted);
+    fs::write(path.join("b.cor"), "another problem").unwrap();
+    assert!(convert(path, "b.cor").unwrap_err().contains("goes with a.cor"));
+    fs::write(path.join("a12.mps"), "the extensive form").unwrap();
+    assert!(convert(path, "a12.sto").unwrap_err().contains("a.cor, a12.mps"));
+    assert_eq!(convert(path, "a.cor"), wanted);
+}

@@ -5,11 +5,12 @@ mod random;
 
 use std::num::NonZero;
 
+use copocut::formats::json::InstanceJson;
 use copocut::formats::smps::{self, File, Files, Reading, Sample};
 use copocut::formats::{FormatError, Limits};
 use copocut::model::{Block, Instance};
 
-use crate::support::{assert_refused, fixture, gzip, objective, rows, variables};
+use crate::support::{assert_refused, fixture, gzip, objective, read_instance, rows, variables};
 
 fn try_read(files: [&[u8]; 3], sample: Option<(usize, u64)>) -> Result<Reading, FormatError> {
     let [core, time, stoch] =
@@ -231,7 +232,10 @@ fn a_wrong_stoch_file_is_refused_with_its_line() {
         ("INDEP\n RHS DEMAND 1 1.5\n RHS DEMAND 2 -0.5", "invalid_model", ["line 3", "probability 1.5"]),
         ("INDEP\n RHS DEMANDS 1 1", "invalid_model", ["line 3", "no row `DEMANDS`"]),
         ("INDEP\n SEL DEMAND 1 1", "invalid_model", ["line 3", "`SEL`"]),
-        ("INDEP\n RHS DEMAND 1 NIGHT 1", "invalid_model", ["line 3", "`NIGHT`"]),
+        ("INDEP\n RHS DEMAND 1 STOCK 1", "invalid_model", ["line 3", "period `STOCK`"]),
+        ("INDEP\n RHS DEMAND 1 0.7500\n RHS DEMAND 2 0.2400", "invalid_model", ["0.99,", "no rounding"]),
+        ("INDEP\n RHS DEMAND 1 7.5e-1\n RHS DEMAND 2 2.451e-1", "invalid_model", ["0.9951,", "no rounding"]),
+        ("INDEP\n RHS DEMAND 1 1\nENDATA\n SELL COST 1 1", "syntax_error", ["line 5", "after ENDATA"]),
         ("INDEP\n RHS DEMAND 1,5 1", "syntax_error", ["line 3", "decimal point"]),
         (
             "INDEP\n RHS DEMAND 1 1\nBLOCKS\n BL B DAY 1\n RHS DEMAND 2",
@@ -255,7 +259,7 @@ fn a_wrong_stoch_file_is_refused_with_its_line() {
 }
 
 #[test]
-fn a_wrong_time_file_is_refused_or_warned_of() {
+fn a_wrong_time_file_is_refused() {
     let with = |from, to| {
         let [core, time, stoch] = bakery();
         read_texts(&[core, time.replace(from, to), stoch])
@@ -263,7 +267,45 @@ fn a_wrong_time_file_is_refused_or_warned_of() {
     assert_refused(with("SELL ", "BAKE "), "invalid_model", &["a.tim: line 4", "`BAKE`"]);
     assert_refused(with("STOCK", "STORE"), "invalid_model", &["a.tim: line 4", "no row `STORE`"]);
     assert_refused(with("ENDATA", ""), "syntax_error", &["cut short"]);
-    let late = with("STOCK", "DEMAND").unwrap();
-    assert!(late.warnings[0].contains("row `STOCK` has column `SELL`"));
-    assert_eq!(late.instance, read_texts(&bakery()).unwrap().instance);
+    assert_refused(with("STOCK", "DEMAND"), "invalid_model", &["row `STOCK`", "column `SELL`"]);
+    assert_refused(
+        with_stoch("INDEP\n SELL OVEN 1 1", None),
+        "invalid_model",
+        &["row `OVEN`", "column `SELL`"],
+    );
+}
+
+#[test]
+fn the_files_of_pysp_and_scip_mean_the_same() {
+    let core = "\\* Pyomo *\\\nmin\nCOST: +2 BAKE -5 SELL +0.5 WASTE\ns.t.\nOVEN: BAKE <= 100\n\
+                STOCK: -1 BAKE +1 SELL +1 WASTE = 0\nDEMAND: SELL <= 50\nbounds\n WASTE <= 80\nend";
+    let time = "TIME\nPERIODS EXPLICIT\n T1\n T2\nROWS\n COST T1\n OVEN T1\n STOCK T2\n DEMAND T2\n\
+                COLS\n BAKE T1\n SELL T2\n WASTE T2\nENDATA\nwritten on Monday";
+    let [_, implicit, stoch] = bakery();
+    let wanted = read_texts(&bakery()).unwrap().instance;
+    assert_eq!(
+        read_texts(&[core.into(), time.into(), stoch.replace("DAY", "PERIOD2")]).unwrap().instance,
+        wanted
+    );
+    assert_refused(read_texts(&[core.into(), implicit, stoch]), "invalid_model", &["a.tim", "explicit form"]);
+    assert_eq!(demand(&blocks("SCENARIOS\n SC A ROOT 1 DAY -10.0\n RHS DEMAND 7")[0]), 7.0);
+    assert_refused(three_periods("INDEP\n RHS r1 1 PERIOD2 1", None), "invalid_model", &["period `PERIOD2`"]);
+}
+
+#[test]
+fn long_names_count_against_the_limit_on_memory() {
+    let long = "W".repeat(30_000);
+    let [core, time, stoch] = bakery().map(|text| text.replace("WASTE", &long));
+    let files = [&core, &time, &stoch].map(String::as_bytes);
+    assert_refused(
+        try_read(files, Some((100_000, 1))),
+        "too_large",
+        &["100000 scenarios", "bytes of memory"],
+    );
+}
+
+#[test]
+fn a_scenario_means_to_fix_what_it_fixes() {
+    let instance = with_stoch("INDEP\n FX BND BAKE 7 1", None).unwrap().instance;
+    assert_eq!(read_instance(serde_json::to_vec(&InstanceJson::from(&instance)).unwrap()), Ok(instance));
 }

@@ -19,7 +19,7 @@ pub(super) struct Source {
     instance: PathBuf,
     /// Draw this many scenarios of an SMPS problem, instead of taking all
     #[arg(long, value_name = "N")]
-    sample: Option<NonZero<usize>>,
+    pub sample: Option<NonZero<usize>>,
     /// The same seed gives the same sample
     #[arg(long, default_value_t = 1)]
     seed: u64,

@@ -32,12 +32,12 @@ impl Display {
     /// Nobody may be reading, which is no reason to stop.
     pub fn show(&mut self, event: Event) {
         match (self, event) {
-            (Self::Live(line), Event::Note(note)) => line.println(format!("note: {note}")),
+            (Self::Live(line), Event::Note(note)) => line.println(format!("note: {}", printable(note))),
             (Self::Live(line), Event::Progress(Progress { nodes, lower_bound, upper_bound, gap, .. })) => {
                 let (lower, upper, gap) = (number(lower_bound), number(upper_bound), percent(gap));
                 line.set_message(format!("lower {lower}  upper {upper}  gap {gap}  nodes {nodes}"));
             }
-            (Self::Table(_), Event::Note(note)) => _ = writeln!(io::stderr(), "note: {note}"),
+            (Self::Table(_), Event::Note(note)) => _ = writeln!(io::stderr(), "note: {}", printable(note)),
             (Self::Table(latest), Event::Progress(progress)) => _ = add_row(latest, progress),
         }
     }
@@ -69,10 +69,17 @@ fn add_row(latest: &mut Option<f64>, progress: Progress) -> io::Result<()> {
     row([&round, &nodes.to_string(), &seconds, &number(lower_bound), &number(upper_bound), &percent(gap)])
 }
 
+/// Names are the user's text, and may hold line breaks or a terminal's control codes. These are written as escapes.
+pub(super) fn printable(text: &str) -> String {
+    let escape =
+        |c: char| if matches!(c, '"' | '\'' | '\\') { c.to_string() } else { c.escape_debug().to_string() };
+    text.chars().map(escape).collect()
+}
+
 pub(super) fn number(value: Option<f64>) -> String {
     match value {
         None => "-".into(),
-        Some(value) if value.abs() < 1e8 => format!("{value:.6}"),
+        Some(value) if value == 0.0 || (1e-3..1e8).contains(&value.abs()) => format!("{value:.6}"),
         Some(value) => format!("{value:.8e}"),
     }
 }

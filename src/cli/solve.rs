@@ -1,5 +1,6 @@
 //! `copocut solve`: progress goes to standard error, and the result to standard output.
 
+use std::error::Error;
 use std::io::{self, Write};
 use std::num::NonZero;
 use std::path::{Path, PathBuf};
@@ -8,12 +9,17 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::Duration;
 use std::{fs, thread};
 
+use indexmap::IndexMap;
+use serde::Serialize;
+use serde_json::Value;
+
 use super::Outcome;
 use super::instance::Source;
-use super::progress::{Display, number, percent};
-use crate::master::{self, Client, Ending, Endpoint, Method, Report};
+use super::progress::{Display, number, percent, printable};
+use crate::formats::{Limits, parse_json};
+use crate::master::{self, BlockSolver, Ending, Endpoint, Local, Method, Remote, Report};
 
-/// A longer x is left to `--json`.
+/// A longer point is left to `--json`.
 const SHOWN_VARIABLES: usize = 20;
 
 #[derive(clap::Args)]
@@ -23,9 +29,16 @@ pub(super) struct Options {
     /// Print the result as one JSON object
     #[arg(long)]
     json: bool,
-    /// Go on past the envelope bound, until the gap is within the tolerance
-    #[arg(long)]
+    /// Go on until the gap is within the tolerance; --prove=false stops at the envelope bound
+    #[arg(long, value_name = "BOOL", num_args = 0..=1, require_equals = true, default_value_t = true)]
+    #[arg(default_missing_value = "true", action = clap::ArgAction::Set)]
     prove: bool,
+    /// Also print each block's decisions
+    #[arg(long)]
+    solutions: bool,
+    /// Try this first stage before any other: a JSON object of values by name, or an earlier result
+    #[arg(long, value_name = "FILE")]
+    start: Option<PathBuf>,
     /// Stop after this long, with the best bounds so far
     #[arg(long, value_name = "SECONDS", default_value_t = master::Options::DEFAULT_SECONDS, value_parser = not_negative)]
     time_limit: f64,
@@ -57,8 +70,12 @@ pub(super) struct Options {
 
 #[derive(Clone, Copy, clap::ValueEnum)]
 enum MethodName {
-    /// `level` if every block is convex or a first-stage variable has no bound, and `columns` otherwise
+    /// Chosen by the problem's structure, with turns for the extensive form
     Auto,
+    /// Branch-and-Benders-cut on the simplex, for a linear master
+    BranchAndCut,
+    /// The master and all blocks as one model
+    Extensive,
     /// The L-shaped method over /cuts, with aggregated cuts and level steps
     Level,
     /// Stabilised Dantzig-Wolfe, priced through /certify
@@ -67,23 +84,33 @@ enum MethodName {
     Cuts,
 }
 
+#[derive(Serialize)]
+struct Output<'a> {
+    #[serde(flatten)]
+    report: &'a Report,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    sample: Option<NonZero<usize>>,
+}
+
 pub(super) fn run(options: Options) -> Outcome {
     let method = match (options.method, options.epsilon) {
         (MethodName::Cuts, epsilon) => Method::Cuts { epsilon: epsilon.unwrap_or_default() },
         (_, Some(_)) => return Err("--epsilon belongs to --method cuts".into()),
         (MethodName::Auto, None) => Method::Auto,
+        (MethodName::BranchAndCut, None) => Method::BranchAndCut,
+        (MethodName::Extensive, None) => Method::Extensive,
         (MethodName::Level, None) => Method::Level,
         (MethodName::Columns, None) => Method::Columns,
     };
-    let instance = options.source.read()?;
+    let (instance, sample) = (options.source.read()?, options.source.sample);
     let unwritable = |path: &Path, error: io::Error| format!("cannot write {}: {error}", path.display());
     if let Some(path) = &options.plot {
         // Better to learn of a wrong path before the solve than after it.
         fs::File::options().append(true).create(true).open(path).map_err(|error| unwritable(path, error))?;
     }
-    let client = match options.url {
-        Some(url) => Client::remote(Endpoint { url, token: options.token, shards: options.shards })?,
-        None => Client::in_process(options.workers.map_or_else(thread::available_parallelism, Ok)?)?,
+    let mut solver: Box<dyn BlockSolver> = match options.url {
+        Some(url) => Box::new(Remote::new(Endpoint { url, token: options.token, shards: options.shards })?),
+        None => Box::new(Local::new(options.workers.map_or_else(thread::available_parallelism, Ok)?)),
     };
     let time_limit = Duration::try_from_secs_f64(options.time_limit).unwrap_or(Duration::MAX);
     let settings = master::Options {
@@ -91,39 +118,59 @@ pub(super) fn run(options: Options) -> Outcome {
         prove: options.prove,
         tolerance: options.tolerance,
         time_limit,
+        solutions: options.solutions,
+        start: options.start.as_deref().map(read_start).transpose()?,
         interrupt: on_ctrl_c()?,
+        ..master::Options::default()
     };
 
     let mut display = Display::new();
-    let report = master::solve(instance, &client, &settings, move |event| display.show(event))?;
-    let text = if options.json { serde_json::to_string(&report)? } else { summary(&report) };
+    let report = master::solve(instance, &mut *solver, &settings, move |event| display.show(event));
+    let mut report = report.map_err(|error| printable(&error.to_string()))?;
+    let caveat = sample.map(|size| {
+        format!("the bounds and x are those of a sample of {size} scenarios, and prove nothing about the whole problem")
+    });
+    report.notes.extend(caveat.clone());
+    let text = if options.json {
+        serde_json::to_string(&Output { report: &report, sample })?
+    } else {
+        summary(&report, caveat)
+    };
     writeln!(io::stdout(), "{text}")?;
     if let Some(path) = &options.plot {
-        fs::write(path, master::convergence_plot(&report.history))
+        fs::write(path, master::convergence_plot(&report.history)?)
             .map_err(|error| unwritable(path, error))?;
     }
     if report.status == Ending::Error {
-        return Err("the solve ended early; its bounds hold, but are not the best".into());
+        return Err("the solve ended early; its notes say why".into());
     }
     Ok(())
 }
 
-/// A flag that the first Ctrl-C sets. The second ends the process.
-fn on_ctrl_c() -> io::Result<Arc<AtomicBool>> {
-    let interrupt = Arc::new(AtomicBool::new(false));
-    let (flag, runtime) =
-        (interrupt.clone(), tokio::runtime::Builder::new_current_thread().enable_io().build()?);
-    thread::spawn(move || {
-        while runtime.block_on(tokio::signal::ctrl_c()).is_ok() {
-            if flag.swap(true, Ordering::Relaxed) {
-                std::process::exit(130);
-            }
+fn read_start(path: &Path) -> Result<IndexMap<String, f64>, String> {
+    let read = || -> Result<_, Box<dyn Error>> {
+        let mut json: Value = parse_json(&fs::read(path)?, &Limits::default())?;
+        if json["status"].is_string() {
+            json = Some(json["x"].take()).filter(Value::is_object).ok_or("this result has no `x`")?;
         }
-    });
+        Ok(serde_json::from_value(json)?)
+    };
+    read().map_err(|error| printable(&format!("{}: {error}", path.display())))
+}
+
+/// A flag that the first Ctrl-C sets. The second ends the process.
+fn on_ctrl_c() -> Result<Arc<AtomicBool>, ctrlc::Error> {
+    let interrupt = Arc::new(AtomicBool::new(false));
+    let flag = interrupt.clone();
+    ctrlc::set_handler(move || {
+        if flag.swap(true, Ordering::Relaxed) {
+            std::process::exit(130);
+        }
+    })?;
     Ok(interrupt)
 }
 
-fn summary(report: &Report) -> String {
+fn summary(report: &Report, sample: Option<String>) -> String {
     let status = match report.status {
         Ending::Optimal => "optimal",
         Ending::Converged => "converged: convex envelopes prove no better bound, and --prove goes on",
@@ -133,13 +180,7 @@ fn summary(report: &Report) -> String {
         Ending::Interrupted => "interrupted",
         Ending::Error => "error",
     };
-    let x = match &report.x {
-        None => "no feasible point was found".into(),
-        Some(x) if x.len() > SHOWN_VARIABLES => format!("{} values, which --json prints", x.len()),
-        Some(x) => {
-            x.iter().map(|(name, value)| format!("{name} = {value:.6}")).collect::<Vec<_>>().join(", ")
-        }
-    };
+    let x = report.x.as_ref().map_or_else(|| "no feasible point was found".into(), values);
     let lines = [
         ("status", status.into()),
         ("lower bound", number(report.lower_bound)),
@@ -150,7 +191,22 @@ fn summary(report: &Report) -> String {
         ("seconds", format!("{:.2}", report.seconds)),
         ("x", x),
     ];
-    lines.map(|(label, value)| format!("{label:<12} {value}")).join("\n")
+    let blocks = report.blocks.iter().flatten().map(|(name, solution)| {
+        ("block", format!("{name}: {} at {}", number(Some(solution.value)), values(&solution.point)))
+    });
+    let lines = lines.into_iter().chain(blocks).chain(sample.map(|caveat| ("sample", caveat)));
+    lines.map(|(label, value)| format!("{label:<12} {}", printable(&value))).collect::<Vec<_>>().join("\n")
+}
+
+fn values(point: &IndexMap<String, f64>) -> String {
+    if point.len() > SHOWN_VARIABLES {
+        return format!("{} values, which --json prints", point.len());
+    }
+    point
+        .iter()
+        .map(|(name, &value)| format!("{name} = {}", number(Some(value))))
+        .collect::<Vec<_>>()
+        .join(", ")
 }
 
 fn not_negative(text: &str) -> Result<f64, &'static str> {
@@ -160,6 +216,6 @@ fn not_negative(text: &str) -> Result<f64, &'static str> {
 fn tolerance(text: &str) -> Result<f64, &'static str> {
     text.parse()
         .ok()
-        .filter(|value| (1e-8..1.0).contains(value))
+        .filter(|value| master::Options::TOLERANCES.contains(value))
         .ok_or("expected a number from 1e-8 to below 1")
 }

@@ -61,11 +61,13 @@ impl PaperRecipe {
         // Rounded up, so that the last digits of an LP's solution do not show in the instance.
         let radius = (radius * 1e3).ceil() / 1e3;
 
-        let blocks = parts.into_iter().enumerate().map(|(i, (objective, equations))| Block {
-            name: format!("b{i}"),
-            first_stage: (0..n).collect(),
-            weight: 1.0,
-            model: self.model(i..i + 1, objective, equations, radius),
+        let blocks = parts.into_iter().enumerate().map(|(i, (objective, equations))| {
+            Block::new(
+                format!("b{i}"),
+                (0..n).collect(),
+                1.0,
+                self.model(i..i + 1, objective, equations, radius),
+            )
         });
         let mut objective = gram_form(&mut random, size, self.bandwidth.unwrap_or(size));
         objective.linear = (0..size).map(|i| (i, 2.0 * random.random_range(-0.5..0.5))).collect();

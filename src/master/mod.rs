@@ -1,30 +1,37 @@
-//! The reference master: min f(x) + Σ weight·φ(x), using the service as any client does.
+//! Whole two-stage problems: min f(x) + Σ weight·φ(x), over whatever solves the blocks.
 //!
-//! It first proves the bound that convex envelopes allow, then searches for a good point near it. To prove
-//! the optimum it goes on with a tree.
+//! Linear masters over convex blocks go to branch-and-Benders-cut. For all others a Lagrangian dual bound is
+//! proven, heuristics look for points near it, and a tree on the first stage closes the gap.
 
-mod bound;
-mod client;
+mod benders;
+mod blocks;
 mod convex;
+mod dual;
 mod error;
-mod feasible;
+mod extensive;
 pub mod generate;
+mod heuristics;
+mod options;
 mod plot;
 mod pool;
 mod problem;
-mod propagate;
 mod proviso;
+mod queue;
 mod record;
 mod report;
 mod run;
-mod search;
 mod session;
+mod solutions;
 mod solve;
+mod start;
 mod tree;
 
-pub use bound::Method;
-pub use client::{Client, Endpoint};
-pub use error::SolveError;
+pub use blocks::{
+    Allowance, BlockCut, BlockSolver, Endpoint, Local, Minimum, Pricing, Remote, Separation, Trial,
+    install_tls_provider,
+};
+pub use error::{Halt, SolveError};
+pub use options::{Method, Options};
 pub use plot::convergence_plot;
-pub use report::{Ending, Event, Progress, Report};
-pub use solve::{Options, solve};
+pub use report::{Ending, Event, Progress, Report, Solution};
+pub use solve::solve;

@@ -1,33 +1,42 @@
 //! The feasible points known for each block: columns for the bound, and material for the search.
 
-use super::feasible::{FEASIBLE, satisfies, snap};
-use crate::model::Block;
+use std::sync::Arc;
+
+use super::problem::Problem;
+use crate::model::feasibility::FEASIBLE;
 use crate::numerics::Interval;
 
 /// Points this close in every coordinate are one column.
 const SAME: f64 = 1e-11;
 
-/// A point (x, y) of a block, so φ(x) ≤ cost.
+/// A point (x, y) of a block, so φ(x) ≤ cost. `x` and `cost` are scaled.
 #[derive(Clone)]
-pub(super) struct Column {
+pub struct Column {
     pub x: Vec<f64>,
     pub cost: f64,
-    /// Every variable, rounded: enough for a local search to start from.
-    pub point: Box<[f32]>,
+    /// Every variable, in the block's own units.
+    pub point: Arc<[f64]>,
     /// Whether `/evaluate` has found nothing cheaper at x. The witness of a rough call may be far from that.
     pub is_evaluated: bool,
 }
 
 impl Column {
-    /// `None` unless the point satisfies the block's model. The service's word is not taken for it.
-    pub fn checked(block: &Block, mut point: Vec<f64>) -> Option<Self> {
-        snap(&block.model, &mut point);
-        satisfies(&block.model, &point).then(|| Self {
-            x: block.first_stage.iter().map(|&i| point[i]).collect(),
-            cost: block.model.objective.value(&point),
-            point: point.iter().map(|&value| value as f32).collect(),
+    /// `None` unless the point satisfies the block's model. The solver's word is not taken for it.
+    pub fn checked(problem: &Problem, block: usize, mut point: Vec<f64>) -> Option<Self> {
+        let (model, scaling) = (&problem.blocks[block].model, &problem.scaling);
+        model.snap(&mut point);
+        model.is_feasible(&point).then(|| Self {
+            x: problem.pairs(block).map(|(i, j)| point[i] / scaling.variables[j]).collect(),
+            cost: model.objective.value(&point) / scaling.objective,
+            point: point.into(),
             is_evaluated: false,
         })
+    }
+
+    /// The same for the point with its first stage set to x.
+    pub fn at(problem: &Problem, block: usize, x: &[f64], mut point: Vec<f64>) -> Option<Self> {
+        problem.impose(block, x, &mut point);
+        Self::checked(problem, block, point)
     }
 
     /// cost − pricesᵀx
@@ -45,7 +54,7 @@ impl Column {
 
 /// A column keeps its index for good.
 #[derive(Clone, Default)]
-pub(super) struct Pool(Vec<Column>);
+pub struct Pool(Vec<Column>);
 
 impl Pool {
     pub fn columns(&self) -> &[Column] {
@@ -71,6 +80,6 @@ impl Pool {
     }
 }
 
-pub(super) fn dot(a: &[f64], b: &[f64]) -> f64 {
+pub fn dot(a: &[f64], b: &[f64]) -> f64 {
     a.iter().zip(b).map(|(a, b)| a * b).sum()
 }

@@ -11,7 +11,7 @@ const PRESSING: f64 = 1e-2;
 
 /// Limits by variable. The default has none, and so holds everywhere.
 #[derive(Clone, Default)]
-pub(super) struct Proviso(BTreeMap<usize, Interval>);
+pub struct Proviso(BTreeMap<usize, Interval>);
 
 impl Proviso {
     /// Far limits for the sides that `bounds` leave open.

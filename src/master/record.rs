@@ -1,29 +1,37 @@
-//! The best bounds so far, and their history. Inside, every problem is a minimisation.
+//! The best bounds so far, and their history. Inside, every problem is a minimisation in scaled units.
 
+use std::sync::Arc;
 use std::time::Instant;
 
+use super::error::Halt;
+use super::problem::Problem;
 use super::proviso::Proviso;
 use super::report::{Ending, Event, Progress, Report};
 use crate::model::{Model, Sense};
 use crate::numerics::Interval;
 use crate::wire;
 
+/// A point that misses no row by more than this share of its terms owes nothing to the tolerance on rows.
+const EXACT: f64 = 1e-13;
+
 /// A point that satisfies the master and every block.
-#[derive(Clone)]
-pub(super) struct Incumbent {
+pub struct Incumbent {
     pub x: Vec<f64>,
     pub value: f64,
+    /// For each block, every variable in its own units.
+    pub points: Vec<Arc<[f64]>>,
 }
 
-pub(super) struct Record<'a> {
-    /// Proven, for the points that the proviso allows.
+pub struct Record<'a> {
+    /// Proven, for the points that the proviso allows. It is never clamped to the incumbent's value.
     pub bound: f64,
     pub proviso: Proviso,
     pub incumbent: Option<Incumbent>,
     pub rounds: usize,
     pub nodes: usize,
     pub service_seconds: f64,
-    sense: Sense,
+    problem: &'a Problem,
+    tolerance: f64,
     start: Instant,
     history: Vec<Progress>,
     notes: Vec<String>,
@@ -31,7 +39,12 @@ pub(super) struct Record<'a> {
 }
 
 impl<'a> Record<'a> {
-    pub fn new(sense: Sense, start: Instant, observer: impl FnMut(Event) + 'a) -> Self {
+    pub fn new(
+        problem: &'a Problem,
+        tolerance: f64,
+        start: Instant,
+        observer: impl FnMut(Event) + 'a,
+    ) -> Self {
         Self {
             bound: f64::NEG_INFINITY,
             incumbent: None,
@@ -39,7 +52,8 @@ impl<'a> Record<'a> {
             rounds: 0,
             nodes: 0,
             service_seconds: 0.0,
-            sense,
+            problem,
+            tolerance,
             start,
             history: vec![],
             notes: vec![],
@@ -51,6 +65,10 @@ impl<'a> Record<'a> {
         self.incumbent.as_ref().map_or(f64::INFINITY, |incumbent| incumbent.value)
     }
 
+    pub fn is_optimal(&self) -> bool {
+        self.is_closed_by(self.bound, self.tolerance)
+    }
+
     /// Whether `bound` leaves no room for a point better than the incumbent by `tolerance`.
     pub fn is_closed_by(&self, bound: f64, tolerance: f64) -> bool {
         self.incumbent.is_some() && bound >= self.cutoff(tolerance)
@@ -60,69 +78,92 @@ impl<'a> Record<'a> {
     pub fn cutoff(&self, tolerance: f64) -> f64 {
         self.incumbent
             .as_ref()
-            .map_or(f64::INFINITY, |best| best.value - tolerance * best.value.abs().max(1.0))
+            .map_or(f64::INFINITY, |best| best.value - tolerance * self.problem.size(best.value))
     }
 
     /// Relative, and infinite while a bound is missing.
     pub fn gap(&self) -> f64 {
         self.incumbent
             .as_ref()
-            .map_or(f64::INFINITY, |best| (best.value - self.bound) / best.value.abs().max(1.0))
+            .map_or(f64::INFINITY, |best| (best.value - self.bound) / self.problem.size(best.value))
     }
 
     pub fn seconds(&self) -> f64 {
         self.start.elapsed().as_secs_f64()
     }
 
-    pub fn prove(&mut self, bound: f64, proviso: Proviso) {
+    /// Takes a proven bound. An incumbent that it rules out is dropped.
+    pub fn prove(&mut self, bound: f64, proviso: Proviso) -> Result<(), Halt> {
         if bound > self.bound {
             (self.bound, self.proviso) = (bound, proviso);
+            if self.incumbent.as_ref().map(|best| self.rules_out(best)).transpose()? == Some(true) {
+                self.incumbent = None;
+                self.note("a point was dropped, whose value came from the tolerance on rows".into());
+            }
         }
         self.publish(Some(self.rounds));
+        Ok(())
     }
 
-    /// A value that is below the proven bound by more than `tolerance` comes from a row's slack, and is refused.
-    pub fn offer(&mut self, x: Vec<f64>, value: f64, tolerance: f64) {
-        let is_covered = self.proviso.limits().all(|(j, range)| range.contains(x[j]));
-        if is_covered && self.bound - value > tolerance * value.abs().max(1.0) {
-            return;
-        }
-        let gain = self.best_value() - value;
-        if gain > 0.0 {
-            self.incumbent = Some(Incumbent { x, value });
+    pub fn offer(&mut self, point: Incumbent) -> Result<(), Halt> {
+        let gain = self.best_value() - point.value;
+        if gain > 0.0 && !self.rules_out(&point)? {
             // A smaller gain would not show in a table.
-            if gain > 1e-6 * value.abs() {
+            let shows = gain > 1e-6 * point.value.abs();
+            self.incumbent = Some(point);
+            if shows {
                 self.publish(None);
             }
         }
+        Ok(())
+    }
+
+    /// Whether the bound passes the point's value by more than the tolerance. That is an error, unless the point
+    /// meets its rows only within their tolerance, which the bound does not cover.
+    fn rules_out(&self, Incumbent { x, value, points }: &Incumbent) -> Result<bool, Halt> {
+        let is_covered = self.proviso.limits().all(|(j, range)| range.contains(x[j]));
+        if !is_covered || self.bound - value <= self.tolerance * self.problem.size(*value) {
+            return Ok(false);
+        }
+        let blocks = self.problem.blocks.iter().zip(points).map(|(block, point)| (&block.model, &point[..]));
+        if blocks.chain([(&self.problem.master, &x[..])]).all(|(model, z)| is_exact(model, z)) {
+            return Err(Halt::Contradiction { bound: self.stated(self.bound), value: self.stated(*value) });
+        }
+        Ok(true)
     }
 
     pub fn note(&mut self, note: String) {
-        (self.observer)(Event::Note(&note));
-        self.notes.push(note);
+        if !self.notes.contains(&note) {
+            (self.observer)(Event::Note(&note));
+            self.notes.push(note);
+        }
     }
 
-    pub fn into_report(mut self, status: Ending, master: &Model) -> Report {
+    pub fn into_report(mut self, status: Ending) -> Report {
+        let problem = self.problem;
         if status == Ending::Infeasible {
             (self.bound, self.proviso) = (f64::INFINITY, Proviso::default());
         }
-        let first = self.proviso.limits().next();
-        if let Some((j, Interval { lower, upper })) = first {
+        let stated = |(j, range): (usize, Interval)| (problem.name(j), range * problem.scaling.variables[j]);
+        let limits: Vec<_> = self.proviso.limits().map(stated).collect();
+        if let Some((name, Interval { lower, upper })) = limits.first() {
             self.note(format!(
-                "the bound is proven only for x within far limits, such as {lower:e} ≤ `{}` ≤ {upper:e}; bound \
-                 such variables to prove it everywhere",
-                master.variables[j].name
+                "the bound is proven only for x within far limits, such as {lower:e} ≤ `{name}` ≤ {upper:e}; bound \
+                 such variables to prove it everywhere"
             ));
         }
         let last @ Progress { lower_bound, upper_bound, gap, seconds, .. } = self.progress(None);
         self.history.push(last);
-        let names = master.variables.iter().map(|variable| variable.name.clone());
-        let x = self.incumbent.map(|incumbent| names.zip(incumbent.x).collect());
-        let named = |(j, range): (usize, Interval)| {
-            (master.variables[j].name.clone(), wire::Interval::new(range.lower, range.upper))
+        let named = |incumbent: Incumbent| {
+            let x = problem.scaling.stated(&incumbent.x).into_iter().enumerate();
+            x.filter(|&(j, _)| Some(j) != problem.threshold)
+                .map(|(j, x)| (problem.name(j).to_owned(), x))
+                .collect()
         };
-        let holds_within = self.proviso.limits().map(named).collect();
-        let Self { rounds, nodes, service_seconds, notes, history, .. } = self;
+        let limit = |(name, range): (&str, Interval)| {
+            (name.to_owned(), wire::Interval::new(range.lower, range.upper))
+        };
+        let Self { rounds, nodes, service_seconds, notes, history, incumbent, .. } = self;
         Report {
             status,
             lower_bound,
@@ -133,8 +174,9 @@ impl<'a> Record<'a> {
             seconds,
             service_seconds,
             notes,
-            x,
-            holds_within,
+            x: incumbent.map(named),
+            blocks: None,
+            holds_within: limits.into_iter().map(limit).collect(),
             history,
         }
     }
@@ -148,18 +190,53 @@ impl<'a> Record<'a> {
         }
     }
 
+    /// A value in the instance's own sense and units.
+    fn stated(&self, value: f64) -> f64 {
+        self.problem.sense.sign() * self.problem.scaling.objective * value + 0.0
+    }
+
     fn progress(&self, round: Option<usize>) -> Progress {
-        // A point that is feasible only within the tolerance may lie just past the proven bound.
-        let (bound, value) = (self.bound.min(self.best_value()), self.best_value());
-        let (lower, upper) = if self.sense == Sense::Min { (bound, value) } else { (-value, -bound) };
-        let finite = |value: f64| value.is_finite().then_some(value + 0.0);
-        Progress {
-            round,
-            nodes: self.nodes,
-            seconds: self.seconds(),
-            lower_bound: finite(lower),
-            upper_bound: finite(upper),
-            gap: finite((value - bound) / value.abs().max(1.0)),
+        let finite = |value: f64| value.is_finite().then_some(value);
+        let (bound, value) = (finite(self.stated(self.bound)), finite(self.stated(self.best_value())));
+        let (lower_bound, upper_bound) =
+            if self.problem.sense == Sense::Min { (bound, value) } else { (value, bound) };
+        let gap = finite(self.gap()).map(|gap| gap.max(0.0));
+        Progress { round, nodes: self.nodes, seconds: self.seconds(), lower_bound, upper_bound, gap }
+    }
+}
+
+fn is_exact(model: &Model, z: &[f64]) -> bool {
+    model.constraints.iter().all(|row| {
+        let (value, size) = row.body.value_and_size(z);
+        (row.lower - value).max(value - row.upper) <= EXACT * size
+    })
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::master::Options;
+    use crate::model::{Block, Constraint, Expression, Instance, Variable, VariableKind};
+
+    /// The block has the row x ≥ 1, and a bound of 9 meets a point of the value 1, before or after it.
+    #[test]
+    fn a_bound_past_a_feasible_value_is_an_error_unless_the_point_leans_on_a_tolerance() {
+        let variable = Variable { name: "x".into(), lower: 0.0, upper: 2.0, kind: VariableKind::Continuous };
+        let body = Expression { linear: vec![(0, 1.0)], ..Expression::default() };
+        let row = Constraint { name: None, body, lower: 1.0, upper: f64::INFINITY };
+        let model = Model { variables: vec![variable], constraints: vec![row], ..Model::default() };
+        let instance = Instance { blocks: vec![Block::new("b", vec![0], 1.0, model)], ..Instance::default() };
+        let problem = Problem::new(instance, &Options::default()).unwrap();
+        for (x, is_bound_first) in [(1.0, true), (1.0, false), (1.0 - 1e-7, true), (1.0 - 1e-7, false)] {
+            let mut record = Record::new(&problem, 1e-4, Instant::now(), |_| {});
+            let point = Incumbent { x: vec![x], value: 1.0, points: vec![[x].into()] };
+            let outcome = if is_bound_first {
+                record.prove(9.0, Proviso::default()).and_then(|()| record.offer(point))
+            } else {
+                record.offer(point).and_then(|()| record.prove(9.0, Proviso::default()))
+            };
+            assert_eq!(matches!(outcome, Err(Halt::Contradiction { .. })), x == 1.0);
+            assert!(x == 1.0 || record.incumbent.is_none());
         }
     }
 }

@@ -1,25 +1,34 @@
 //! The state that the bounding methods and the search share.
 
 use super::convex::Multiplier;
-use super::error::{Halt, SolveError};
-use super::feasible::{satisfies, snap};
+use super::error::Halt;
+use super::extensive::Extensive;
+use super::pool::Column;
 use super::problem::Problem;
-use super::record::Record;
+use super::record::{Incumbent, Record};
 use super::session::Session;
 use crate::numerics::Interval;
 use crate::numerics::conic::{ConicProgram, Failure, Solution};
 
-pub(super) struct Run<'a, 'r> {
+/// A scaled bound beyond this is 10,000 times the variable's typical size or more, and so stands in for none.
+pub const FAR: f64 = 1e6;
+
+pub fn is_near(range: Interval) -> bool {
+    range.magnitude() <= FAR
+}
+
+pub struct Run<'a, 'r> {
     pub problem: &'a Problem,
     pub session: Session<'a>,
     pub record: &'a mut Record<'r>,
-    /// Relative to max(1, |objective|).
+    pub extensive: Extensive,
+    /// Relative to [`Problem::size`].
     pub tolerance: f64,
 }
 
 /// A solution of the convexified problem, in which each block takes a mixture of its points.
 #[derive(Clone)]
-pub(super) struct Mixture {
+pub struct Mixture {
     pub x: Vec<f64>,
     /// For each block, columns and their weights, the heaviest first.
     pub support: Vec<Vec<(usize, f64)>>,
@@ -37,14 +46,14 @@ impl Mixture {
 }
 
 /// The master solved with one fixed cut for each block.
-pub(super) enum Alone {
+pub enum Alone {
     Solved { x: Vec<f64>, multipliers: Vec<Multiplier> },
     Empty { proven: bool },
 }
 
 impl Run<'_, '_> {
     pub fn is_optimal(&self) -> bool {
-        self.record.is_closed_by(self.record.bound, self.tolerance)
+        self.record.is_optimal()
     }
 
     pub fn waited(&self) -> f64 {
@@ -57,14 +66,26 @@ impl Run<'_, '_> {
         self.record.rounds += 1;
     }
 
-    /// Offers x as the incumbent, if it suits the master and every block has a checked point of some cost there.
-    pub fn offer_costs(&mut self, x: &[f64], costs: impl Iterator<Item = Option<f64>>) {
-        let (master, mut snapped) = (&self.problem.master, x.to_vec());
-        snap(master, &mut snapped);
-        let weighted = self.problem.blocks.iter().zip(costs).map(|(block, cost)| Some(block.weight * cost?));
-        if let Some(costs) = weighted.sum::<Option<f64>>().filter(|_| snapped == x && satisfies(master, x)) {
-            self.record.offer(snapped, master.objective.value(x) + costs, self.tolerance);
-        }
+    /// Offers x as the incumbent, if it suits the master and every block has a column there.
+    pub fn offer<'c>(
+        &mut self,
+        x: &[f64],
+        columns: impl Iterator<Item = Option<&'c Column>>,
+    ) -> Result<(), Halt> {
+        let (problem, mut snapped) = (self.problem, x.to_vec());
+        problem.master.snap(&mut snapped);
+        let columns: Option<Vec<_>> = columns.collect();
+        let Some(columns) = columns.filter(|_| snapped == x && problem.admits(x)) else { return Ok(()) };
+        let costs: f64 =
+            problem.blocks.iter().zip(&columns).map(|(block, column)| block.weight * column.cost).sum();
+        let points = columns.iter().map(|column| column.point.clone()).collect();
+        self.record.offer(Incumbent { x: snapped, value: problem.master.objective.value(x) + costs, points })
+    }
+
+    /// Names the variable without near bounds that has gone furthest at x, or moves most along it.
+    pub fn diverging(&self, x: &[f64]) -> Option<Halt> {
+        let open = (0..self.session.bounds.len()).filter(|&j| !is_near(self.session.bounds[j]));
+        open.max_by(|&i, &j| x[i].abs().total_cmp(&x[j].abs())).map(Halt::Diverging)
     }
 
     /// The squared distance of a block's first stage from its part of x, in the variables' units.
@@ -81,15 +102,7 @@ impl Run<'_, '_> {
     ) -> Result<Result<Solution, Failure>, Halt> {
         match program.solve(&self.session.deadline, tolerance) {
             Err(Failure::TimeLimit) => Err(Halt::Deadline),
-            Err(Failure::Unbounded(ray)) => {
-                let free = (0..self.session.bounds.len()).filter(|&j| !self.session.bounds[j].is_bounded());
-                match free.max_by(|&i, &j| ray[i].abs().total_cmp(&ray[j].abs())) {
-                    Some(j) => {
-                        Err(SolveError::UnboundedMaster { variable: self.problem.name(j).to_owned() }.into())
-                    }
-                    None => Ok(Err(Failure::Numerical)),
-                }
-            }
+            Err(Failure::Unbounded(ray)) => self.diverging(&ray).map_or(Ok(Err(Failure::Numerical)), Err),
             outcome => Ok(outcome),
         }
     }

@@ -1,24 +1,20 @@
-//! The blocks as the methods see them: the service's calls in the master's indices, with every point
-//! that comes back checked and pooled.
+//! The blocks as the methods see them: rounds in the master's indices and scaled units, with every point
+//! that comes back checked.
 
-use std::collections::HashMap;
 use std::time::{Duration, Instant};
 
-use super::client::Client;
-use super::error::{Halt, SolveError};
-use super::feasible::FEASIBLE;
+use super::blocks::{Allowance, BlockCut, BlockSolver, Pricing, Separation, Trial};
+use super::error::Halt;
 use super::pool::{Column, Pool};
 use super::problem::Problem;
-use super::propagate::stated_bounds;
+use super::problem::propagate::stated_bounds;
 use super::proviso::Proviso;
-use crate::formats::json::ExpressionJson;
-use crate::model::{Expression, Instance};
+use crate::cuts::{Atom, Bounds, CutRequest, CutType, Outside, Status};
+use crate::model::Expression;
+use crate::model::feasibility::{FEASIBLE, leeway};
 use crate::numerics::conic::Affine;
+use crate::numerics::interval::power_of_two;
 use crate::numerics::{Deadline, Interval};
-use crate::wire::{
-    self, CertifyRequest, Coordinates, CutJson, CutTypeJson, CutsRequest, EvaluateRequest, StatusJson,
-    SupportPoint, Values,
-};
 
 /// A block keeps what it learned when a call runs out of time, so calls start short.
 const FIRST_PATIENCE: Duration = Duration::from_secs(2);
@@ -27,10 +23,9 @@ const MOST_PATIENCE: Duration = Duration::from_secs(600);
 /// So many blocks' reasons for a stall are kept.
 const REASONS: usize = 3;
 
-pub(super) struct Session<'a> {
+pub struct Session<'a> {
     problem: &'a Problem,
-    client: &'a Client,
-    id: String,
+    solver: &'a mut dyn BlockSolver,
     /// Hold at every feasible point.
     pub bounds: Vec<Interval>,
     /// For each variable, the widest range that any block allows it.
@@ -38,49 +33,50 @@ pub(super) struct Session<'a> {
     pub pools: Vec<Pool>,
     /// For each block, how often it had no point at an x.
     pub refusals: Vec<u32>,
-    /// Why blocks have stalled, in the service's words.
+    /// Why blocks have stalled, in their solver's words.
     pub reasons: Vec<String>,
     pub deadline: Deadline,
     /// The time spent in calls.
     pub waited: Duration,
     /// The time limit of one call.
     patience: Duration,
-    block_index: HashMap<&'a str, usize>,
-    variable_index: HashMap<&'a str, usize>,
 }
 
 /// What `/certify` says about one block.
 #[derive(Clone, Copy)]
-pub(super) struct Priced {
+pub struct Priced {
     /// At most the minimum of φ − candidate: −∞ if unknown, +∞ if the box holds no feasible point.
     pub margin: f64,
     pub timed_out: bool,
 }
 
 /// What `/cuts` is asked of every block.
-pub(super) struct Question<'a> {
+pub struct Question<'a> {
     pub x: &'a [f64],
     /// A box in which alone the cuts need hold.
     pub within: Option<&'a [Interval]>,
     pub theta: Option<&'a [Option<f64>]>,
     pub epsilon: f64,
     pub tolerance: f64,
+    /// Whether the classical Benders cut of the block's relaxation is enough.
+    pub relax: bool,
 }
 
-pub(super) struct Offered {
+pub struct Offered {
     pub affine: Affine,
     pub proviso: Proviso,
 }
 
 /// What `/cuts` says about one block.
 #[derive(Default)]
-pub(super) struct Separated {
+pub struct Separated {
     pub optimality: Option<Offered>,
+    /// Its slope has a norm of about 1.
     pub feasibility: Option<Offered>,
     /// No cut is higher at x.
     pub envelope: Option<f64>,
-    /// The cost of a checked point at x itself, which only a convex block is sure to have.
-    pub cost: Option<f64>,
+    /// A checked point at x itself, which only a convex block is sure to have.
+    pub column: Option<Column>,
     /// Columns and their weights. A convex block needs none.
     pub support: Vec<(usize, f64)>,
     pub timed_out: bool,
@@ -88,34 +84,38 @@ pub(super) struct Separated {
 }
 
 impl<'a> Session<'a> {
-    pub fn open(problem: &'a Problem, client: &'a Client, deadline: Deadline) -> Result<Self, Halt> {
+    pub fn open(
+        problem: &'a Problem,
+        solver: &'a mut dyn BlockSolver,
+        deadline: Deadline,
+    ) -> Result<Self, Halt> {
         let mut bounds = stated_bounds(&problem.master);
         check_bounds(problem, &mut bounds)?;
-        let instance = Instance { blocks: problem.blocks.clone(), ..Instance::default() };
-        let summary = client.open(instance, &deadline)?;
-        let mut session = Self {
+        let mut widest = vec![Interval::new(f64::INFINITY, f64::NEG_INFINITY); bounds.len()];
+        for (derived, links) in solver.load(&problem.blocks, &deadline)?.iter().zip(&problem.links) {
+            for (j, derived) in scaled_box(problem, links, derived) {
+                (bounds[j], widest[j]) = (bounds[j].intersect(derived), widest[j].hull(derived));
+            }
+        }
+        check_bounds(problem, &mut bounds)?;
+        Ok(Self {
             problem,
-            client,
-            id: summary.id,
-            widest: vec![Interval::new(f64::INFINITY, f64::NEG_INFINITY); bounds.len()],
+            solver,
             bounds,
+            widest,
             pools: vec![Pool::default(); problem.blocks.len()],
             deadline,
             waited: Duration::ZERO,
             refusals: vec![0; problem.blocks.len()],
             reasons: vec![],
             patience: FIRST_PATIENCE + PATIENCE_PER_BLOCK * problem.blocks.len().min(1000) as u32,
-            block_index: problem.blocks.iter().map(|block| block.name.as_str()).zip(0..).collect(),
-            variable_index: problem.master.variables.iter().map(|v| v.name.as_str()).zip(0..).collect(),
-        };
-        for (name, derived) in summary.blocks.iter().flat_map(|block| &block.bounds) {
-            let (j, (lower, upper)) = (look_up(&session.variable_index, name)?, derived.sides());
-            let derived = Interval::new(lower, upper);
-            session.bounds[j] = session.bounds[j].intersect(derived);
-            session.widest[j] = session.widest[j].hull(derived);
-        }
-        check_bounds(problem, &mut session.bounds)?;
-        Ok(session)
+        })
+    }
+
+    /// The deadline of a search that the master runs itself, with the blocks' idle workers.
+    pub fn for_own_search(&self) -> Deadline {
+        let deadline = self.deadline.clone();
+        self.solver.idle_workers().into_iter().fold(deadline, Deadline::with_crew)
     }
 
     /// The width of a variable's range, as the unit in which its changes are measured.
@@ -135,220 +135,204 @@ impl<'a> Session<'a> {
         within: Option<&[Interval]>,
         tolerance: f64,
     ) -> Result<Vec<Priced>, Halt> {
-        let problem = self.problem;
-        let named = |(block, candidate): (usize, Expression)| {
-            let candidate = ExpressionJson::from_expression(&candidate, |j| problem.name(j));
-            (problem.blocks[block].name.clone(), candidate.into())
+        let (problem, news) = (self.problem, self.news(within));
+        let mut own = vec![0; problem.sharing.len()];
+        let request = |(block, candidate): (usize, Expression)| {
+            problem.pairs(block).for_each(|(i, j)| own[j] = i);
+            let (scale, factor) = (&problem.scaling.variables, problem.scaling.objective);
+            let products = candidate.quadratic.iter();
+            let candidate = Expression {
+                constant: factor * candidate.constant,
+                linear: candidate.linear.iter().map(|&(j, a)| (own[j], factor * a / scale[j])).collect(),
+                quadratic: products
+                    .map(|&(i, j, c)| (own[i], own[j], factor * c / (scale[i] * scale[j])))
+                    .collect(),
+            };
+            (block, Pricing { candidate, bounds: self.box_of(block, &news), tolerance })
         };
-        let request = CertifyRequest {
-            session: Some(self.id.clone()),
-            cuts: candidates.map(named).collect(),
-            bounds: self.news(within),
-            tolerance: Some(tolerance),
-            time_limit: Some(self.patience.as_secs_f64()),
-            ..CertifyRequest::default()
-        };
+        let requests: Vec<_> = candidates.map(request).collect();
+        let asked: Vec<usize> = requests.iter().map(|request| request.0).collect();
         let mut answers = vec![Priced { margin: f64::NEG_INFINITY, timed_out: false }; problem.blocks.len()];
-        if request.cuts.is_empty() {
-            return Ok(answers);
-        }
-        for result in self.timed(|client, deadline| client.certify(request, deadline))? {
-            let block = self.answering(&result.block, result.error, result.reason)?;
-            let is_empty = matches!(result.status, StatusJson::Empty | StatusJson::Infeasible);
-            if is_empty && within.is_none() {
-                return Err(Halt::Infeasible(format!(
-                    "block `{}` has no feasible point within the bounds on x",
-                    result.block
-                )));
+        for (block, minimum) in
+            asked.into_iter().zip(self.timed(|solver, time| solver.certify(requests, time))?)
+        {
+            self.note_stall(block, minimum.reason);
+            if minimum.status == Status::Empty && within.is_none() {
+                return Err(self.emptiness_of(block));
             }
-            if let Some(witness) = result.witness {
-                self.adopt(block, &witness.point);
-            }
-            let margin = if is_empty { f64::INFINITY } else { result.margin.unwrap_or(f64::NEG_INFINITY) };
-            answers[block] = Priced { margin, timed_out: result.status == StatusJson::TimeLimit };
+            minimum.point.and_then(|point| self.adopt(block, point));
+            let margin = match minimum.status {
+                Status::Empty => f64::INFINITY,
+                _ => minimum.bound.map_or(f64::NEG_INFINITY, |bound| bound / problem.scaling.objective),
+            };
+            answers[block] = Priced { margin, timed_out: minimum.status == Status::TimeLimit };
         }
         Ok(answers)
     }
 
     /// The best affine cuts at x, for every block.
     pub fn separate(&mut self, question: &Question) -> Result<Vec<Separated>, Halt> {
-        let (problem, x) = (self.problem, question.x);
-        let names = problem.blocks.iter().map(|block| block.name.clone());
-        let request = CutsRequest {
-            session: Some(self.id.clone()),
-            x: self.named(x),
-            blocks: Some(names.clone().collect()),
-            theta: question.theta.map(|theta| names.zip(theta.iter().copied()).collect()),
-            bounds: (question.within.is_some() || !problem.has_convex_blocks)
-                .then(|| self.news(question.within))
-                .flatten(),
-            depth: Some(1.0),
-            epsilon: Some(question.epsilon),
-            tolerance: Some(question.tolerance),
-            time_limit: Some(self.patience.as_secs_f64()),
-            ..CutsRequest::default()
+        let (problem, x) = (self.problem, self.problem.scaling.stated(question.x));
+        let is_boxed = question.within.is_some() || !(problem.has_convex_blocks || question.relax);
+        let news = if is_boxed { self.news(question.within) } else { vec![None; x.len()] };
+        let request = |block: usize| CutRequest {
+            theta: question.theta.and_then(|theta| Some(theta[block]? * problem.scaling.objective)),
+            bounds: self.box_of(block, &news),
+            depth: 1.0,
+            epsilon: question.epsilon,
+            tolerance: question.tolerance,
+            outside: if question.relax { Outside::Feasibility } else { Outside::Both },
+            ..CutRequest::at(problem.part(block, &x))
         };
-        let mut answers: Vec<_> = problem.blocks.iter().map(|_| Separated::default()).collect();
-        for result in self.timed(|client, deadline| client.cuts(request, deadline))? {
-            let block = self.answering(&result.block, result.error, result.reason)?;
-            let answer = &mut answers[block];
-            answer.timed_out = result.status == StatusJson::TimeLimit;
-            answer.stalled = result.status == StatusJson::Stalled;
-            answer.envelope = result.best_possible;
-            if problem.has_convex_blocks {
-                let mean = self.mean(block, &result.support);
-                answer.cost =
-                    mean.and_then(|point| self.column_at(block, x, point)).map(|column| column.cost);
-            } else {
-                let adopt = |atom: &SupportPoint| Some((self.adopt(block, &atom.point)?, atom.weight));
-                answer.support = result.support.iter().filter_map(adopt).collect();
-            }
-            for cut in &result.cuts {
-                let slot = match cut.cut_type {
-                    CutTypeJson::Optimality => &mut answer.optimality,
-                    CutTypeJson::Feasibility => &mut answer.feasibility,
-                };
-                if slot.as_ref().is_none_or(|known| known.affine.value(x) < cut.value) {
-                    *slot = Some(self.offered(cut)?);
-                }
-            }
-        }
-        Ok(answers)
+        let requests = (0..problem.blocks.len()).map(|block| (block, request(block))).collect();
+        let separations = self.timed(|solver, time| solver.cuts(requests, time))?;
+        let read = |(block, separation): (usize, Separation)| match separation.status {
+            Status::Empty if question.within.is_none() => Err(self.emptiness_of(block)),
+            _ => Ok(self.separated(block, question, separation)),
+        };
+        separations.into_iter().enumerate().map(read).collect()
     }
 
-    /// Pools a point at x for each of the blocks that has one.
-    pub fn evaluate(&mut self, x: &[f64], blocks: &[usize], tolerance: f64) -> Result<(), Halt> {
-        let problem = self.problem;
-        let request = EvaluateRequest {
-            session: Some(self.id.clone()),
-            x: self.named(x),
-            blocks: Some(blocks.iter().map(|&block| problem.blocks[block].name.clone()).collect()),
-            tolerance: Some(tolerance),
-            time_limit: Some(self.patience.as_secs_f64()),
-            ..EvaluateRequest::default()
-        };
-        for result in self.timed(|client, deadline| client.evaluate(request, deadline))? {
-            let block = self.answering(&result.block, result.error, result.reason)?;
-            let point = result.point.and_then(|point| self.ordered(block, &point));
-            let is_evaluated = result.status != StatusJson::TimeLimit;
-            match point.and_then(|point| self.column_at(block, x, point)) {
+    /// Pools a point at x for each of the blocks that has one. Returns their proven bounds on φ(x).
+    pub fn evaluate(&mut self, x: &[f64], blocks: &[usize], tolerance: f64) -> Result<Vec<f64>, Halt> {
+        let (problem, stated) = (self.problem, self.problem.scaling.stated(x));
+        let requests =
+            blocks.iter().map(|&b| (b, Trial { x: problem.part(b, &stated), tolerance })).collect();
+        let mut bounds = vec![];
+        for (&block, minimum) in
+            blocks.iter().zip(self.timed(|solver, time| solver.evaluate(requests, time))?)
+        {
+            self.note_stall(block, minimum.reason);
+            let is_evaluated = minimum.status != Status::TimeLimit;
+            match minimum.point.and_then(|point| Column::at(problem, block, x, point)) {
                 Some(column) => _ = self.pools[block].insert(Column { is_evaluated, ..column }),
                 None => self.refusals[block] += 1,
             }
+            bounds.push(match minimum.status {
+                Status::Empty => f64::INFINITY,
+                _ => minimum.bound.map_or(f64::NEG_INFINITY, |bound| bound / problem.scaling.objective),
+            });
         }
-        Ok(())
+        Ok(bounds)
     }
 
-    /// The part of a box, by default the whole problem's, that some block does not know already.
-    fn news(&self, within: Option<&[Interval]>) -> Option<wire::BoundsJson> {
+    fn separated(&mut self, block: usize, question: &Question, separation: Separation) -> Separated {
+        let (problem, x) = (self.problem, question.x);
+        let Separation { status, cuts, best_possible, support, reason } = separation;
+        self.note_stall(block, reason);
+        let mut answer = Separated {
+            envelope: best_possible.map(|value| value / problem.scaling.objective),
+            timed_out: status == Status::TimeLimit,
+            stalled: status == Status::Stalled,
+            ..Separated::default()
+        };
+        if problem.has_convex_blocks || question.relax {
+            answer.column = mean(&support).and_then(|point| Column::at(problem, block, x, point));
+        } else {
+            let adopt = |atom: Atom| Some((self.adopt(block, atom.point.values)?, atom.weight));
+            answer.support = support.into_iter().filter_map(adopt).collect();
+        }
+        for cut in cuts {
+            let slot = match cut.cut_type {
+                CutType::Optimality => &mut answer.optimality,
+                CutType::Feasibility => &mut answer.feasibility,
+            };
+            let offered = self.offered(block, cut);
+            if slot.as_ref().is_none_or(|known| known.affine.value(x) < offered.affine.value(x)) {
+                *slot = Some(offered);
+            }
+        }
+        answer
+    }
+
+    fn offered(&self, block: usize, BlockCut { cut_type, expression, holds_within }: BlockCut) -> Offered {
+        let (problem, expression) = (self.problem, expression.normalised());
+        let slope = |(i, j): (usize, usize)| (j, expression.coefficient(i) * problem.scaling.variables[j]);
+        let cut =
+            Affine::new(expression.constant, problem.pairs(block).map(slope).filter(|term| term.1 != 0.0));
+        let scale = match cut_type {
+            CutType::Optimality => problem.scaling.objective,
+            CutType::Feasibility if cut.terms.is_empty() => 1.0,
+            CutType::Feasibility => power_of_two(cut.terms.iter().fold(0.0, |norm, term| term.1.hypot(norm))),
+        };
+        let limits =
+            holds_within.iter().flat_map(|limits| scaled_box(problem, &problem.links[block], limits));
+        Offered { affine: cut * scale.recip(), proviso: limits.collect::<Proviso>().beyond(&self.bounds) }
+    }
+
+    /// For each variable, its range in a box, by default the whole problem's, unless every block knows that already.
+    fn news(&self, within: Option<&[Interval]>) -> Vec<Option<Interval>> {
         let bounds = within.unwrap_or(&self.bounds);
         let is_news = |j: usize| {
             let (asked, known) = (bounds[j], self.widest[j]);
             asked != self.bounds[j]
                 || (asked.lower - known.lower).max(known.upper - asked.upper) > 0.5 * FEASIBLE
         };
-        let named = |j: usize| {
-            (self.problem.name(j).to_owned(), wire::Interval::new(bounds[j].lower, bounds[j].upper))
-        };
-        let news = (0..bounds.len()).filter(|&j| self.problem.sharing[j] > 0 && is_news(j));
-        Some(news.map(named).collect::<wire::BoundsJson>()).filter(|news| !news.is_empty())
+        (0..bounds.len()).map(|j| is_news(j).then(|| bounds[j] * self.problem.scaling.variables[j])).collect()
     }
 
-    fn timed<T>(&mut self, call: impl FnOnce(&Client, &Deadline) -> T) -> T {
+    fn box_of(&self, block: usize, news: &[Option<Interval>]) -> Option<Bounds> {
+        let ranges = self.problem.links[block].iter().map(|&j| news[j]);
+        let sides = |range: Option<Interval>| range.unwrap_or(Interval::REALS);
+        let has_news = ranges.clone().any(|range| range.is_some());
+        has_news.then(|| ranges.map(sides).map(|range| (range.lower, range.upper)).collect())
+    }
+
+    fn timed<T>(&mut self, call: impl FnOnce(&mut dyn BlockSolver, &Allowance) -> T) -> T {
         let start = Instant::now();
-        let reply = call(self.client, &self.deadline);
+        let reply = call(self.solver, &Allowance { round: self.patience, solve: self.deadline.clone() });
         self.waited += start.elapsed();
         reply
     }
 
-    /// The index of the block that a result names, unless the result is an error.
-    fn answering(
-        &mut self,
-        block: &str,
-        error: Option<String>,
-        reason: Option<String>,
-    ) -> Result<usize, SolveError> {
+    fn note_stall(&mut self, block: usize, reason: Option<String>) {
         if let Some(reason) = reason.filter(|_| self.reasons.len() < REASONS) {
-            let start = format!("block `{block}` stalled: ");
+            let start = format!("block `{}` stalled: ", self.problem.blocks[block].name);
             if !self.reasons.iter().any(|known| known.starts_with(&start)) {
                 self.reasons.push(start + &reason);
             }
         }
-        match error {
-            Some(detail) => Err(SolveError::Block { block: block.to_owned(), detail }),
-            None => look_up(&self.block_index, block),
-        }
     }
 
-    fn named(&self, x: &[f64]) -> Coordinates {
-        let linked = (0..x.len()).filter(|&j| self.problem.sharing[j] > 0);
-        Coordinates::Named(linked.map(|j| (self.problem.name(j).to_owned(), x[j])).collect())
+    fn emptiness_of(&self, block: usize) -> Halt {
+        let name = &self.problem.blocks[block].name;
+        Halt::Infeasible(format!("block `{name}` has no feasible point within the bounds on x"))
     }
 
-    fn offered(&self, cut: &CutJson) -> Result<Offered, SolveError> {
-        let index = |name: &String| look_up(&self.variable_index, name);
-        let terms = cut.linear.0.iter().map(|(name, a)| Ok((index(name)?, *a)));
-        let limits = cut.holds_within.iter().flatten().map(|(name, range)| {
-            let (lower, upper) = range.sides();
-            Ok((index(name)?, Interval::new(lower, upper)))
-        });
-        Ok(Offered {
-            affine: Affine { constant: cut.constant, terms: terms.collect::<Result<_, SolveError>>()? },
-            proviso: limits.collect::<Result<Proviso, SolveError>>()?.beyond(&self.bounds),
-        })
-    }
-
-    fn ordered(&self, block: usize, point: &Values) -> Option<Vec<f64>> {
-        let names = self.problem.blocks[block].model.variables.iter().map(|variable| variable.name.as_str());
-        if names.clone().eq(point.iter().map(|(name, _)| name)) {
-            return Some(point.iter().map(|(_, value)| value).collect());
-        }
-        let by_name: HashMap<_, _> = point.iter().collect();
-        names.map(|name| by_name.get(name).copied()).collect()
-    }
-
-    fn mean(&self, block: usize, support: &[SupportPoint]) -> Option<Vec<f64>> {
-        let mut mean = vec![0.0; self.problem.blocks[block].model.variables.len()];
-        for atom in support {
-            mean.iter_mut()
-                .zip(self.ordered(block, &atom.point)?)
-                .for_each(|(mean, z)| *mean += atom.weight * z);
-        }
-        (!support.is_empty()).then_some(mean)
-    }
-
-    /// The point with its first stage set to x, if that is feasible.
-    fn column_at(&self, index: usize, x: &[f64], mut point: Vec<f64>) -> Option<Column> {
-        let block = &self.problem.blocks[index];
-        block.first_stage.iter().zip(&self.problem.links[index]).for_each(|(&i, &j)| point[i] = x[j]);
-        Column::checked(block, point)
-    }
-
-    fn adopt(&mut self, block: usize, point: &Values) -> Option<usize> {
-        let column = Column::checked(&self.problem.blocks[block], self.ordered(block, point)?)?;
-        Some(self.pools[block].insert(column))
+    fn adopt(&mut self, block: usize, point: Vec<f64>) -> Option<usize> {
+        Some(self.pools[block].insert(Column::checked(self.problem, block, point)?))
     }
 }
 
-impl Drop for Session<'_> {
-    fn drop(&mut self) {
-        self.client.close(&self.id);
+fn mean(support: &[Atom]) -> Option<Vec<f64>> {
+    let mut mean = vec![0.0; support.first()?.point.values.len()];
+    for atom in support {
+        mean.iter_mut().zip(&atom.point.values).for_each(|(mean, z)| *mean += atom.weight * z);
     }
+    Some(mean)
 }
 
-fn look_up(index: &HashMap<&str, usize>, name: &str) -> Result<usize, SolveError> {
-    let unknown =
-        || SolveError::Unavailable(format!("its reply names `{name}`, which the instance does not"));
-    index.get(name).copied().ok_or_else(unknown)
+/// A box on a block's first stage, by the master's indices and in its units.
+fn scaled_box(
+    problem: &Problem,
+    links: &[usize],
+    bounds: &Bounds,
+) -> impl Iterator<Item = (usize, Interval)> {
+    let scaled = |(&j, &(lower, upper)): (&usize, &(f64, f64))| {
+        (j, Interval::new(lower / problem.scaling.variables[j], upper / problem.scaling.variables[j]))
+    };
+    links.iter().zip(bounds).map(scaled)
 }
 
 /// Rounds the bounds of integers inward. Bounds that cross by less than the tolerance are swapped.
 fn check_bounds(problem: &Problem, bounds: &mut [Interval]) -> Result<(), Halt> {
-    for (variable, range) in problem.master.variables.iter().zip(bounds) {
+    for ((variable, range), scale) in
+        problem.master.variables.iter().zip(bounds).zip(&problem.scaling.variables)
+    {
         if variable.is_integer() {
             *range = Interval::new((range.lower - FEASIBLE).ceil(), (range.upper + FEASIBLE).floor());
         }
-        if -range.width() > FEASIBLE * range.lower.abs().max(1.0) {
+        if -range.width() * scale > leeway(range.lower * scale, scale.min(1.0)) {
             let name = &variable.name;
             return Err(Halt::Infeasible(format!(
                 "no value of `{name}` suits both the master and every block"

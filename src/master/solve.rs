@@ -1,198 +1,170 @@
-//! A solve from start to end: the root's bound, the search, the tree, and what is reported however they stop.
+//! A solve from start to end: the choice of a method, what follows if it stalls, and what is reported.
 
-use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, Ordering};
-use std::time::{Duration, Instant};
+use std::sync::atomic::Ordering;
+use std::time::Instant;
 
-use super::bound::{Method, Outcome, Relaxation};
-use super::client::Client;
+use super::benders::branch_and_cut;
+use super::blocks::BlockSolver;
 use super::error::{Halt, SolveError};
-use super::problem::Problem;
+use super::extensive::{self, Extensive};
+use super::options::{Method, Options};
+use super::problem::{Problem, is_linear};
 use super::record::Record;
 use super::report::{Ending, Event, Report};
 use super::run::Run;
-use super::search::{improve, round_mixture, search};
 use super::session::Session;
-use super::tree::{Aim, explore};
+use super::solutions::Stated;
+use super::start::try_start;
+use super::tree;
 use crate::model::Instance;
 use crate::numerics::Deadline;
 
-/// The share of the time limit that the root's bound may take before the search has its turn.
-const BOUND_SHARE: f64 = 0.8;
-/// With a tree to follow, the root's bound stops once it can rise by less than this share of the gap.
-const ROOT_CARE: f64 = 0.1;
-/// Or by less than this, relatively, while there is no gap to compare with.
-const ROUGHEST: f64 = 2e-3;
-/// Quadratic cuts are worth their cost in the tree if they close this share of the root's gap.
-const WORTH_LIFTING: f64 = 0.3;
-/// Their rounds are dear and bring new points, among which the exchange looks this often.
-const LIFTED_ROUNDS_PER_SEARCH: usize = 8;
-
-#[derive(Clone, Debug)]
-pub struct Options {
-    pub method: Method,
-    /// Whether to go on past the envelope bound, until the gap is within the tolerance.
-    pub prove: bool,
-    /// Relative to max(1, |objective|), on the gap and on the distance to the envelope bound.
-    pub tolerance: f64,
-    pub time_limit: Duration,
-    /// Setting it ends the solve with the best bounds so far.
-    pub interrupt: Arc<AtomicBool>,
-}
-
-impl Options {
-    pub const DEFAULT_TOLERANCE: f64 = 1e-4;
-    pub const DEFAULT_SECONDS: f64 = 300.0;
-}
-
-impl Default for Options {
-    fn default() -> Self {
-        Self {
-            method: Method::default(),
-            prove: false,
-            tolerance: Self::DEFAULT_TOLERANCE,
-            time_limit: Duration::from_secs_f64(Self::DEFAULT_SECONDS),
-            interrupt: Arc::default(),
-        }
-    }
-}
-
-/// An error means that nothing was learned. A failure of the service after the first round is part of the report.
+/// An error means that nothing was learned. A failure of the blocks' solver after the first round is part of the report.
 pub fn solve(
     instance: Instance,
-    client: &Client,
+    solver: &mut dyn BlockSolver,
     options: &Options,
     observer: impl FnMut(Event),
 ) -> Result<Report, SolveError> {
     let (start, deadline) =
         (Instant::now(), Deadline::after(options.time_limit).or_when(options.interrupt.clone()));
-    let problem = &Problem::new(instance, options.prove)?;
-    let mut record = Record::new(problem.sense, start, observer);
+    let stated = options.solutions.then(|| Stated::new(&instance));
+    let problem = &Problem::new(instance, options)?;
+    let mut record = Record::new(problem, options.tolerance, start, observer);
     let integers = problem.master.variables.iter().filter(|variable| variable.is_integer()).count();
     if integers > 0 && !options.prove {
         record.note(format!(
             "integer first-stage variables ({integers}) are relaxed in the master, so the proven bound may stay \
-             short of the optimum; in x they are integer, and --prove closes the gap"
+             short of the optimum; in x they are integer, and a solve with `prove` closes the gap"
         ));
     }
 
     let mut reasons = vec![];
-    let outcome = Session::open(problem, client, deadline).and_then(|session| {
-        let mut run = Run { problem, session, record: &mut record, tolerance: options.tolerance };
-        let outcome = bound_and_search(&mut run, options);
+    let outcome = Session::open(problem, solver, deadline).and_then(|session| {
+        let extensive = Extensive::new(problem, options.prove && options.method == Method::Auto);
+        let mut run = Run { problem, session, record: &mut record, extensive, tolerance: options.tolerance };
+        options.start.iter().try_for_each(|start| try_start(&mut run, start))?;
+        let outcome = decompose(&mut run, options);
+        let outcome = recover(&mut run, options, outcome);
         reasons = std::mem::take(&mut run.session.reasons);
         outcome
     });
-    let ending = match outcome {
-        Err(Halt::Failed(error @ SolveError::UnboundedMaster { .. })) => return Err(error),
-        Err(Halt::Failed(error)) if record.rounds == 0 => return Err(error),
-        Err(Halt::Failed(error)) => {
-            record.note(error.to_string());
-            Ending::Error
-        }
-        _ if record.is_closed_by(record.bound, options.tolerance) => Ending::Optimal,
-        // A point that is feasible within the tolerance outranks a proof in exact arithmetic.
-        Err(Halt::Infeasible(_)) if record.incumbent.is_some() => Ending::Stalled,
-        Err(Halt::Infeasible(reason)) => {
-            record.note(reason);
-            Ending::Infeasible
-        }
-        Err(Halt::Deadline) if options.interrupt.load(Ordering::Relaxed) => Ending::Interrupted,
-        Err(Halt::Deadline) => Ending::TimeLimit,
-        Ok(ending) => ending,
-    };
+    let ending = conclude(&mut record, options, outcome)?;
     if matches!(ending, Ending::Stalled | Ending::TimeLimit | Ending::Interrupted) {
         reasons.into_iter().for_each(|reason| record.note(reason));
     }
-    Ok(record.into_report(ending, &problem.master))
+    let points =
+        stated.as_ref().zip(record.incumbent.as_ref()).map(|(stated, best)| stated.points(problem, best));
+    let blocks = stated.zip(points).map(|(stated, mut points)| {
+        if !matches!(stated.optimise(&mut points, solver, 0.1 * options.tolerance), Ok(true)) {
+            record.note(
+                "in a block whose cost does not count at x, the point is feasible but may not be the best"
+                    .into(),
+            );
+        }
+        stated.named(points)
+    });
+    Ok(Report { blocks, ..record.into_report(ending) })
 }
 
-fn bound_and_search(run: &mut Run, options: &Options) -> Result<Ending, Halt> {
-    let empty = || Halt::Infeasible("no first-stage point suits both the master and every block".into());
-    let whole = run.session.deadline.clone();
-    run.session.deadline = whole.share(BOUND_SHARE);
-    let mut root = Relaxation::new(run, options.method, options.prove);
-    let ending = match raise(run, &mut root) {
-        Ok(Outcome::Empty) => return Err(empty()),
-        Ok(Outcome::Stalled) => Ok(Ending::Stalled),
-        Ok(_) => Ok(Ending::Converged),
-        Err(Halt::Deadline) => Err(Halt::Deadline),
-        Err(halt) => return Err(halt),
+fn decompose(run: &mut Run, options: &Options) -> Result<Ending, Halt> {
+    let has_linear_master = is_linear(&run.problem.master);
+    match options.method {
+        Method::Extensive => Ok(Ending::Stalled),
+        Method::BranchAndCut if !(has_linear_master && run.problem.has_convex_blocks) => {
+            Err(SolveError::Method("branch-and-cut needs a linear master and convex blocks".into()).into())
+        }
+        Method::Auto | Method::BranchAndCut if has_linear_master && run.problem.has_convex_blocks => {
+            branch_and_cut::solve(run, options.prove)
+        }
+        _ => tree::solve(run, options),
+    }
+}
+
+/// Turns to the extensive form where the decomposition has stalled, and says why if that stalls too.
+fn recover(run: &mut Run, options: &Options, outcome: Result<Ending, Halt>) -> Result<Ending, Halt> {
+    let diverging = match outcome {
+        Ok(Ending::Stalled) if !run.is_optimal() => None,
+        Err(Halt::Diverging(variable)) => Some(variable),
+        outcome => return outcome,
     };
-    let mixture = root.region.mixture.clone();
+    let is_wanted = match options.method {
+        Method::Auto => options.prove || run.problem.has_convex_blocks || run.record.bound.is_infinite(),
+        method => method == Method::Extensive,
+    };
+    let obstacle = match diverging {
+        _ if is_wanted => extensive::finish(run),
+        Some(_) => extensive::set_up(run).map(|()| None),
+        None => Ok(None),
+    };
+    if let (Some(j), Err(Halt::Failed(SolveError::Unbounded { .. }))) = (diverging, &obstacle) {
+        // The ray moves the first stage, which is what a user can bound, if perhaps less than a block's variable.
+        return Err(SolveError::Unbounded { variable: run.problem.name(j).to_owned() }.into());
+    } else if run.is_optimal() || !matches!(obstacle, Ok(_) | Err(Halt::Deadline)) {
+        return obstacle.map(|_| Ending::Optimal);
+    }
+    let note = cause_of_stall(run, diverging);
+    run.record.note(note);
+    if let Some(obstacle) = obstacle? {
+        run.record.note(format!("the whole problem as one block stalled: {obstacle}"));
+    }
+    Ok(Ending::Stalled)
+}
+
+fn cause_of_stall(run: &Run, diverging: Option<usize>) -> String {
     let unbounded = run.session.bounds.iter().position(|range| !range.is_bounded());
-    if let Some(j) = unbounded.filter(|_| run.record.bound.is_infinite() && ending.is_ok()) {
-        let name = run.problem.name(j);
-        run.record.note(format!(
-            "no bound could be proven, because variables such as `{name}` are unbounded; bound them"
-        ));
-    }
-
-    run.session.deadline = whole;
-    if let Some(mixture) = mixture.as_ref().filter(|_| !run.is_optimal()) {
-        search(run, mixture)?;
-    }
-    if run.is_optimal() {
-        return Ok(Ending::Optimal);
-    } else if options.prove {
-        lift(run, &mut root)?;
-        return if explore(run, root, Aim::Proof)? { Err(empty()) } else { Ok(Ending::Stalled) };
-    }
-    // Blocks that meet only in the objective can move one at a time, so the exchange is all they need.
-    let Some(mixture) = mixture else { return ending };
-    let meet_in_rows =
-        run.problem.sharing.iter().any(|&blocks| blocks != 1) || run.problem.convex.is_binding_at(&mixture.x);
-    if meet_in_rows || run.record.incumbent.is_none() {
-        let before = run.record.best_value();
-        explore(run, root, Aim::Points)?;
-        if run.record.best_value() < before {
-            improve(run, &mixture)?;
+    match (diverging, unbounded) {
+        (Some(j), _) => format!(
+            "the master's estimate keeps falling along variable `{}`, though no ray shows that the objective does; \
+             bound that variable",
+            run.problem.name(j)
+        ),
+        (_, Some(j)) if run.record.bound.is_infinite() => format!(
+            "no bound could be proven, because variables such as `{}` are unbounded; bound them",
+            run.problem.name(j)
+        ),
+        _ if run.record.incumbent.is_none() => {
+            "no first stage was found that every block accepts, and none is ruled out; give a feasible one as the \
+             start, or add penalised slacks to the blocks' rows"
+                .into()
         }
+        _ => "rounding keeps the bounds further apart than the tolerance; loosen it, or reduce the largest \
+              coefficients, such as a big M"
+            .into(),
     }
-    ending
 }
 
-/// Raises the root's bound by quadratic cuts, and leaves them to the tree if they close enough of the gap.
-fn lift(run: &mut Run, root: &mut Relaxation) -> Result<(), Halt> {
-    let before = run.record.gap();
-    if before.is_finite() && root.lift(run) {
-        raise(run, root)?;
-        if let Some(mixture) = root.region.mixture.as_ref().filter(|_| !run.is_optimal()) {
-            search(run, mixture)?;
+/// The status, with a note on why the solve has ended short of a proof.
+fn conclude(
+    record: &mut Record,
+    options: &Options,
+    outcome: Result<Ending, Halt>,
+) -> Result<Ending, SolveError> {
+    let (ending, note) = match outcome {
+        Err(Halt::Failed(error @ SolveError::Unbounded { .. })) => return Err(error),
+        Err(Halt::Failed(error)) if record.rounds == 0 => return Err(error),
+        Err(Halt::Failed(error)) => (Ending::Error, error.to_string()),
+        Err(Halt::Contradiction { bound, value }) => {
+            record.bound = f64::NEG_INFINITY;
+            let note =
+                format!("the bound {bound} passes {value}, the value of a feasible point, and is withdrawn");
+            (Ending::Error, note + "; this is a fault in copocut, so please report it")
         }
-        if run.record.gap() > (1.0 - WORTH_LIFTING) * before {
-            root.lower();
+        _ if record.is_optimal() => return Ok(Ending::Optimal),
+        Err(Halt::Infeasible(reason)) if record.incumbent.is_some() => (
+            Ending::Stalled,
+            format!("x meets the rows within their tolerance, but exactly, {reason}; widen the rows"),
+        ),
+        Err(Halt::Infeasible(reason)) => (Ending::Infeasible, reason),
+        Err(Halt::Diverging(_)) => (Ending::Stalled, "the master's estimate keeps falling; bound x".into()),
+        Err(Halt::Deadline) if options.interrupt.load(Ordering::Relaxed) => {
+            (Ending::Interrupted, "the solve was interrupted; its bounds hold".into())
         }
-    }
-    Ok(())
-}
-
-/// Looks for a point in rounds 2, 4, 8 and so on, so that an interrupt has one to report.
-fn raise(run: &mut Run, root: &mut Relaxation) -> Result<Outcome, Halt> {
-    loop {
-        let rough = if root.region.is_node {
-            (ROOT_CARE * (run.record.gap() - run.tolerance)).min(ROUGHEST)
-        } else {
-            0.0
-        };
-        let least = if root.region.is_node { 0.05 } else { 0.5 };
-        let waited = run.waited();
-        let outcome = root.round(run, rough.max(least * run.tolerance))?;
-        if outcome == Outcome::Rising {
-            run.count_round(waited);
+        Err(Halt::Deadline) => {
+            (Ending::TimeLimit, "the time limit ended the solve; raise it, or loosen the tolerance".into())
         }
-        if outcome == Outcome::Rising || root.region.bound > run.record.bound {
-            run.record.prove(root.region.bound, root.region.proviso.clone());
-        }
-        if outcome != Outcome::Rising || run.is_optimal() {
-            return Ok(outcome);
-        }
-        let Some(mixture) = &root.region.mixture else { continue };
-        if run.record.rounds.is_power_of_two() {
-            round_mixture(run, mixture, 1)?;
-        }
-        if root.is_lifted() && run.record.rounds.is_multiple_of(LIFTED_ROUNDS_PER_SEARCH) {
-            improve(run, mixture)?;
-        }
-    }
+        Ok(ending) => return Ok(ending),
+    };
+    record.note(note);
+    Ok(ending)
 }

@@ -60,6 +60,12 @@ impl Deadline {
         Self { at, ..self.clone() }
     }
 
+    /// The same deadline, which also passes after `duration`.
+    #[must_use]
+    pub fn at_most(&self, duration: Duration) -> Self {
+        Self { at: self.at.into_iter().chain(Instant::now().checked_add(duration)).min(), ..self.clone() }
+    }
+
     pub fn is_nearer_than(&self, duration: Duration) -> bool {
         self.at.is_some_and(|at| at.saturating_duration_since(Instant::now()) < duration)
     }

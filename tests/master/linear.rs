@@ -5,7 +5,7 @@ use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 use serde_json::{Value, json};
 
-use crate::support::{assert_proven, block, proving, read, run, watch};
+use crate::support::{assert_proven, block, bounding, proving, read, run, watch};
 
 fn demands(seed: u64, count: usize, scale: f64) -> Vec<f64> {
     let mut random = ChaCha8Rng::seed_from_u64(seed);
@@ -40,7 +40,7 @@ fn a_newsvendor_needs_no_bound_and_no_slack_bound_changes_it() {
         for (lower, upper) in [(Some(0.0), None), (None, None), (Some(0.0), Some(1e9))] {
             let instance = newsvendor(json!({"name": "x", "lower": lower, "upper": upper}), &demands, None);
             for method in [Method::Auto, Method::Cuts { epsilon: 0.0 }] {
-                let report = run(&instance, &Options { method, ..Options::default() });
+                let report = run(&instance, &Options { method, ..bounding() });
                 assert_proven(&report, least_cost(&demands, demands.iter().copied()));
                 assert!(report.holds_within.is_empty(), "{report:?}");
             }
@@ -52,8 +52,7 @@ fn a_newsvendor_needs_no_bound_and_no_slack_bound_changes_it() {
 fn aggregated_cuts_meet_incomplete_recourse() {
     let demands = demands(2, 450, 1.0);
     let least = demands.iter().fold(0.0, |most: f64, &d| most.max(d)) - 10.0;
-    let report =
-        run(&newsvendor(json!({"name": "x", "lower": 0}), &demands, Some(10.0)), &Options::default());
+    let report = run(&newsvendor(json!({"name": "x", "lower": 0}), &demands, Some(10.0)), &bounding());
     assert_proven(&report, least_cost(&demands, demands.iter().map(|d| d.max(least))));
     assert!(report.rounds < 20, "{}", report.rounds);
 }
@@ -95,10 +94,8 @@ fn conditional_value_at_risk_has_a_free_variable_beside_bounded_ones() {
         let third = (high - low) / 3.0;
         if risk(low + third) < risk(high - third) { high -= third } else { low += third }
     }
-    let report = run(
-        &json!({"master": master, "blocks": (0..10).map(scenario).collect::<Vec<_>>()}),
-        &Options::default(),
-    );
+    let report =
+        run(&json!({"master": master, "blocks": (0..10).map(scenario).collect::<Vec<_>>()}), &bounding());
     assert_proven(&report, risk(low));
 }
 
@@ -109,8 +106,10 @@ fn a_bound_that_cannot_be_proven_everywhere_names_its_box() {
         "variables": [{"name": "x", "lower": 0, "upper": 9}, {"name": "buy"}, {"name": "sell"}],
         "objective": {"linear": {"buy": 0.1, "sell": -0.1}},
         "constraints": [{"linear": {"buy": 0.3, "sell": -0.3, "x": -1}, "lower": 0}]});
-    let report =
-        run(&json!({"master": master, "blocks": [shortage(0, 6.0, 1.0, 4.0, None)]}), &Options::default());
+    let report = run(
+        &json!({"master": master, "blocks": [shortage(0, 6.0, 1.0, 4.0, None)]}),
+        &Options { method: Method::Level, ..bounding() },
+    );
     assert_proven(&report, 2.0);
     assert!(
         report.holds_within["buy"].sides().1 >= 1e6 && report.notes[0].contains("far limits"),
@@ -122,13 +121,13 @@ fn a_bound_that_cannot_be_proven_everywhere_names_its_box() {
 fn an_objective_that_falls_for_ever_is_refused_and_an_empty_problem_is_proven_so() {
     let mut instance = newsvendor(json!({"name": "x"}), &[5.0, 7.0], None);
     instance["master"]["objective"]["linear"]["x"] = json!(5);
-    let error = watch(read(&instance), &Options::default(), |_| {}).unwrap_err();
-    assert_eq!(error, SolveError::UnboundedMaster { variable: "x".into() });
+    let error = watch(read(&instance), &bounding(), |_| {}).unwrap_err();
+    assert_eq!(error, SolveError::Unbounded { variable: "x".into() });
 
     let mut instance = newsvendor(json!({"name": "x"}), &[5.0, 7.0], Some(1.0));
     instance["master"]["variables"] =
         json!([{"name": "x"}, {"name": "u", "lower": 0}, {"name": "v", "lower": 0}]);
     instance["master"]["constraints"] = json!([
         {"linear": {"x": 1, "u": 1, "v": -1}, "upper": 3}, {"linear": {"x": 1, "u": -1, "v": 2}, "upper": 3}]);
-    assert_eq!(run(&instance, &Options::default()).status, Ending::Infeasible);
+    assert_eq!(run(&instance, &bounding()).status, Ending::Infeasible);
 }

@@ -7,7 +7,7 @@ use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 use serde_json::{Value, json};
 
-use crate::support::{assert_brackets, assert_proven, block, proving, read, run, watch};
+use crate::support::{assert_brackets, assert_proven, block, bounding, proving, read, run, watch};
 
 const METHODS: [Method; 3] = [Method::Columns, Method::Level, Method::Cuts { epsilon: 0.0 }];
 
@@ -166,7 +166,7 @@ fn quadratic_cuts_pass_the_envelope_at_the_root_and_never_the_minimum() {
         let at_root =
             report.history.iter().filter(|state| state.nodes == 0).filter_map(|state| state.lower_bound);
         root_gaps += minimum - at_root.fold(f64::NEG_INFINITY, f64::max);
-        envelope_gaps += minimum - run(&instance, &Options::default()).lower_bound.unwrap();
+        envelope_gaps += minimum - run(&instance, &bounding()).lower_bound.unwrap();
     }
     assert!(root_gaps < 0.5 * envelope_gaps, "{root_gaps} against {envelope_gaps}");
 }
@@ -219,7 +219,7 @@ fn hulls_that_meet_do_not_hide_that_the_blocks_do_not() {
         block(name, &["x", "y"], json!({"variables": variables, "constraints": [row]}))
     };
     let instance = json!({"blocks": [ring("inner", 0.8, 1.0), ring("outer", 2.0, 3.0)]});
-    assert_eq!(run(&instance, &Options::default()).status, Ending::Converged);
+    assert_eq!(run(&instance, &bounding()).status, Ending::Converged);
     assert_eq!(run(&instance, &proving()).status, Ending::Infeasible);
 }
 
@@ -247,9 +247,9 @@ fn a_big_m_lends_no_row_any_slack() {
             "variables": [{"name": "open", "type": "binary"}, bounded("u"), bounded("y")],
             "objective": {"linear": {"y": 1, "open": -100}},
             "constraints": [{"linear": {"y": 1, "u": 1, "open": -big}, "lower": 15.0 - big}]});
-        let master = json!({"variables": [bounded("u")], "objective": {"linear": {"u": 20}}});
+        let master = json!({"variables": [bounded("u"), {"name": "open", "type": "binary"}], "objective": {"linear": {"u": 20}}});
         let instance = json!({"master": master, "blocks": [block("b", &["open", "u"], model)]});
-        for options in [Options::default(), proving()] {
+        for options in [bounding(), proving()] {
             assert_proven(&run(&instance, &options), 0.0);
         }
     }

@@ -11,12 +11,15 @@ use axum::middleware::{Next, from_fn};
 use axum::response::IntoResponse;
 use copocut::http::{Access, router};
 use copocut::master::generate::PaperRecipe;
-use copocut::master::{self, Client, Ending, Endpoint, Method, Options, Report, SolveError};
+use copocut::master::{
+    self, BlockSolver, Ending, Endpoint, Local, Method, Options, Remote, Report, SolveError,
+};
 use copocut::service::Service;
 use serde_json::Value;
 use tokio::runtime::Runtime;
 
 use crate::assert_near;
+use crate::support::bounding;
 
 enum Meddling {
     Pass,
@@ -70,25 +73,25 @@ fn serve(meddle: fn(usize) -> Meddling) -> Server {
     Server { url, service, affinities, runtime }
 }
 
-fn solve(client: &Client, method: Method) -> Result<Report, SolveError> {
+fn solve(mut solver: impl BlockSolver, method: Method) -> Result<Report, SolveError> {
     let instance = PaperRecipe { blocks: 5, n: 3, m: 2, ..PaperRecipe::default() }.draw().unwrap();
-    master::solve(instance, client, &Options { method, ..Options::default() }, |_| {})
+    master::solve(instance, &mut solver, &Options { method, ..bounding() }, |_| {})
 }
 
-fn client(server: &Server, token: &str) -> Client {
+fn client(server: &Server, token: &str) -> Remote {
     let shards = NonZero::new(3).unwrap();
-    Client::remote(Endpoint { url: server.url.clone(), token: Some(token.into()), shards }).unwrap()
+    Remote::new(Endpoint { url: server.url.clone(), token: Some(token.into()), shards }).unwrap()
 }
 
 fn local_bound() -> f64 {
-    solve(&Client::in_process(NonZero::<usize>::MIN).unwrap(), Method::Columns).unwrap().lower_bound.unwrap()
+    solve(Local::new(NonZero::<usize>::MIN), Method::Columns).unwrap().lower_bound.unwrap()
 }
 
 #[test]
 fn each_block_keeps_one_affinity_and_no_session_is_left() {
     let server = serve(|_| Meddling::Pass);
     assert_near(
-        solve(&client(&server, "secret"), Method::Columns).unwrap().lower_bound.unwrap(),
+        solve(client(&server, "secret"), Method::Columns).unwrap().lower_bound.unwrap(),
         local_bound(),
         2e-5,
     );
@@ -108,7 +111,7 @@ fn failed_shards_and_a_lost_session_leave_the_bound_unchanged() {
             _ => Meddling::Pass,
         });
         assert_near(
-            solve(&client(&server, "secret"), method).unwrap().lower_bound.unwrap(),
+            solve(client(&server, "secret"), method).unwrap().lower_bound.unwrap(),
             local_bound(),
             1e-4,
         );
@@ -119,13 +122,13 @@ fn failed_shards_and_a_lost_session_leave_the_bound_unchanged() {
 fn a_refusal_in_the_middle_keeps_the_bound_so_far() {
     let server =
         serve(|number| if number < 6 { Meddling::Pass } else { Meddling::Answer(StatusCode::FORBIDDEN) });
-    let report = solve(&client(&server, "secret"), Method::Columns).unwrap();
+    let report = solve(client(&server, "secret"), Method::Columns).unwrap();
     assert_eq!(report.status, Ending::Error);
     assert!(report.lower_bound.unwrap() <= local_bound() + 1e-4 && report.notes[0].contains("403"));
 }
 
 #[test]
 fn a_wrong_token_is_refused_at_once() {
-    let error = solve(&client(&serve(|_| Meddling::Pass), "guess"), Method::Columns).unwrap_err();
+    let error = solve(client(&serve(|_| Meddling::Pass), "guess"), Method::Columns).unwrap_err();
     assert!(matches!(&error, SolveError::Refused(detail) if detail.contains("--token")), "{error}");
 }

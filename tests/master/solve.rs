@@ -8,12 +8,12 @@ use rand_chacha::ChaCha8Rng;
 use serde_json::{Value, json};
 
 use crate::assert_near;
-use crate::support::{block, read, watch};
+use crate::support::{block, bounding, read, watch};
 
 const METHODS: [Method; 3] = [Method::Columns, Method::Level, Method::Cuts { epsilon: 0.0 }];
 
 fn solve(instance: Instance, method: Method) -> Result<Report, SolveError> {
-    watch(instance, &Options { method, ..Options::default() }, |_| {})
+    watch(instance, &Options { method, ..bounding() }, |_| {})
 }
 
 /// The proven bound must come close to its closed form, and never pass it.

@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use copocut::formats::Limits;
 use copocut::formats::json::InstanceJson;
-use copocut::master::{self, Client, Ending, Event, Options, Report, SolveError};
+use copocut::master::{self, Ending, Event, Local, Options, Report, SolveError};
 use copocut::model::Instance;
 use serde_json::{Value, json};
 
@@ -24,7 +24,7 @@ pub fn watch(
     options: &Options,
     observer: impl FnMut(Event),
 ) -> Result<Report, SolveError> {
-    master::solve(instance, &Client::in_process(NonZero::new(2).unwrap()).unwrap(), options, observer)
+    master::solve(instance, &mut Local::new(NonZero::new(2).unwrap()), options, observer)
 }
 
 pub fn run(instance: &Value, options: &Options) -> Report {
@@ -33,7 +33,12 @@ pub fn run(instance: &Value, options: &Options) -> Report {
 
 /// The time limit is far beyond what any test needs, and only ends one that has gone wrong.
 pub fn proving() -> Options {
-    Options { prove: true, time_limit: Duration::from_secs(30), ..Options::default() }
+    Options { time_limit: Duration::from_secs(30), ..Options::default() }
+}
+
+/// Stops at the envelope bound.
+pub fn bounding() -> Options {
+    Options { prove: false, ..proving() }
 }
 
 /// No bound on the way passes the minimum, and no value falls below it by more than a row's tolerance allows.

@@ -8,9 +8,9 @@ use crate::numerics::conic::Affine;
 /// An affine function of x whose true coefficients lie in these intervals.
 #[derive(Clone, Default)]
 pub struct Cut {
-    pub(super) constant: Interval,
+    pub constant: Interval,
     /// Sorted, with no variable twice.
-    pub(super) slope: Vec<(usize, Interval)>,
+    pub slope: Vec<(usize, Interval)>,
 }
 
 impl Cut {

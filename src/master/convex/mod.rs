@@ -13,7 +13,7 @@ pub(super) use cut::{Cut, Weighted};
 pub(super) use proof::box_minimum;
 
 use self::function::ConvexFunction;
-use super::propagate::{enclose, stated_bounds};
+use super::problem::propagate::enclose;
 use crate::model::{Constraint, Expression, Model};
 use crate::numerics::Interval;
 use crate::numerics::conic::{Affine, ConicProgram, Duals, Row, VectorCone};
@@ -55,11 +55,10 @@ pub(super) fn is_convex_row(row: &Constraint, bounds: &[Interval]) -> bool {
 }
 
 impl ConvexMaster {
-    /// `None` if the model is not convex.
-    pub fn new(model: &Model) -> Option<Self> {
-        let bounds = stated_bounds(model);
+    /// `None` if the model is not convex within the box.
+    pub fn new(model: &Model, bounds: &[Interval]) -> Option<Self> {
         let rows: Option<Vec<_>> =
-            model.constraints.iter().map(|row| ConvexRow::sides(row, &bounds)).collect();
+            model.constraints.iter().map(|row| ConvexRow::sides(row, bounds)).collect();
         let objective = ConvexFunction::new(model.objective.clone())?;
         Some(Self { objective, rows: rows?.into_iter().flatten().collect() })
     }

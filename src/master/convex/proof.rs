@@ -194,7 +194,7 @@ mod tests {
     use rand_chacha::ChaCha8Rng;
 
     use super::*;
-    use crate::master::propagate::stated_bounds;
+    use crate::master::problem::propagate::stated_bounds;
     use crate::model::{Constraint, Model, Variable, VariableKind};
 
     /// min (x − y)² − x − y subject to x² + xy + y² ≤ 3 has the value −2 at (1, 1), with multiplier 1/3.
@@ -222,7 +222,8 @@ mod tests {
             }],
             ..Model::default()
         };
-        let (master, bounds) = (ConvexMaster::new(&model).unwrap(), stated_bounds(&model));
+        let bounds = stated_bounds(&model);
+        let master = ConvexMaster::new(&model, &bounds).unwrap();
         let exact: Vec<f64> =
             master.rows[0].body.factor.iter().map(|row| row.iter().map(|term| term.1).sum()).collect();
         let mut random = ChaCha8Rng::seed_from_u64(1);

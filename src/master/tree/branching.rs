@@ -2,9 +2,9 @@
 //!
 //! Each candidate's disagreement is weighed by what splitting that variable has gained so far.
 
-use crate::master::bound::Region;
-use crate::master::feasible::FEASIBLE;
+use super::Region;
 use crate::master::run::{Mixture, Run};
+use crate::model::feasibility::FEASIBLE;
 use crate::numerics::Interval;
 
 /// Points that differ by less than this share of a variable's range in the whole problem agree on it.

@@ -4,16 +4,18 @@
 //! optimum is at least the lowest bound of any leaf, open or closed, which holds wherever the search stops.
 
 mod branching;
-
-use std::cmp::Ordering;
-use std::collections::BinaryHeap;
+mod relaxation;
+mod root;
 
 use self::branching::{Branching, Step};
-use super::bound::{Outcome, Relaxation};
+pub use self::relaxation::{Outcome, Region, Relaxation};
+pub use self::root::solve;
 use super::error::Halt;
+use super::extensive::take_turn;
+use super::heuristics::Heuristics;
 use super::proviso::Proviso;
+use super::queue::Queue;
 use super::run::Run;
-use super::search::Heuristics;
 
 /// A node is split once its bound can rise by less than this share of what would close it.
 const PROMISING: f64 = 0.2;
@@ -33,7 +35,7 @@ const NEARLY_AGREED: f64 = 1e-4;
 const BLIND_SPLITS: u32 = 6;
 
 #[derive(Clone, Copy, PartialEq)]
-pub(super) enum Aim {
+enum Aim {
     /// Closes every node, and reports the bound.
     Proof,
     /// Dives for a while, and reports points only.
@@ -50,7 +52,7 @@ struct Node {
 struct Tree {
     aim: Aim,
     tolerance: f64,
-    open: BinaryHeap<Node>,
+    open: Queue<Node>,
     /// The lowest bound of the leaves that are no longer open.
     floor: f64,
     /// Of every bound that has counted.
@@ -61,11 +63,11 @@ struct Tree {
 }
 
 /// Returns whether every leaf was proven empty.
-pub(super) fn explore(run: &mut Run, root: Relaxation, aim: Aim) -> Result<bool, Halt> {
+fn explore(run: &mut Run, root: Relaxation, aim: Aim) -> Result<bool, Halt> {
     let mut tree = Tree {
         aim,
         tolerance: if aim == Aim::Proof { run.tolerance } else { run.tolerance.max(WORTHWHILE) },
-        open: BinaryHeap::new(),
+        open: Queue::default(),
         floor: f64::INFINITY,
         proviso: Proviso::default(),
         branching: Branching::new(run),
@@ -79,16 +81,16 @@ pub(super) fn explore(run: &mut Run, root: Relaxation, aim: Aim) -> Result<bool,
     while let Some(mut node) = next.take().or_else(|| tree.open.pop()) {
         match tree.process(run, &mut node)? {
             Some([near, far]) => {
-                tree.open.push(far);
+                tree.open.push(far.bound(), far);
                 if aim == Aim::Points || run.record.incumbent.is_none() {
                     next = Some(near);
                 } else {
-                    tree.open.push(near);
+                    tree.open.push(near.bound(), near);
                 }
             }
             None => tree.floor = tree.floor.min(node.bound()),
         }
-        tree.report(run, next.as_ref());
+        tree.report(run, next.as_ref())?;
         if run.is_optimal() || (aim == Aim::Points && tree.rounds >= SEARCH_ROUNDS) {
             return Ok(false);
         }
@@ -153,7 +155,7 @@ impl Tree {
             if self.is_closed(run, node) {
                 break;
             }
-            let scale = run.record.incumbent.as_ref().map_or(1.0, |best| best.value.abs().max(1.0));
+            let scale = run.record.incumbent.as_ref().map_or(1.0, |best| run.problem.size(best.value));
             let room = (run.record.cutoff(self.tolerance) - node.bound()) / scale;
             let tolerance = finest.max(care * room.min(WIDEST_ROOM.max(5.0 * self.tolerance)));
             let waited = run.waited();
@@ -167,7 +169,7 @@ impl Tree {
                 Outcome::Rising if self.aim == Aim::Points => {}
                 Outcome::Rising => {
                     run.count_round(waited);
-                    self.report(run, Some(node));
+                    self.report(run, Some(node))?;
                 }
             }
         }
@@ -175,17 +177,21 @@ impl Tree {
     }
 
     fn is_closed(&self, run: &Run, node: &Node) -> bool {
-        node.bound() == f64::INFINITY || run.record.is_closed_by(node.bound(), self.tolerance)
+        node.bound() == f64::INFINITY
+            || run.is_optimal()
+            || run.record.is_closed_by(node.bound(), self.tolerance)
     }
 
     /// `current` is the one leaf that may be neither open nor closed.
-    fn report(&self, run: &mut Run, current: Option<&Node>) {
-        let bound = self.open.peek().into_iter().chain(current).map(Node::bound).fold(self.floor, f64::min);
-        if self.aim == Aim::Proof && (bound.is_finite() || run.record.incumbent.is_some()) {
+    fn report(&self, run: &mut Run, current: Option<&Node>) -> Result<(), Halt> {
+        let bound = current.map_or(f64::INFINITY, Node::bound).min(self.open.lowest_bound()).min(self.floor);
+        if self.aim == Aim::Proof && bound < f64::INFINITY {
             let mut proviso = self.proviso.clone();
             proviso.extend(run.record.proviso.limits());
-            run.record.prove(bound, proviso);
+            run.record.prove(bound, proviso)?;
+            take_turn(run, bound)?;
         }
+        Ok(())
     }
 }
 
@@ -194,24 +200,3 @@ impl Node {
         self.relaxation.region.bound
     }
 }
-
-/// The lowest bound is the greatest, and so leaves the heap first.
-impl Ord for Node {
-    fn cmp(&self, other: &Self) -> Ordering {
-        other.bound().total_cmp(&self.bound())
-    }
-}
-
-impl PartialOrd for Node {
-    fn partial_cmp(&self, other: &Self) -> Option<Ordering> {
-        Some(self.cmp(other))
-    }
-}
-
-impl PartialEq for Node {
-    fn eq(&self, other: &Self) -> bool {
-        self.cmp(other).is_eq()
-    }
-}
-
-impl Eq for Node {}

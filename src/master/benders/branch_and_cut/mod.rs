@@ -1,0 +1,53 @@
+//! Branch-and-Benders-cut: one tree of linear programs on the master, in which the blocks' cuts are separated.
+//!
+//! The root is stabilised by in-out separation (Ben-Ameur and Neto; Fischetti, Ljubić and Sinnl), and the master
+//! keeps the mean scenario where that is a relaxation (Crainic, Hewitt, Maggioni and Rei). Cuts hold everywhere,
+//! so all nodes share one program.
+
+mod branching;
+mod mean;
+mod program;
+mod root;
+mod rows;
+mod search;
+
+use self::program::Program;
+use crate::master::error::Halt;
+use crate::master::report::Ending;
+use crate::master::run::Run;
+use crate::master::session::Question;
+
+pub fn solve(run: &mut Run, prove: bool) -> Result<Ending, Halt> {
+    let mut program = Program::new(run);
+    let bound = root::converge(run, &mut program)?;
+    search::explore(run, &mut program, bound, prove)
+}
+
+/// What a round has shown.
+struct Round {
+    /// The objective at x with the blocks relaxed. It is infinite if some block has no point there.
+    value: f64,
+    /// Whether a new cut removes the program's solution, or more time may bring one.
+    is_fruitful: bool,
+}
+
+/// Asks every block at x, adds the cuts, and offers x as the incumbent.
+fn separate(run: &mut Run, program: &mut Program, x: &[f64]) -> Result<Round, Halt> {
+    let (problem, waited) = (run.problem, run.waited());
+    let tolerance = program.tolerance_for_blocks(run);
+    let question = Question { x, within: None, theta: None, epsilon: 0.0, tolerance, relax: true };
+    let answers = run.session.separate(&question)?;
+    run.count_round(waited);
+    run.offer(x, answers.iter().map(|answer| answer.column.as_ref()))?;
+    let mut value = problem.master.objective.value(x);
+    for (block, answer) in problem.blocks.iter().zip(&answers) {
+        let cut =
+            answer.optimality.as_ref().filter(|_| answer.feasibility.is_none() || answer.column.is_some());
+        value += block.weight * cut.map_or(f64::INFINITY, |cut| cut.affine.value(x));
+    }
+    let is_late = answers.iter().any(|answer| answer.timed_out);
+    if is_late {
+        run.session.be_more_patient();
+    }
+    Ok(Round { value, is_fruitful: program.learn(run, x, &answers) || is_late })
+}

@@ -5,47 +5,46 @@
 
 mod components;
 mod convex;
-mod cube;
-mod descent;
 mod enclosure;
-mod frontier;
-mod incumbent;
-mod lattice;
-mod light;
-mod local;
-mod minimise;
+mod heuristics;
+mod integrality;
+mod monitor;
 mod pinned;
 mod presolve;
 mod probing;
 mod problem;
-mod race;
 mod ray;
 mod relaxation;
-mod semidefinite;
-mod separable;
+mod relaxators;
+mod search;
 mod size;
 mod slack;
+mod solve;
+mod stationarity;
 mod strengthen;
-mod tree;
+mod values;
 
-pub use minimise::{Minimum, Recession};
+use std::time::Instant;
+
+pub use monitor::{Counters, Log, Part, Settings};
 pub use pinned::{Pinned, Wall};
 pub use problem::Objective;
-pub use tree::Goal;
+pub use search::Goal;
+pub use size::check_form;
 
-use self::convex::Method;
-use self::descent::Coordinates;
+use self::monitor::Monitor;
 use self::presolve::Presolved;
-use self::relaxation::Relaxation;
-use self::tree::{Pseudocosts, Search, Tools};
+use self::ray::{Ray, Trend};
+use self::relaxation::Cuts;
+use self::relaxators::lp::Tools;
+use self::search::Outcome;
+use self::solve::local::{self, LocalSearch};
+use self::solve::{Cache, Portfolio, Prepared, Resources};
 use crate::model::{Expression, Model, ModelError};
-use crate::numerics::lp::Lp;
 use crate::numerics::{Deadline, Interval};
 
-/// Relaxations kept: for q, for feasibility, and for the latest curved cut.
-const KEPT_RELAXATIONS: usize = 3;
-/// Dropped cuts leave their coefficients behind, so a relaxation that has grown by this much is made anew.
-const MOST_FORM_BYTES: usize = 32 << 20;
+/// In the search for a ray that makes φ = −∞, an unbounded first stage keeps within this of its bound.
+const FIXED_WITHIN: f64 = 512.0;
 
 /// Proven to have no feasible point.
 #[derive(Clone, Copy, Debug)]
@@ -56,65 +55,162 @@ pub enum Refusal {
     Unusable(ModelError),
 }
 
+/// The result of a global solve.
+pub struct Minimum {
+    /// The dual bound: proven, whenever the search stopped. +∞ if F is empty.
+    pub bound: f64,
+    /// Feasible, the best last.
+    pub points: Vec<Vec<f64>>,
+    /// Shows that the bound is rightly −∞.
+    pub ray: Option<Recession>,
+    /// A variable whose range kept the bound from being as high as asked.
+    pub culprit: Option<usize>,
+    /// No node is left open.
+    pub complete: bool,
+    pub nodes: u64,
+}
+
+/// A recession direction of F.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Recession {
+    /// Of the first-stage variables, in their order.
+    pub direction: Vec<f64>,
+    /// Of q.
+    pub cost: Trend,
+    /// The variable that moves most.
+    pub variable: usize,
+}
+
 /// Points are in the model's variables, and objectives are minimised whatever its sense.
 pub struct Oracle {
     presolved: Presolved,
+    /// What presolve did, for the log.
+    presolve_summary: String,
     /// q.
     cost: Objective,
-    /// The most recently used is last.
-    prepared: Vec<Prepared>,
-    pseudocosts: Pseudocosts,
-    coordinates: Coordinates,
-    /// Whether a continuous variable is first-stage or in a product. If not, no cut changes their best values.
-    sensitive: bool,
+    portfolio: Portfolio,
+    local_search: LocalSearch,
+    prepared: Cache,
     tools: Tools,
-    /// A point of F, in the problem's columns, from which rays may start.
     anchor: Option<Vec<f64>>,
-    /// Of all searches, and of the latest.
-    nodes: u64,
-    latest_nodes: u64,
-    /// Whether the root has had its first work, and whether linear programs have tightened the box.
-    strengthened: bool,
-    tightened: bool,
-    races: race::Record,
-}
-
-struct Prepared {
-    relaxation: Relaxation,
-    first_form_bytes: usize,
-    root: Lp,
-    /// The program with the first stage held, as it was last solved.
-    pinned: Option<Lp>,
-    method: Method,
-    /// A search that ran out of time or nodes.
-    suspended: Option<Search>,
+    settings: Settings,
+    monitor: Monitor,
 }
 
 impl Oracle {
     pub fn new(model: &Model, first_stage: &[usize], deadline: &Deadline) -> Result<Self, Refusal> {
         size::check(model, first_stage).map_err(Refusal::Unusable)?;
+        let start = Instant::now();
         let presolved =
             Presolved::new(model, first_stage, deadline).map_err(|Infeasible| Refusal::Infeasible)?;
         let cost = presolved.objective(true, &Expression::default());
-        let mut involved = presolved.problem.in_products(&cost.expression);
-        first_stage.iter().filter_map(|&j| presolved.column_of(j)).for_each(|column| involved[column] = true);
-        let sensitive =
-            involved.iter().zip(&presolved.problem.integer).any(|(&involved, &integer)| involved && !integer);
+        let columns: Vec<_> = first_stage.iter().filter_map(|&j| presolved.column_of(j)).collect();
         Ok(Self {
-            pseudocosts: Pseudocosts::new(presolved.problem.len()),
-            coordinates: Coordinates::new(&presolved.problem),
+            presolve_summary: presolve_summary(model, &presolved, start),
+            portfolio: Portfolio::new(&presolved.problem),
+            local_search: LocalSearch::new(&presolved.problem, &cost, &columns),
             presolved,
             cost,
-            sensitive,
-            prepared: Vec::new(),
+            prepared: Cache::default(),
             tools: Tools::default(),
             anchor: None,
-            nodes: 0,
-            latest_nodes: 0,
-            strengthened: false,
-            tightened: false,
-            races: race::Record::default(),
+            settings: Settings::default(),
+            monitor: Monitor::default(),
         })
+    }
+
+    /// The settings hold until the next ones. Other switches drop the relaxations and the paused searches.
+    pub fn configure(&mut self, settings: &Settings) {
+        if *settings == self.settings {
+            return;
+        }
+        if settings.disabled != self.settings.disabled {
+            self.forget_searches();
+            self.forget_relaxations();
+        }
+        // Presolve's dual reductions may rightly remove the point, and a box may leave it out.
+        let debug_solution = settings.debug_solution.as_ref().map(|point| self.presolved.to_columns(point));
+        self.monitor =
+            Monitor::new(settings, debug_solution.filter(|z| self.presolved.problem.is_feasible(z)));
+        self.settings = settings.clone();
+    }
+
+    /// The log since the last one was taken. It is empty unless the settings ask for one.
+    pub fn take_log(&mut self) -> Log {
+        self.monitor.write(|log| log.presolve.push(self.presolve_summary.clone()));
+        self.monitor.take_log()
+    }
+
+    /// The global solve.
+    pub fn minimise(&mut self, objective: &Objective, goal: Goal, deadline: &Deadline) -> Minimum {
+        self.monitor.begin_solve(&self.presolved.problem, objective);
+        let (mut total, mut goes_on) = (Outcome::bounded_by(f64::NEG_INFINITY), true);
+        if self.portfolio.starts_with_box_qp(objective, &self.presolved.problem, &self.monitor)
+            && !self.is_convex_for(objective)
+        {
+            let (portfolio, _, mut on) = self.lend(deadline);
+            (total, goes_on) = portfolio.minimise_box_qp(objective, goal, &mut on);
+        }
+        if goes_on {
+            if let Some(minimum) = self.minimise_convex(objective, goal.after(&total), deadline) {
+                return minimum;
+            }
+            let (portfolio, _, mut on) = self.lend(deadline);
+            total.include(portfolio.minimise(objective, goal.after(&total), &mut on));
+        }
+        let Outcome { dual_bound: bound, points, ray, culprit, complete, nodes, .. } = total;
+        Minimum {
+            bound,
+            points: points.iter().map(|z| self.presolved.to_model(z)).collect(),
+            ray: ray.map(|ray| self.recession(&ray)),
+            culprit: culprit.and_then(|column| self.presolved.variable_of(column)),
+            complete,
+            nodes,
+        }
+    }
+
+    /// Whether searches for q need no LP relaxation, which then costs more to make than they do.
+    pub fn needs_no_relaxation(&self) -> bool {
+        self.portfolio.starts_with_box_qp(&self.cost, &self.presolved.problem, &self.monitor)
+    }
+
+    /// A variable along which q is shown to be unbounded below, while the first stage stays where it is.
+    pub fn falling_variable(&mut self, deadline: &Deadline) -> Option<usize> {
+        let mut bounds = self.presolved.problem.bounds.clone();
+        for j in self.columns_of(&self.presolved.first_stage) {
+            if !bounds[j].is_bounded() {
+                bounds[j] =
+                    bounds[j].intersect(Interval::new(-FIXED_WITHIN, FIXED_WITHIN) + bounds[j].clamp(0.0));
+            }
+        }
+        if enclosure::range(&self.cost.expression, &bounds, None).lower.is_finite() {
+            return None;
+        }
+        let cost = self.cost.clone();
+        let (portfolio, _, mut on) = self.lend(deadline);
+        let ray = portfolio.lp.find_ray(&cost, &bounds, &mut on)?;
+        let ray = self.recession(&ray);
+        ray.direction.iter().all(|&d| d == 0.0).then_some(ray.variable)
+    }
+
+    /// Whether `descend` can take a point elsewhere for another cut.
+    pub fn can_descend(&self) -> bool {
+        self.local_search.can_move(&self.presolved.problem)
+    }
+
+    /// Local search from `start`, which need not be feasible, leaving the variables in `fixed` as they are.
+    pub fn descend(
+        &mut self,
+        objective: &Objective,
+        start: &[f64],
+        fixed: &[usize],
+        precision: f64,
+        deadline: &Deadline,
+    ) -> Option<Vec<f64>> {
+        let (z, fixed) = (self.presolved.to_columns(start), self.columns_of(fixed));
+        let (_, local_search, mut on) = self.lend(deadline);
+        let z = local_search.run(objective, z, &fixed, precision, &mut on)?;
+        Some(self.presolved.to_model(self.anchor.insert(z)))
     }
 
     /// Bounds on the model's variables that hold all over F.
@@ -149,25 +245,21 @@ impl Oracle {
     }
 
     pub fn memory(&self) -> usize {
-        let one = |p: &Prepared| {
-            let programs = p.root.memory() + p.pinned.as_ref().map_or(0, Lp::memory);
-            p.relaxation.memory() + programs + p.suspended.as_ref().map_or(0, Search::memory)
-        };
         size_of::<Self>()
             + self.presolved.memory()
             + self.cost.expression.memory()
-            + self.coordinates.memory()
-            + self.races.memory()
-            + self.prepared.iter().map(one).sum::<usize>()
+            + self.local_search.memory()
+            + self.portfolio.memory()
+            + self.prepared.memory()
     }
 
     pub fn forget_searches(&mut self) {
-        self.races.forget_trees();
-        self.prepared.iter_mut().for_each(|prepared| prepared.suspended = None);
+        self.portfolio.forget_searches();
+        self.prepared.forget_searches();
     }
 
     pub fn forget_relaxations(&mut self) {
-        self.prepared = Vec::new();
+        self.prepared = Cache::default();
     }
 
     /// Frees the buffers that only a call in progress needs.
@@ -175,27 +267,73 @@ impl Oracle {
         self.tools = Tools::default();
     }
 
-    /// The caller puts it back.
-    fn take_prepared(&mut self, objective: &Objective) -> Prepared {
-        self.prepared.retain(|prepared| {
-            let bytes = prepared.relaxation.forms.memory();
-            bytes < 2 * prepared.first_form_bytes + MOST_FORM_BYTES || prepared.suspended.is_some()
-        });
-        if let Some(k) = self.prepared.iter().position(|prepared| prepared.relaxation.serves(objective)) {
-            return self.prepared.remove(k);
-        }
-        if self.prepared.len() >= KEPT_RELAXATIONS {
-            self.prepared.remove(0);
-        }
-        let relaxation = Relaxation::new(&self.presolved.problem, &objective.expression.quadratic);
-        let (root, first_form_bytes) = (relaxation.program(), relaxation.forms.memory());
-        Prepared {
-            relaxation,
-            first_form_bytes,
-            root,
-            pinned: None,
-            method: Method::default(),
-            suspended: None,
+    fn lend<'a>(&'a mut self, deadline: &'a Deadline) -> (&'a mut Portfolio, &'a LocalSearch, Resources<'a>) {
+        let Self { presolved, portfolio, local_search, prepared: cache, tools, anchor, monitor, .. } = self;
+        (
+            portfolio,
+            local_search,
+            Resources { problem: &mut presolved.problem, cache, tools, anchor, monitor, deadline },
+        )
+    }
+
+    fn columns_of(&self, variables: &[usize]) -> Vec<usize> {
+        variables.iter().filter_map(|&j| self.presolved.column_of(j)).collect()
+    }
+
+    fn recession(&self, Ray { base, direction }: &Ray) -> Recession {
+        let moves = self.presolved.direction_to_model(direction);
+        let farthest =
+            (0..direction.len()).max_by(|&a, &b| direction[a].abs().total_cmp(&direction[b].abs()));
+        Recession {
+            direction: self.presolved.first_stage.iter().map(|&j| moves[j]).collect(),
+            cost: Trend::of(&self.cost.expression, base, direction),
+            variable: farthest.and_then(|column| self.presolved.variable_of(column)).unwrap_or(0),
         }
     }
+
+    /// The caller puts it back.
+    fn take_prepared(&mut self, objective: &Objective) -> Prepared {
+        self.prepared.get(objective, &self.presolved.problem, &self.monitor);
+        self.prepared.0.pop().expect("it was found or built")
+    }
+
+    fn is_large_with_integers(&self) -> bool {
+        solve::is_large_with_integers(&self.presolved.problem)
+    }
+
+    fn strengthen(
+        &mut self,
+        objective: &Objective,
+        cuts: Cuts,
+        deadline: &Deadline,
+    ) -> Result<(), Infeasible> {
+        let (portfolio, _, mut on) = self.lend(deadline);
+        portfolio.lp.process_root(objective, cuts, &mut on)
+    }
+
+    fn move_continuous(
+        &mut self,
+        objective: &Objective,
+        z: Vec<f64>,
+        fixed: &[usize],
+        precision: f64,
+        deadline: &Deadline,
+    ) -> Option<Vec<f64>> {
+        local::move_continuous(objective, z, fixed, precision, &mut self.lend(deadline).2)
+    }
+}
+
+fn presolve_summary(model: &Model, Presolved { problem, .. }: &Presolved, start: Instant) -> String {
+    let unbounded = model.variables.iter().filter(|v| !(v.upper - v.lower).is_finite()).count();
+    format!(
+        "{} variables ({} integer, {unbounded} unbounded) and {} rows became {} ({} integer, {} unbounded) and {}, in {:.3} ms",
+        model.variables.len(),
+        model.variables.iter().filter(|v| v.is_integer()).count(),
+        model.constraints.len(),
+        problem.len(),
+        problem.integer.iter().filter(|&&integer| integer).count(),
+        problem.bounds.iter().filter(|range| !range.is_bounded()).count(),
+        problem.rows.len(),
+        1e3 * start.elapsed().as_secs_f64(),
+    )
 }

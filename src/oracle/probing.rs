@@ -7,6 +7,7 @@ use super::problem::Problem;
 use super::relaxation::{Propagator, Relaxation};
 use crate::numerics::lp::Row;
 use crate::numerics::{Deadline, Interval};
+use crate::oracle::monitor::Monitor;
 
 /// An implication is kept if it takes this share off a range,
 const LEAST_GAIN: f64 = 0.05;
@@ -14,6 +15,14 @@ const LEAST_GAIN: f64 = 0.05;
 const MOST_IMPLICATIONS: usize = 40;
 /// Changes of a bound in all, for each column of the relaxation.
 const CHANGES_PER_COLUMN: usize = 200;
+/// Reads in all, for each entry of the relaxation.
+const READS_PER_ENTRY: usize = 2_000;
+
+impl AsRef<[Interval]> for Problem {
+    fn as_ref(&self) -> &[Interval] {
+        &self.bounds
+    }
+}
 
 pub fn probe(problem: &mut Problem, deadline: &Deadline) -> Result<(), Infeasible> {
     let relaxation = Relaxation::new(problem, &[]);
@@ -22,13 +31,15 @@ pub fn probe(problem: &mut Problem, deadline: &Deadline) -> Result<(), Infeasibl
     let (mut implications, mut changes) = (Vec::new(), 0);
     let mut ranges = [whole.clone(), whole.clone()];
     for binary in (0..problem.len()).filter(|&j| problem.is_binary(j)) {
-        if changes > CHANGES_PER_COLUMN * whole.len() || deadline.passed() {
+        let is_spent = changes > CHANGES_PER_COLUMN * whole.len()
+            || propagator.reads > READS_PER_ENTRY * relaxation.entries;
+        if is_spent || deadline.passed() {
             break;
         }
         let mut changed = Vec::new();
         let possible = [0, 1].map(|value| {
             let outcome = propagator.restrict(&relaxation, binary, Interval::point(value as f64));
-            let possible = outcome.and_then(|()| propagator.run(&relaxation)).is_ok();
+            let possible = outcome.and_then(|()| propagator.run(&relaxation, &Monitor::default())).is_ok();
             propagator.changed.iter().for_each(|&j| ranges[value][j] = propagator.bounds[j]);
             changed.extend_from_slice(&propagator.changed);
             propagator.undo(&whole);

@@ -6,6 +6,7 @@ use super::problem::{Constraint, Problem};
 use super::relaxation::{Effort, Propagator, Relaxation, Solver};
 use crate::numerics::lp::Outcome;
 use crate::numerics::{Deadline, Interval};
+use crate::oracle::monitor::Monitor;
 
 /// Up to this many columns, bounds take milliseconds to find, and are found whatever the deadline.
 const FEW_COLUMNS: usize = 100;
@@ -36,9 +37,6 @@ pub fn tighten_box(
     columns: &[usize],
     deadline: &Deadline,
 ) -> Result<bool, Infeasible> {
-    if columns.is_empty() {
-        return Ok(false);
-    }
     let bounds = tighten(&Relaxation::new(problem, &[]), columns, |_| true, deadline)?;
     let width = |range: Interval| range.width().clamp(1e-9, 1e30);
     let loss: f64 = columns.iter().map(|&j| (width(problem.bounds[j]) / width(bounds[j])).ln()).sum();
@@ -55,7 +53,7 @@ fn tighten(
     let (mut solver, mut propagator) = (Solver::default(), Propagator::default());
     propagator.start(relaxation, &relaxation.bounds);
     propagator.wake_all();
-    propagator.run(relaxation)?;
+    propagator.run(relaxation, &Monitor::default())?;
     let mut lp = relaxation.program();
     lp.set_box(&propagator.bounds);
     let mut cost = vec![0.0; relaxation.bounds.len()];
@@ -88,7 +86,7 @@ fn tighten(
         // A bound that is the old one but for rounding would only blur it.
         if least > sign * end(lp.bounds()[j], sign) + 1e-6 * width.min(1.0) {
             propagator.restrict(relaxation, j, Interval::new(least, f64::INFINITY) * sign)?;
-            propagator.run(relaxation)?;
+            propagator.run(relaxation, &Monitor::default())?;
             lp.set_box(&propagator.bounds);
         }
     }

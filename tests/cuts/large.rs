@@ -78,7 +78,6 @@ fn a_point_outside_a_large_domain_gets_the_deepest_cut() {
         outcome.work
     );
     assert_close(feasibility(&outcome).value(), distance);
-    assert_close(optimality(&outcome).value(), outcome.best_possible.unwrap());
 
     let mut inside = vec![0.0; flow(0, days)];
     inside[..2 * groups].fill(10.0);

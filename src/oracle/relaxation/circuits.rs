@@ -81,6 +81,7 @@ mod tests {
     use super::*;
     use crate::model::Expression;
     use crate::numerics::Interval;
+    use crate::oracle::monitor::Monitor;
     use crate::oracle::problem::{Constraint, Problem};
     use crate::oracle::relaxation::Propagator;
 
@@ -103,7 +104,7 @@ mod tests {
         let mut propagator = Propagator::default();
         propagator.start(&relaxation, &relaxation.bounds);
         propagator.restrict(&relaxation, 0, Interval::new(1.0, 2.0)).unwrap();
-        propagator.run(&relaxation).unwrap();
+        propagator.run(&relaxation, &Monitor::default()).unwrap();
         propagator.bounds
     }
 

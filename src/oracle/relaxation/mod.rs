@@ -29,6 +29,7 @@ use self::circuits::Circuits;
 use self::cuts::Pool;
 use self::term::Term;
 use super::enclosure::Enclosure;
+use super::monitor::{Inference, Monitor, Part};
 use super::problem::{Objective, Problem};
 use crate::model::Expression;
 use crate::numerics::Interval;
@@ -44,7 +45,9 @@ pub struct Relaxation {
     /// Of the problem's variables.
     pub integer: Vec<bool>,
     pub terms: Vec<Term>,
-    has_squares: bool,
+    pub has_squares: bool,
+    /// Of its rows and terms.
+    pub entries: usize,
     pub forms: Forms,
     /// The horizon at which a solve starts, and whether some column reaches beyond it.
     horizon: f64,
@@ -68,7 +71,12 @@ pub struct Relaxation {
 }
 
 impl Relaxation {
+    /// With every part on.
     pub fn new(problem: &Problem, quadratic: &[(usize, usize, f64)]) -> Self {
+        Self::build(problem, quadratic, &Monitor::default())
+    }
+
+    pub fn build(problem: &Problem, quadratic: &[(usize, usize, f64)], monitor: &Monitor) -> Self {
         let mut relaxation = Self {
             bounds: problem.bounds.iter().copied().map(without_underflow).collect(),
             horizon: FIRST_HORIZON,
@@ -76,12 +84,17 @@ impl Relaxation {
             integer: problem.integer.clone(),
             terms: Vec::new(),
             has_squares: false,
+            entries: 0,
             forms: Forms::default(),
             rows: Vec::new(),
             cuts: Pool::default(),
             circuits: None,
             implications: problem.implications.clone(),
-            switches: perspective::switches(problem),
+            switches: if monitor.is_on(Part::Perspective) {
+                perspective::switches(problem)
+            } else {
+                vec![None; problem.len()]
+            },
             products: HashMap::new(),
             watchers: Vec::new(),
             quadratic: quadratic.to_vec(),
@@ -92,13 +105,21 @@ impl Relaxation {
         }
         let form = Expression { quadratic: quadratic.to_vec(), ..Expression::default() };
         relaxation.lifted_quadratic = relaxation.lift_from_below(&form, 1.0, problem);
-        if !relaxation.nonconvex_variables().is_empty() {
+        let model_rows = relaxation.rows.len();
+        if !relaxation.nonconvex_variables().is_empty()
+            && let Some(_timer) = monitor.call(Part::Rlt)
+        {
             relaxation.add_row_products(problem);
         }
-        relaxation.take_perspectives();
+        relaxation.take_perspectives(monitor);
+        monitor.begin_relaxation(|z| relaxation.lift(z));
+        for row in relaxation.rows[model_rows..].iter().chain(relaxation.cuts.rows()) {
+            monitor.record(Part::Rlt, Inference::Cut { row, forms: &relaxation.forms });
+        }
         relaxation.has_squares =
             relaxation.terms.iter().any(|term| matches!(term.shape, Shape::Square(_) | Shape::FormSquare(_)));
         relaxation.watchers = propagate::watchers(&relaxation);
+        relaxation.entries = relaxation.watchers.iter().map(Vec::len).sum();
         let widths = relaxation.bounds.iter().map(|range| range.width());
         relaxation.horizon =
             widths.clone().filter(|&width| width <= NEAR_BOUND).fold(FIRST_HORIZON, |h, w| h.max(2.0 * w));
@@ -112,6 +133,19 @@ impl Relaxation {
             Lp::new(self.bounds.clone(), &self.rows, self.terms.len(), !self.is_convex(), &self.forms);
         lp.set_horizon(self.horizon, &self.forms, &mut Workspace::default());
         lp
+    }
+
+    /// The point with the true value of every term.
+    pub fn lift(&self, z: &[f64]) -> Vec<f64> {
+        let form = |form| self.forms.entries(form).map(|(j, a)| a * z[j]).sum::<f64>();
+        let value = |term: &Term| match term.shape {
+            Shape::Square(i) => z[i] * z[i],
+            Shape::Product(i, j) => z[i] * z[j],
+            Shape::FormSquare(own) => form(own).powi(2),
+            Shape::Ratio(ratio) if z[ratio.over] <= 0.0 => 0.0,
+            Shape::Ratio(ratio) => (form(ratio.form) + ratio.offset).powi(2) / z[ratio.over],
+        };
+        z.iter().copied().chain(self.terms.iter().map(value)).collect()
     }
 
     /// Whether tangents alone make it exact.

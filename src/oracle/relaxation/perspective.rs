@@ -7,6 +7,7 @@ use nalgebra::DMatrix;
 use super::Relaxation;
 use super::term::{Ratio, Shape};
 use crate::numerics::squares::{Squares, largest_shift};
+use crate::oracle::monitor::{Monitor, Part};
 use crate::oracle::problem::Problem;
 
 /// For each variable, a binary at whose 0 it is 0.
@@ -37,11 +38,13 @@ pub fn with_large_diagonal(q: &DMatrix<f64>) -> Option<Squares> {
 
 impl Relaxation {
     /// Of each square that is only ever held up.
-    pub(super) fn take_perspectives(&mut self) {
+    pub(super) fn take_perspectives(&mut self, monitor: &Monitor) {
         for term in self.terms.iter_mut().filter(|term| !term.guarded.high) {
             if let Shape::Square(z) = term.shape
                 && let Some(over) = self.switches[z]
+                && let Some(_timer) = monitor.call(Part::Perspective)
             {
+                monitor.succeed(Part::Perspective);
                 term.shape = Shape::Ratio(Ratio { form: self.forms.add([(z, 1.0)]), offset: 0.0, over });
             }
         }

@@ -1,10 +1,11 @@
-//! Shrinks a box by one row or one term at a time, starting from the columns that changed.
+//! Feasibility-based bound tightening (FBBT): shrinks a box by one row or one term at a time, starting from the columns that changed.
 //!
 //! This runs at every node, so it works in plain floats and steps outward by a bound on their error.
 
 use std::collections::VecDeque;
 
 use super::Relaxation;
+use super::circuits::Circuits;
 use super::term::{Shape, Term};
 use crate::numerics::Interval;
 use crate::numerics::circuits::Activities;
@@ -13,9 +14,15 @@ use crate::numerics::lp::Row;
 use crate::numerics::simd::{larger, smaller};
 use crate::oracle::Infeasible;
 use crate::oracle::enclosure::FAR;
+use crate::oracle::monitor::{Monitor, Part};
 use crate::oracle::problem::{DATA_TOLERANCE, integers_within};
+use crate::oracle::stationarity::Stationarity;
 
+/// One run visits each row and term this many times on average,
 const MOST_SWEEPS: usize = 2;
+/// and each of their entries this many times, so that a long row is not read again for every short one.
+const MOST_READS: usize = 16;
+const STATIONARITY_SWEEPS: usize = 8;
 /// The share of a range that must go for the change to be passed on.
 const LEAST_GAIN: f64 = 0.03;
 
@@ -41,6 +48,8 @@ pub struct Propagator {
     pub bounds: Vec<Interval>,
     /// The columns that have changed since the start, some more than once.
     pub changed: Vec<usize>,
+    /// The entries of rows that it has read, in all runs.
+    pub reads: usize,
     queue: VecDeque<u32>,
     queued: Vec<bool>,
     /// How many of the changes the circuits have seen.
@@ -48,6 +57,12 @@ pub struct Propagator {
     systems: Vec<usize>,
     activities: Activities,
     narrower: Vec<(usize, Interval)>,
+}
+
+impl AsRef<[Interval]> for Propagator {
+    fn as_ref(&self) -> &[Interval] {
+        &self.bounds
+    }
 }
 
 impl Propagator {
@@ -102,11 +117,52 @@ impl Propagator {
         Ok(())
     }
 
-    pub fn run(&mut self, relaxation: &Relaxation) -> Result<(), Infeasible> {
-        self.use_queue(relaxation)?;
+    /// All the propagators of a node.
+    pub fn run_at_node(
+        &mut self,
+        relaxation: &Relaxation,
+        stationarity: &Stationarity,
+        monitor: &Monitor,
+    ) -> Result<(), Infeasible> {
+        if !stationarity.coordinates.is_empty() {
+            monitor.propagate(Part::Stationarity, self, f64::INFINITY, |own| {
+                own.use_stationarity(relaxation, stationarity)
+            })?;
+        }
+        self.run(relaxation, monitor)
+    }
+
+    /// FBBT on the rows and terms, and on the aggregated rows if there are any.
+    pub fn run(&mut self, relaxation: &Relaxation, monitor: &Monitor) -> Result<(), Infeasible> {
+        monitor.propagate(Part::Fbbt, self, f64::INFINITY, |own| own.use_queue(relaxation))?;
         let Some(circuits) = relaxation.circuits.as_ref().filter(|circuits| !circuits.is_empty()) else {
             return Ok(());
         };
+        monitor
+            .propagate(Part::Aggregation, self, f64::INFINITY, |own| own.use_circuits(relaxation, circuits))
+    }
+
+    fn use_stationarity(
+        &mut self,
+        relaxation: &Relaxation,
+        stationarity: &Stationarity,
+    ) -> Result<(), Infeasible> {
+        for _ in 0..STATIONARITY_SWEEPS {
+            let changes = self.changed.len();
+            for coordinate in &stationarity.coordinates {
+                let (old, best) = (self.bounds[coordinate.variable], coordinate.best_values(&self.bounds));
+                if best.intersect(old).width() < 0.95 * old.width() {
+                    self.restrict(relaxation, coordinate.variable, best)?;
+                }
+            }
+            if self.changed.len() == changes {
+                break;
+            }
+        }
+        Ok(())
+    }
+
+    fn use_circuits(&mut self, relaxation: &Relaxation, circuits: &Circuits) -> Result<(), Infeasible> {
         for system in circuits.holding(&self.changed[self.swept..], &mut self.systems) {
             system.sweep(&self.bounds, &mut self.activities, &mut self.narrower);
         }
@@ -119,8 +175,11 @@ impl Propagator {
     }
 
     fn use_queue(&mut self, relaxation: &Relaxation) -> Result<(), Infeasible> {
+        let last_read = self.reads + MOST_READS * relaxation.entries;
         for _ in 0..MOST_SWEEPS * self.queued.len() {
-            let Some(next) = self.queue.pop_front() else { break };
+            let Some(next) = (self.reads <= last_read).then(|| self.queue.pop_front()).flatten() else {
+                break;
+            };
             let outcome = match relaxation.rows.get(next as usize) {
                 Some(row) => self.use_row(relaxation, row),
                 None => self.use_term(relaxation, &relaxation.terms[next as usize - relaxation.rows.len()]),
@@ -151,6 +210,7 @@ impl Propagator {
             (least, most, widest, count) = (least + low, most + high, larger(high - low, widest), count + 1);
             sizes = [sizes[0] + low.abs(), sizes[1] + high.abs()];
         });
+        self.reads += count;
         // How far the activity may rise from its least, and fall from its most.
         let room = |room: f64, size: f64| match room < -DATA_TOLERANCE * size {
             true => Err(Infeasible),

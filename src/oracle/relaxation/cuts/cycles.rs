@@ -9,6 +9,7 @@ use std::collections::BinaryHeap;
 
 use crate::numerics::{Deadline, Interval};
 use crate::oracle::enclosure::Enclosure;
+use crate::oracle::monitor::{Monitor, Part};
 use crate::oracle::relaxation::Relaxation;
 use crate::oracle::relaxation::term::{Shape, Sides};
 
@@ -29,7 +30,7 @@ type Cycle = (f64, Vec<(usize, f64)>);
 
 impl Relaxation {
     /// Adds the most violated at `x`, no more than a few on any one product.
-    pub(super) fn separate_cycles(&mut self, x: &[f64], deadline: &Deadline) {
+    pub(super) fn separate_cycles(&mut self, x: &[f64], monitor: &Monitor, deadline: &Deadline) {
         let graph = self.graph_of_products(x);
         let mut violated = violated_triangles(&graph);
         if violated.len() < graph.iter().filter(|edges| !edges.is_empty()).count() {
@@ -45,7 +46,7 @@ impl Relaxation {
         for (_, cycle) in violated {
             if cycle.iter().all(|&(column, _)| uses[column] < CUTS_PER_PRODUCT) {
                 cycle.iter().for_each(|&(column, _)| uses[column] += 1);
-                self.add_cycle(&cycle);
+                self.add_cycle(&cycle, monitor);
             }
         }
     }
@@ -65,7 +66,7 @@ impl Relaxation {
         graph
     }
 
-    fn add_cycle(&mut self, cycle: &[(usize, f64)]) {
+    fn add_cycle(&mut self, cycle: &[(usize, f64)], monitor: &Monitor) {
         let mut sum = Enclosure::default();
         for &(column, sign) in cycle {
             let term = &mut self.terms[column - self.integer.len()];
@@ -85,7 +86,7 @@ impl Relaxation {
             ]);
         }
         let cut = self.row(sum, Interval::new(2.0, f64::INFINITY));
-        self.cuts.add(cut);
+        self.add_cut(Part::OddCycle, cut, monitor);
     }
 }
 

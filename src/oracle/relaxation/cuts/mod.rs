@@ -14,10 +14,12 @@ mod tests;
 pub use pool::Pool;
 
 use self::combination::Combination;
+use self::knapsack::Knapsack;
 use self::site::Site;
 use super::{Effort, Relaxation, Solver};
 use crate::numerics::lp::{Lp, Outcome, Row, Workspace};
 use crate::numerics::{Deadline, Interval};
+use crate::oracle::monitor::{Inference, Monitor, Part};
 
 /// A round must close this share of what the rounds before it closed, or of the gap to the target.
 const LEAST_PROGRESS: f64 = 0.05;
@@ -46,9 +48,61 @@ struct Cut {
     depth: f64,
 }
 
+type Separator = fn(&mut Round) -> Vec<Cut>;
+
+/// The separators that rest on integrality.
+const SEPARATORS: [(Part, Separator); 5] = [
+    (Part::ImpliedBound, |Round { site, .. }| {
+        site.relaxation.implications.iter().filter_map(|row| site.cut_of_row(row)).collect()
+    }),
+    (Part::FlowPath, |round| {
+        round.on_tight_rows(|site, row, [sum, _]| [1.0, -1.0].map(|sign| site.path(row, sign, sum)))
+    }),
+    (Part::Cover, |round| round.on_tight_rows(|site, row, [sum, _]| [site.cover(row, sum)])),
+    (Part::Mir, |round| round.on_tight_rows(|site, row, [sum, spare]| [site.round_rows(row, sum, spare)])),
+    (Part::Gomory, |round| round.gomory_cuts()),
+];
+
+/// What a separator is given.
+struct Round<'a> {
+    site: Site<'a>,
+    /// The integers whose value is fractional.
+    fractional: Vec<usize>,
+    root: &'a mut Lp,
+    work: &'a mut Workspace,
+    buffers: [Combination; 2],
+    deadline: &'a Deadline,
+}
+
+impl Round<'_> {
+    /// The violated cuts among those that `derive` makes of each tight row.
+    fn on_tight_rows<const N: usize>(
+        &mut self,
+        derive: impl Fn(&Site, usize, &mut [Combination; 2]) -> [Option<Knapsack>; N],
+    ) -> Vec<Cut> {
+        let mut found = Vec::new();
+        for row in self.site.tight_rows().take_while(|_| !self.deadline.passed()) {
+            let knapsacks = derive(&self.site, row, &mut self.buffers);
+            found.extend(
+                knapsacks.iter().flatten().filter_map(|cut| self.site.cut(cut, &mut self.buffers[0])),
+            );
+        }
+        found
+    }
+
+    fn gomory_cuts(&mut self) -> Vec<Cut> {
+        let Self { site, fractional, root, work, buffers: [sum, spare], deadline } = self;
+        let longest = LONGEST_FROM_TABLEAU + root.x().len() / 20;
+        let columns = fractional.iter().take(rounding::MOST_TABLEAU_ROWS).take_while(|_| !deadline.passed());
+        let cut = |&column: &usize| {
+            let rows = root.rows_that_define(column, &site.relaxation.forms, work);
+            site.cut(&site.round_tableau_row(&rows, sum, spare)?, sum)
+        };
+        columns.filter_map(cut).filter(|cut| cut.entries.len() <= longest).collect()
+    }
+}
+
 impl Relaxation {
-    /// For the objective of `root`. Stops once its bound nears `target`. Where the box of `root` is not the
-    /// whole, it must have been solved with global rows alone.
     pub fn add_cuts(
         &mut self,
         cuts: Cuts,
@@ -57,7 +111,22 @@ impl Relaxation {
         solver: &mut Solver,
         deadline: &Deadline,
     ) {
-        if self.circuits.is_none() {
+        self.separate(cuts, root, target, solver, &Monitor::default(), deadline);
+    }
+
+    /// For the objective of `root`. Stops once its bound nears `target`. Where the box of `root` is not the
+    /// whole, it must have been solved with global rows alone.
+    pub fn separate(
+        &mut self,
+        cuts: Cuts,
+        root: &mut Lp,
+        target: f64,
+        solver: &mut Solver,
+        monitor: &Monitor,
+        deadline: &Deadline,
+    ) {
+        if self.circuits.is_none() && monitor.is_on(Part::Aggregation) {
+            let _timer = monitor.time(Part::Aggregation);
             self.circuits = Some(self.find_circuits());
         }
         let size = root.cost().iter().map(|c| c.abs()).sum::<f64>();
@@ -77,9 +146,11 @@ impl Relaxation {
             }
             values.push(root.value());
             let before = self.cuts.rows().len();
-            self.separate_cycles(root.x(), deadline);
+            if let Some(_timer) = monitor.call(Part::OddCycle) {
+                self.separate_cycles(root.x(), monitor, deadline);
+            }
             if has_integers {
-                self.separate_integer_cuts(root, &mut solver.work, deadline);
+                self.separate_integer_cuts(root, &mut solver.work, monitor, deadline);
             }
             if self.cuts.rows().len() == before {
                 break;
@@ -93,42 +164,41 @@ impl Relaxation {
         self.cuts.age(root, entries + self.bounds.len(), &self.forms);
     }
 
-    fn separate_integer_cuts(&mut self, root: &mut Lp, work: &mut Workspace, deadline: &Deadline) {
+    fn separate_integer_cuts(
+        &mut self,
+        root: &mut Lp,
+        work: &mut Workspace,
+        monitor: &Monitor,
+        deadline: &Deadline,
+    ) {
         let x = root.x().to_vec();
         let site = Site::new(self, &x);
-        let fractional = site.fractional_columns();
-        if fractional.is_empty() {
-            return;
+        let (fractional, buffers) = (site.fractional_columns(), [(); 2].map(|()| Combination::new(x.len())));
+        let (mut round, mut found) = (Round { site, fractional, root, work, buffers, deadline }, Vec::new());
+        for (part, separator) in SEPARATORS {
+            if !round.fractional.is_empty()
+                && let Some(_timer) = monitor.call(part)
+            {
+                found.extend(separator(&mut round).into_iter().map(|cut| (part, cut)));
+            }
         }
-        let mut found: Vec<Cut> = self.implications.iter().filter_map(|row| site.cut_of_row(row)).collect();
-        let (mut sum, mut spare) = (Combination::new(x.len()), Combination::new(x.len()));
-        for start in site.tight_rows().take_while(|_| !deadline.passed()) {
-            let knapsacks = [
-                site.path(start, 1.0, &mut sum),
-                site.path(start, -1.0, &mut sum),
-                site.cover(start, &mut sum),
-                site.round_rows(start, &mut sum, &mut spare),
-            ];
-            found.extend(knapsacks.iter().flatten().filter_map(|cut| site.cut(cut, &mut sum)));
+        for (part, cut) in deepest(found, x.len()) {
+            let row = Row::of(self.forms.add(cut.entries), Interval::new(f64::NEG_INFINITY, cut.side));
+            self.add_cut(part, row, monitor);
         }
-        for &column in fractional.iter().take(rounding::MOST_TABLEAU_ROWS).take_while(|_| !deadline.passed())
-        {
-            let rows = root.rows_that_define(column, &self.forms, work);
-            let cut =
-                site.round_tableau_row(&rows, &mut sum, &mut spare).and_then(|cut| site.cut(&cut, &mut sum));
-            found.extend(cut.filter(|cut| cut.entries.len() <= LONGEST_FROM_TABLEAU + x.len() / 20));
-        }
-        for cut in deepest(found, x.len()) {
-            self.cuts.add(Row::of(self.forms.add(cut.entries), Interval::new(f64::NEG_INFINITY, cut.side)));
-        }
+    }
+
+    fn add_cut(&mut self, part: Part, row: Row, monitor: &Monitor) {
+        monitor.record(part, Inference::Cut { row: &row, forms: &self.forms });
+        self.cuts.add(row);
     }
 }
 
 /// The deepest cuts, without those that are nearly parallel to a deeper one.
-fn deepest(mut cuts: Vec<Cut>, columns: usize) -> Vec<Cut> {
-    cuts.sort_by(|a, b| b.depth.total_cmp(&a.depth));
+fn deepest(mut cuts: Vec<(Part, Cut)>, columns: usize) -> Vec<(Part, Cut)> {
+    cuts.sort_by(|a, b| b.1.depth.total_cmp(&a.1.depth));
     let (mut holders, mut cosines) = (vec![Vec::<(usize, f64)>::new(); columns], Vec::new());
-    cuts.retain(|cut| {
+    cuts.retain(|(_, cut)| {
         if cosines.len() >= 20 + columns / 4 {
             return false;
         }

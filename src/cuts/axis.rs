@@ -1,6 +1,6 @@
 //! A first-stage variable, as cuts see it.
 
-use crate::model::{Expression, Model};
+use crate::model::{Expression, Model, feasibility};
 use crate::numerics::Interval;
 use crate::numerics::interval::power_of_two;
 use crate::oracle::Oracle;
@@ -38,6 +38,20 @@ impl Axis {
 
     pub fn slopes(&self, with_cost: bool) -> Interval {
         self.slopes[usize::from(!with_cost)]
+    }
+
+    /// The length against which a small distance along it is judged: 1, or its width if that is less.
+    pub fn unit(&self) -> f64 {
+        if self.pinned { 1.0 } else { self.reach.width().min(1.0) }
+    }
+
+    /// How far a master's solver may have left it from the value that is meant. Integers are already rounded.
+    pub fn leeway(&self, x: f64) -> f64 {
+        if self.integer { 0.0 } else { self.continuous_leeway(x) }
+    }
+
+    pub fn continuous_leeway(&self, x: f64) -> f64 {
+        feasibility::leeway(x, self.unit())
     }
 
     /// Where φ is affine in it, a curve gains nothing.

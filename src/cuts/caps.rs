@@ -17,7 +17,7 @@ const WIDEST_CURVED: f64 = 3e4;
 const WIDEST_CONIC: f64 = 500.0;
 /// While the gain keeps up with the cap, a finite slope touches, and caps go on to this.
 const WIDEST_FOR_A_KINK: f64 = 1e12;
-/// In lengths of 1, or of x̄.
+/// A range counts as long if it is this many times max(1, |x̄|). Its curvature cap may then grow with it.
 const LONG_RANGE: f64 = 8.0;
 /// The least for the choice of the widest cut, with theta and without.
 const FOR_WIDENING: (f64, f64) = (16.0, 200.0);
@@ -55,22 +55,19 @@ impl<'a> DefaultCaps<'a> {
 
     /// Returns whether it did, which is where wider caps would change the answer.
     pub fn widen(&mut self, dual: &Dual, location: Option<&Location>, region: &Region) -> bool {
-        let (request, spread) = (self.request, region.spread(&self.request.x).size);
+        let spread = region.spread(&self.request.x).size;
         // Caps chosen before the points showed the spread were too mild by mistake.
         let premature = 2.0 * self.width < MILDEST * spread;
         let wanted = match location {
             Some(Location::Inside { offset }) => {
-                let stated = |k: usize| {
-                    if k < offset.len() { request.max_slope } else { request.max_curvature }.is_some()
-                };
-                let strain = self.strain(dual, offset).enumerate().filter(|&(k, _)| !stated(k));
+                let strain = self.strain(dual, offset).enumerate().filter(|&(k, _)| !self.is_stated(k));
                 let held_back: f64 = strain.map(|(_, (mean, cap))| mean * cap).sum();
                 let keeps_up =
                     held_back > 0.5 * GROWTH * std::mem::replace(&mut self.last_held_back, held_back);
                 self.is_worth_widening(dual, held_back, premature, spread)
                     || (self.claims_the_best(dual)
-                        && self.bind(dual, location, region)
-                        && self.may_touch(dual, keeps_up, spread, region))
+                        && self.bind_by_default(dual, location, region)
+                        && self.may_touch(dual, keeps_up, spread))
             }
             // Out there every cap binds, however wide.
             Some(Location::Outside { .. }) => premature && self.apply(),
@@ -84,10 +81,37 @@ impl<'a> DefaultCaps<'a> {
 
     /// Whether a steeper cut might be higher. It cannot be if the support's mean is x̄, or a point there is as low.
     pub fn bind(&self, dual: &Dual, location: Option<&Location>, region: &Region) -> bool {
+        self.bind_among(|_| true, dual, location, region)
+    }
+
+    /// The same for the caps that the request leaves to us.
+    pub fn bind_by_default(&self, dual: &Dual, location: Option<&Location>, region: &Region) -> bool {
+        self.bind_among(|k| !self.is_stated(k), dual, location, region)
+    }
+
+    /// Whether the request caps coefficient `k`.
+    fn is_stated(&self, k: usize) -> bool {
+        if k < self.request.x.len() { self.request.max_slope } else { self.request.max_curvature }.is_some()
+    }
+
+    fn bind_among(
+        &self,
+        counts: impl Fn(usize) -> bool,
+        dual: &Dual,
+        location: Option<&Location>,
+        region: &Region,
+    ) -> bool {
         let (ceiling, scales) = (&dual.ceiling, &dual.family().scales);
         let gap = dual.aim.exact_gap(ceiling.value);
         if self.request.epsilon > 0.0 {
-            return ceiling.strain.iter().map(|(mean, cap)| mean * cap).sum::<f64>() > 0.2 * gap;
+            return ceiling
+                .strain
+                .iter()
+                .enumerate()
+                .filter(|&(k, _)| counts(k))
+                .map(|(_, (mean, cap))| mean * cap)
+                .sum::<f64>()
+                > 0.2 * gap;
         }
         let offset = if let Some(Location::Inside { offset }) = location { &offset[..] } else { &[] };
         let off = |(k, (mean, cap)): (usize, (f64, f64))| {
@@ -96,7 +120,7 @@ impl<'a> DefaultCaps<'a> {
             mean > negligible || mean * cap > 0.2 * gap
         };
         let reached = self.request.theta.map_or(ceiling.value, |theta| ceiling.value.max(theta));
-        self.strain(dual, offset).enumerate().any(off)
+        self.strain(dual, offset).enumerate().filter(|&(k, _)| counts(k)).any(off)
             && region
                 .cheapest_at(&self.request.x)
                 .is_none_or(|index| region.pool[index].cost > reached + 0.5 * gap)
@@ -128,19 +152,17 @@ impl<'a> DefaultCaps<'a> {
     }
 
     /// Whether a wider cap may yet reach φ with sane coefficients.
-    fn may_touch(&self, dual: &Dual, keeps_up: bool, spread: f64, region: &Region) -> bool {
+    fn may_touch(&self, dual: &Dual, keeps_up: bool, spread: f64) -> bool {
         let next = self.width * GROWTH;
         if self.request.kind != CutKind::Quadratic {
-            return self.request.epsilon == 0.0 && keeps_up && next <= WIDEST_FOR_A_KINK * spread;
+            let is_needed = keeps_up || self.request.theta.is_some();
+            return self.request.epsilon == 0.0 && is_needed && next <= WIDEST_FOR_A_KINK * spread;
         }
         // φ may turn within a length of 1, or of x̄, however long the range.
         let stretch = |(scale, x): (&f64, &f64)| scale / x.abs().max(1.0);
         let stretch = dual.family().scales.iter().zip(&self.request.x).map(stretch).fold(1.0, f64::max);
         let stretch = if stretch > LONG_RANGE { stretch } else { 1.0 };
-        let has_point = region.cheapest_at(&self.request.x).is_some();
-        self.request.epsilon == 0.0
-            && (keeps_up || has_point)
-            && next <= self.widest(dual, spread) * stretch * stretch
+        self.request.epsilon == 0.0 && next <= self.widest(dual, spread) * stretch * stretch
     }
 
     fn widest(&self, dual: &Dual, spread: f64) -> f64 {

@@ -19,14 +19,21 @@ pub struct Minimised {
 }
 
 impl Region {
-    pub fn minimise(&mut self, candidate: &Expression, tolerance: f64, deadline: &Deadline) -> Minimised {
+    /// With `relax` the search stops after its root.
+    pub fn minimise(
+        &mut self,
+        candidate: &Expression,
+        tolerance: f64,
+        relax: bool,
+        deadline: &Deadline,
+    ) -> Minimised {
         let cut_type = CutType::Optimality;
         let lowest = |region: &Self| {
             let heights = region.pool.iter().map(|known| known.cost - candidate.value(&known.values));
             heights.zip(0..).min_by(|a: &(f64, usize), b| a.0.total_cmp(&b.0))
         };
-        let mut goal = Goal::within(tolerance);
-        if let Some((below, _)) = lowest(self) {
+        let mut goal = Goal { most_nodes: if relax { 1 } else { u64::MAX }, ..Goal::within(tolerance) };
+        if let Some((below, _)) = lowest(self).filter(|_| !relax) {
             self.search_locally(
                 candidate,
                 LocalSearch::new(cut_type, STARTS, below, 0.01 * tolerance),
@@ -34,11 +41,15 @@ impl Region {
             );
         }
         goal.target = lowest(self).map_or(goal.target, |(value, _)| goal.target_given(value));
-        let verdict = self.test(cut_type, candidate, goal, deadline);
+        let mut verdict = self.test(cut_type, candidate, goal, deadline);
+        if let Some(floor) = candidate.is_constant().then(|| self.floor()).flatten() {
+            verdict = verdict.or_floor(floor, candidate.constant);
+        }
         let best = lowest(self);
         let status = match best {
-            Some((value, _)) if value - verdict.margin <= tolerance * value.abs().max(1.0) => Status::Optimal,
             None if verdict.margin == f64::INFINITY => Status::Empty,
+            _ if relax && !deadline.passed() => Status::Relaxed,
+            Some((value, _)) if value - verdict.margin <= tolerance * value.abs().max(1.0) => Status::Optimal,
             _ if verdict.complete => Status::Stalled,
             _ => Status::TimeLimit,
         };

@@ -6,15 +6,12 @@
 use super::proof::Proof;
 use super::region::Region;
 use super::search::LocalSearch;
-use super::{CutType, Status};
+use super::{CutRequest, CutType, Status};
+use crate::model::feasibility::FEASIBLE;
 use crate::numerics::lp::{Forms, Lp, Outcome, Row, Workspace};
 use crate::numerics::projection::{Constraints, Projection};
 use crate::numerics::{Deadline, Interval, Matrix};
 use crate::oracle::Goal;
-
-/// A point this near the domain counts as in it, since a master's solver leaves it no nearer. Where a
-/// variable's range is below 1, so is the unit.
-const NEARNESS: f64 = 1e-6;
 
 pub enum Location {
     /// With how far x̄ lies beyond the hull along each axis, which is within the nearness or ε.
@@ -26,24 +23,28 @@ pub enum Location {
 impl Region {
     /// The length against which distances between first-stage points are judged.
     pub fn unit_length(&self) -> f64 {
-        self.axes.iter().filter(|axis| !axis.pinned).map(|axis| axis.reach.width()).fold(1.0, f64::min)
+        self.axes.iter().map(|axis| axis.unit()).fold(1.0, f64::min)
     }
 
+    /// A distance that is within the leeway of every axis.
     pub fn nearness(&self) -> f64 {
-        NEARNESS * self.unit_length()
+        FEASIBLE * self.unit_length()
     }
 
-    /// The pool must have a point. Within `epsilon` of the hull counts as inside.
-    pub fn locate(&mut self, x: &[f64], epsilon: f64, tolerance: f64, deadline: &Deadline) -> Location {
+    /// The pool must have a point. Within `epsilon` of the hull counts as inside. `known` has ‖linear‖₂ = 1.
+    pub fn locate(&mut self, request: &CutRequest, known: Option<Proof>, deadline: &Deadline) -> Location {
+        let CutRequest { ref x, epsilon, tolerance, .. } = *request;
         let inside = epsilon + self.nearness();
-        let mut best: Option<(f64, Proof)> = None;
+        let at = self.with_first_stage(self.middle(), x);
+        let mut best = known.map(|cut| (cut.expression().value(&at), cut));
         let mut qp = Projection::default();
         let status = loop {
             let (offset, nearest) = self.offset_from_known_hull(x, &mut qp, deadline);
             let done = if nearest { Status::Optimal } else { Status::Stalled };
             let distance = offset.iter().map(|d| d * d).sum::<f64>().sqrt();
             let proven = best.as_ref().map_or(f64::NEG_INFINITY, |best| best.0);
-            if distance <= inside {
+            let leeways = self.axes.iter().zip(x).map(|(axis, &x)| axis.leeway(x));
+            if distance <= inside || offset.iter().zip(leeways).all(|(d, leeway)| d.abs() <= leeway) {
                 return Location::Inside { offset };
             }
             let allowed = (tolerance * distance.max(self.unit_length())).min(0.5 * (distance - epsilon));

@@ -1,5 +1,6 @@
 //! What a block answers. Values are in the block's own sense, and variables index its model.
 
+use super::conflict::Conflict;
 use super::proof::Cut;
 use crate::model::Expression;
 
@@ -10,6 +11,8 @@ pub enum Status {
     Violated,
     /// No cut beats theta.
     Satisfied,
+    /// Only the relaxation was asked.
+    Relaxed,
     TimeLimit,
     /// Rounding prevents the tolerance.
     Stalled,
@@ -48,6 +51,7 @@ impl std::ops::Add for Work {
 #[derive(Clone, Debug, PartialEq)]
 pub struct CutOutcome {
     pub status: Status,
+    /// At most one of each type. The optimality cut is last.
     pub cuts: Vec<Cut>,
     /// No optimality cut of this kind within the caps is better at x.
     pub best_possible: Option<f64>,
@@ -56,6 +60,8 @@ pub struct CutOutcome {
     pub support: Vec<Atom>,
     /// Why it stalled, if it did.
     pub reason: Option<String>,
+    /// Why there is no feasible point, if that was asked.
+    pub conflict: Option<Conflict>,
     pub work: Work,
 }
 
@@ -71,6 +77,8 @@ pub struct Certificate {
     pub witness: Option<Point>,
     /// Why it stalled, if it did.
     pub reason: Option<String>,
+    /// Why there is no feasible point, if that was asked.
+    pub conflict: Option<Conflict>,
     pub work: Work,
 }
 
@@ -83,5 +91,7 @@ pub struct Evaluation {
     pub bound: Option<f64>,
     /// Why it stalled, if it did.
     pub reason: Option<String>,
+    /// Why there is no feasible point, if that was asked.
+    pub conflict: Option<Conflict>,
     pub work: Work,
 }

@@ -1,139 +1,97 @@
-//! A large convex block at a point outside its domain, answered by warm solves and with no dual.
+//! The deepest feasibility cut of the relaxation, by warm solves and with no dual.
 //!
-//! Each infeasible solve gives a wall, and x̄ is projected onto the walls until a solve is feasible. That
-//! is the nearest point x* of the domain, so w = x̄ − x* is the normal of the deepest feasibility cut.
-//! With g a slope of φ at x*, the slope g + λ·w is best under caps of its own size once it has the signs of w.
+//! Each infeasible solve gives a Farkas cut, and x̄ is projected onto those cuts until a solve is feasible. The
+//! projection's multipliers add the cuts up to one whose normal is x̄ − x*, for the nearest point x*. If x* is in
+//! the domain, as on a convex block, no feasibility cut of the block itself is deeper.
 
-use super::axis::Axis;
-use super::dual::Ceiling;
 use super::proof::Proof;
-use super::region::Region;
-use super::separation::Answer;
-use super::{CutKind, CutRequest, CutType, Outside, Status};
+use super::region::{Effort, Region};
 use crate::model::Expression;
 use crate::numerics::projection::{Constraints, Projection};
 use crate::numerics::{Deadline, Interval, Matrix};
-use crate::oracle::{Goal, Pinned, Wall};
+use crate::oracle::Pinned;
 
-const WALLS_PER_VARIABLE: usize = 50;
-/// The share of the time that may go to walls. The rest is for proofs.
-const TIME_FOR_WALLS: f64 = 0.6;
+const CUTS_PER_VARIABLE: usize = 50;
+/// x* lies on the edge of the domain, so it is solved in a box. Its radius is at least this share of the leeway,
+const LEAST_RADIUS: f64 = 1e-3;
+/// or what adds this share of the tolerance to the distance, if the domain's edge is curved.
+const RADIUS_FOR_CURVES: f64 = 0.2;
+
+pub struct Nearest {
+    /// Has ‖linear‖₂ = 1.
+    pub cut: Proof,
+    /// The solve at x*, unless rounding or the deadline kept the projection from ending.
+    pub solve: Pinned,
+}
 
 impl Region {
-    /// The dual serves a small block as well, and any cap or curve.
-    pub fn suits_walls(&mut self, request: &CutRequest) -> bool {
-        let plain = request.kind == CutKind::Affine && request.max_slope.is_none() && request.epsilon == 0.0;
-        plain && self.is_large() && self.oracle.is_convex()
-    }
-
-    /// None where the dual must answer after all. `at` is x̄ among all the model's variables.
-    pub fn answer_outside(
+    /// `first` is a feasibility cut with ‖linear‖₂ = 1 that `x` violates.
+    pub fn project_onto_relaxation(
         &mut self,
-        request: &CutRequest,
-        at: &[f64],
+        x: &[f64],
+        first: Proof,
+        tolerance: f64,
         deadline: &Deadline,
-    ) -> Option<Answer> {
-        let (x, tolerance, allowance) = (&request.x, request.tolerance, deadline.share(TIME_FOR_WALLS));
-        let (nearest, pinned) = self.approach(x, tolerance, &allowance)?;
-        let distance = x.iter().zip(&nearest).map(|(x, near)| (x - near).powi(2)).sum::<f64>().sqrt();
-        let normal: Vec<f64> =
-            x.iter().zip(&nearest).map(|(x, near)| (x - near) / distance.max(1e-300)).collect();
-        let touching = Proof::of_pinned(&pinned);
-        let index = match pinned {
-            Pinned::Solved { point: Some(point), .. } => {
-                self.learn(point, CutType::Optimality, deadline);
-                self.cheapest_at(&nearest)
-            }
-            _ => None,
-        };
-        let outside = distance > self.nearness();
-        let mut answer = Answer { status: Status::Optimal, proofs: Vec::new(), ceiling: None, capped: false };
-        let mut settled = index.is_some();
-        if outside && request.outside != Outside::Optimality {
-            let allowed = tolerance * distance.max(self.unit_length());
-            let verdict = self.test_about(
-                x,
-                CutType::Feasibility,
-                &self.through(x, &normal),
-                Goal::gap(0.5 * allowed),
-                deadline,
-            );
-            settled &= distance - verdict.margin <= allowed;
-            answer.proofs.extend(verdict.proof.filter(|_| verdict.margin > 0.0));
-        }
-        if !outside || request.outside != Outside::Feasibility {
-            let optimality = touching.zip(index).and_then(|(touching, index)| {
-                self.steepened(touching, index, outside.then_some((&normal, distance)), request, at, deadline)
-            });
-            settled &= optimality.is_some();
-            if let Some((proof, ceiling)) = optimality {
-                answer.proofs.push(proof);
-                (answer.ceiling, answer.capped) = (Some(ceiling), outside);
-            }
-        }
-        let late = allowance.passed() && !answer.proofs.is_empty();
-        if settled { Some(answer) } else { late.then_some(Answer { status: Status::TimeLimit, ..answer }) }
-    }
-
-    /// The point nearest to `x` within the walls, and the solve there, which is feasible unless time ran out.
-    fn approach(&mut self, x: &[f64], tolerance: f64, deadline: &Deadline) -> Option<(Vec<f64>, Pinned)> {
-        let (mut walls, mut qp) = (Matrix::default(), Projection::default());
+    ) -> Nearest {
+        let (mut rows, mut qp) = (Matrix::default(), Projection::default());
         let mut sides: Vec<Interval> = self.axes.iter().map(|axis| axis.range).collect();
-        walls.reset(0, x.len());
+        let (mut cuts, mut deepest) = (Vec::new(), Vec::new());
+        rows.reset(0, x.len());
         qp.start(x);
-        for count in 0..WALLS_PER_VARIABLE * x.len() {
-            qp.solve(&Constraints { rows: &walls, sides: &sides, tolerance: 1e-13 }).then_some(())?;
+        let (mut next, mut solve) = (Some(first), Pinned::Unknown);
+        while let Some(cut) = next.take().filter(|_| cuts.len() < CUTS_PER_VARIABLE * x.len()) {
+            let (expression, row) = (cut.expression(), rows.push_row());
+            row.iter_mut().zip(&self.axes).for_each(|(a, axis)| *a = expression.coefficient(axis.variable));
+            sides.insert(cuts.len(), Interval::new(f64::NEG_INFINITY, -expression.constant));
+            qp.make_way_for_row(cuts.len());
+            cuts.push(cut);
+            let precision = 0.1 * LEAST_RADIUS * self.nearness();
+            if !qp.solve(&Constraints { rows: &rows, sides: &sides, tolerance: precision }) {
+                break;
+            }
+            deepest = qp.multipliers().collect();
+            if deadline.passed() {
+                break;
+            }
             let nearest: Vec<f64> =
                 qp.x().iter().zip(&self.axes).map(|(&x, axis)| axis.range.clamp(x)).collect();
-            let held: Vec<Interval> = nearest.iter().copied().map(Interval::point).collect();
-            let Wall { slopes, violation } = match self.solve_pinned(&held, tolerance, deadline) {
-                Pinned::Infeasible(wall) if !deadline.passed() => wall?,
-                pinned => return Some((nearest, pinned)),
-            };
-            let length = slopes.iter().map(|slope| slope * slope).sum::<f64>().sqrt();
-            (length > 0.0).then_some(())?;
-            walls.push_row().iter_mut().zip(&slopes).for_each(|(entry, slope)| *entry = slope / length);
-            // A little room keeps the next solve from failing by rounding, or by the curve of the domain.
-            let side =
-                (slopes.iter().zip(&nearest).map(|(slope, x)| slope * x).sum::<f64>() - violation) / length;
-            sides.insert(count, Interval::new(f64::NEG_INFINITY, side - 0.01 * self.nearness()));
-            qp.make_way_for_row(count);
-        }
-        None
-    }
-
-    /// The cut that touches φ at the pool's point `index`, made steep enough along the normal, with its ceiling.
-    fn steepened(
-        &mut self,
-        touching: Proof,
-        index: usize,
-        outward: Option<(&Vec<f64>, f64)>,
-        request: &CutRequest,
-        at: &[f64],
-        deadline: &Deadline,
-    ) -> Option<(Proof, Ceiling)> {
-        let mut slopes: Vec<f64> =
-            self.axes.iter().map(|axis| touching.expression().coefficient(axis.variable)).collect();
-        let mut proof = touching;
-        if let Some((normal, distance)) = outward {
-            let against = slopes.iter().zip(normal).filter(|(_, w)| w.abs() > 1e-6).map(|(g, w)| -g / w);
-            let short = request.theta.map_or(0.0, |theta| (theta - proof.expression().value(at)) / distance);
-            let factor = 2.0 * against.fold(short.max(0.0), f64::max);
-            if factor > 0.0 {
-                slopes.iter_mut().zip(normal).for_each(|(g, w)| *g += factor * w);
-                let (shape, goal) =
-                    (self.through(&request.x, &slopes), Goal::within(0.2 * request.tolerance));
-                proof = self.test_about(&request.x, CutType::Optimality, &shape, goal, deadline).proof?;
+            let is_curved = cuts.len() > x.len() && !self.is_linear;
+            let share = if is_curved { RADIUS_FOR_CURVES * tolerance / (x.len() as f64).sqrt() } else { 0.0 };
+            let least = share * distance(x, &nearest);
+            let around = self.axes.iter().zip(&nearest).map(|(axis, &x)| {
+                let radius = least.max(LEAST_RADIUS * axis.continuous_leeway(x));
+                Interval::new(x - radius, x + radius)
+            });
+            solve = self.solve_in(&around.collect::<Vec<_>>(), tolerance, Effort::OneSolve, deadline);
+            if matches!(solve, Pinned::Infeasible(_)) {
+                next = self.farkas_cut(&std::mem::replace(&mut solve, Pinned::Unknown));
             }
         }
-        let (known, value) = (&self.pool[index], proof.expression().value(at));
-        let rise =
-            |(axis, slope): (&Axis, &f64)| (slope * (at[axis.variable] - known.values[axis.variable])).abs();
-        let highest =
-            known.cost + if outward.is_some() { self.axes.iter().zip(&slopes).map(rise).sum() } else { 0.0 };
-        let ceiling =
-            Ceiling { value: highest.max(value), support: vec![(index, 1.0)], ..Ceiling::default() };
-        (highest - value <= request.tolerance * value.abs().max(1.0)).then_some((proof, ceiling))
+        let cut = self.sum_of(&cuts, &deepest).unwrap_or_else(|| cuts.swap_remove(0));
+        Nearest { cut, solve }
+    }
+
+    /// The proven cut of an infeasible solve, with ‖linear‖₂ = 1 unless it has no linear term.
+    pub fn farkas_cut(&self, solve: &Pinned) -> Option<Proof> {
+        self.normalised(&Proof::of_pinned(solve)?)
+    }
+
+    fn normalised(&self, cut: &Proof) -> Option<Proof> {
+        match slope_norm(cut.expression()) {
+            0.0 => (cut.expression().constant > 0.0).then(Proof::of_emptiness),
+            norm => Proof::of_sum([(norm.recip(), cut)], self.oracle.implied_bounds()),
+        }
+    }
+
+    /// `multipliers` are those of a projection onto `cuts` and then the ranges of the axes.
+    fn sum_of(&self, cuts: &[Proof], multipliers: &[(usize, f64)]) -> Option<Proof> {
+        let (of_cuts, of_ranges): (Vec<_>, Vec<_>) = multipliers.iter().partition(|term| term.0 < cuts.len());
+        let end =
+            |&(k, y): &(usize, f64)| Some((y.abs(), Proof::of_range(&self.axes[k - cuts.len()], y < 0.0)?));
+        let ends: Vec<(f64, Proof)> = of_ranges.iter().filter_map(end).collect();
+        let terms = of_cuts.iter().map(|&(k, y): &(usize, f64)| ((-y).max(0.0), &cuts[k]));
+        let terms = terms.chain(ends.iter().map(|(factor, end)| (*factor, end)));
+        self.normalised(&Proof::of_sum(terms, self.oracle.implied_bounds())?)
     }
 
     /// slopesᵀ(x′ − x)
@@ -142,4 +100,13 @@ impl Region {
         let linear = self.axes.iter().zip(slopes).map(|(axis, &slope)| (axis.variable, slope)).collect();
         Expression { constant, linear, quadratic: Vec::new() }.normalised()
     }
+}
+
+pub fn distance(a: &[f64], b: &[f64]) -> f64 {
+    a.iter().zip(b).map(|(a, b)| (a - b).powi(2)).sum::<f64>().sqrt()
+}
+
+/// ‖linear‖₂
+pub fn slope_norm(affine: &Expression) -> f64 {
+    affine.linear.iter().map(|(_, a)| a * a).sum::<f64>().sqrt()
 }

@@ -49,12 +49,22 @@ impl std::ops::Deref for Pool {
 impl Pool {
     /// Returns whether the point is new.
     pub fn add(&mut self, values: Vec<f64>, cost: f64) -> bool {
-        let new =
-            cost.is_finite() && !self.points.iter().any(|known| known.cost == cost && known.values == values);
-        if new {
-            self.points.push(Known { values, cost, used: self.call });
-        }
-        new
+        let known = self.points.len();
+        self.index_of(values, cost) == Some(known)
+    }
+
+    /// The point is added if it is new. None if its cost has overflowed.
+    pub fn index_of(&mut self, values: Vec<f64>, cost: f64) -> Option<usize> {
+        let known = self.points.iter().position(|known| known.cost == cost && known.values == values);
+        known.or_else(|| {
+            cost.is_finite().then(|| self.points.push(Known { values, cost, used: self.call }))?;
+            Some(self.points.len() - 1)
+        })
+    }
+
+    /// Forgets the points that were added after the first `count`.
+    pub fn truncate(&mut self, count: usize) {
+        self.points.truncate(count);
     }
 
     /// Marks a point as more worth keeping than those merely found in this call.

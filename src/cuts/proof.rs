@@ -1,12 +1,19 @@
 //! Validity by construction: the only way to a cut is through the copositivity test.
 //!
 //! For any shape s and any ν ≤ min (q − s) over F, ν + s underestimates φ. So the shape is fixed first,
-//! exactly as it will be sent, and ν is the test's proven bound, never the value of a point.
+//! exactly as it will be sent, and ν is the test's proven bound, never the value of a point. The relaxation's
+//! multipliers are such a test, and so are the variables' bounds. A proven cut may then only be lowered.
 
+use super::axis::Axis;
 use super::request::Bounds;
-use crate::model::{Expression, Sense};
+use super::rounding::{as_meant, weighted_sum, without_dust};
+use crate::model::Expression;
+use crate::model::written::NOISE;
 use crate::numerics::{Deadline, Interval};
-use crate::oracle::{Goal, Minimum, Oracle, Pinned};
+use crate::oracle::{Goal, Minimum, Oracle, Pinned, Wall};
+
+/// The share of the tolerance that a cut may lose with its negligible terms.
+const SHARE_FOR_DUST: f64 = 0.01;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum CutType {
@@ -48,6 +55,13 @@ impl Verdict {
         (Self { margin: minimum.bound, proof, complete: minimum.complete }, minimum)
     }
 
+    /// For a shape that is the constant `shape`: the better of this, and what a constant cut proves.
+    #[must_use]
+    pub fn or_floor(self, floor: Proof, shape: f64) -> Self {
+        let margin = (Interval::point(floor.expression.constant) + -shape).lower;
+        if margin > self.margin { Self { margin, proof: Some(floor), ..self } } else { self }
+    }
+
     /// The same for a lower margin. `shape` is the one that was tested.
     #[must_use]
     pub fn at_most(self, margin: f64, cut_type: CutType, shape: &Expression) -> Self {
@@ -67,8 +81,56 @@ impl Proof {
 
     /// The cut that one solve of the relaxation has proven, if any.
     pub fn of_pinned(pinned: &Pinned) -> Option<Self> {
-        let Pinned::Solved { shape, margin, .. } = pinned else { return None };
-        Self::new(CutType::Optimality, shape, *margin)
+        match pinned {
+            Pinned::Solved { shape, margin, .. } => Self::new(CutType::Optimality, shape, *margin),
+            Pinned::Infeasible(Some(Wall { shape, margin })) => {
+                Self::new(CutType::Feasibility, shape, *margin)
+            }
+            Pinned::Infeasible(None) | Pinned::Unknown => None,
+        }
+    }
+
+    /// The constant that the bounds of the variables put under `cost`, with room for the noise in its numbers.
+    pub fn of_bounds(cost: &Expression, bounds: &[Interval]) -> Option<Self> {
+        let noisy = |a: f64| Interval::new(1.0 - NOISE, 1.0 + NOISE) * a;
+        let range = |j: usize| as_meant(bounds[j]);
+        let linear = cost.linear.iter().map(|&(j, a)| noisy(a) * range(j));
+        let product = |i: usize, j: usize| if i == j { range(i).square() } else { range(i) * range(j) };
+        let products = cost.quadratic.iter().map(|&(i, j, c)| noisy(c) * product(i, j));
+        let floor =
+            linear.chain(products).fold(as_meant(Interval::point(cost.constant)), |sum, term| sum + term);
+        Self::new(CutType::Optimality, &Expression::default(), floor.lower)
+    }
+
+    /// x − upper ≤ 0 or lower − x ≤ 0, if the axis has that end.
+    pub fn of_range(axis: &Axis, upper: bool) -> Option<Self> {
+        let sign = if upper { 1.0 } else { -1.0 };
+        let shape = Expression { linear: vec![(axis.variable, sign)], ..Expression::default() };
+        Self::new(CutType::Feasibility, &shape, (as_meant(axis.range) * -sign).lower)
+    }
+
+    /// A sum of feasibility cuts, with factors that are not negative. `bounds` hold all over the region.
+    pub fn of_sum<'a>(terms: impl IntoIterator<Item = (f64, &'a Self)>, bounds: &[Interval]) -> Option<Self> {
+        let terms = terms.into_iter().map(|(factor, cut)| {
+            assert!(factor >= 0.0 && cut.cut_type == CutType::Feasibility);
+            (factor, &cut.expression)
+        });
+        Self::new(CutType::Feasibility, &weighted_sum(terms, |j| as_meant(bounds[j])), 0.0)
+    }
+
+    /// The same cut, for a model in which its variables have other indices.
+    #[must_use]
+    pub fn renamed(self, index: impl Fn(usize) -> usize) -> Self {
+        Self { expression: self.expression.renamed(index), ..self }
+    }
+
+    /// With its negligible terms moved into the constant, which costs a small share of the tolerance at `at`.
+    #[must_use]
+    pub fn without_dust(self, oracle: &Oracle, at: &[f64], tolerance: f64) -> Self {
+        let allowed = SHARE_FOR_DUST * tolerance * self.expression.value(at).abs().max(1.0);
+        let range = |j: usize| as_meant(oracle.implied_bounds()[j]);
+        let size = |j: usize| oracle.reach(j).magnitude().max(at[j].abs());
+        Self { expression: without_dust(self.expression, |j| at[j], (range, size), allowed), ..self }
     }
 
     /// 1 ≤ 0, for a region that was proven empty.
@@ -80,10 +142,14 @@ impl Proof {
         &self.expression
     }
 
-    /// `at` has a value for every variable of the model.
-    pub fn into_cut(self, sense: Sense, at: &[f64], local: bool, holds_within: Option<Bounds>) -> Cut {
-        let sign = if self.cut_type == CutType::Optimality { sense.sign() } else { 1.0 };
-        let expression = self.expression.scaled(sign);
+    pub fn cut_type(&self) -> CutType {
+        self.cut_type
+    }
+
+    /// `unit` is the region's, and `at` has a value for every variable of the model.
+    pub fn into_cut(self, unit: f64, at: &[f64], local: bool, holds_within: Option<Bounds>) -> Cut {
+        let expression =
+            self.expression.scaled(if self.cut_type == CutType::Optimality { unit } else { 1.0 });
         Cut { cut_type: self.cut_type, value: expression.value(at), expression, local, holds_within }
     }
 }

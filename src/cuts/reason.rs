@@ -1,9 +1,9 @@
 //! What to tell a user whose call stalled.
 
-use super::region::{Obstacle, Region};
-use crate::model::Model;
+use super::region::{MOST_DENSE_AXES, Obstacle, Region};
 
-pub fn of_stall(region: &Region, model: &Model) -> String {
+pub fn of_stall(region: &Region) -> String {
+    let model = &region.block.model;
     let (bounds, name) = (region.oracle.implied_bounds(), |j: usize| &model.variables[j].name);
     let widest =
         || (0..bounds.len()).max_by(|&a, &b| bounds[a].magnitude().total_cmp(&bounds[b].magnitude()));
@@ -12,6 +12,17 @@ pub fn of_stall(region: &Region, model: &Model) -> String {
             return format!(
                 "the cost, less the cut, falls without limit along variable `{}`; bound it",
                 name(j)
+            );
+        }
+        Some(Obstacle::Caps) => {
+            return "no cut with sane coefficients beats theta, but a steeper one may; branch with `bounds`, \
+                or state `max_slope` and `max_curvature`"
+                .into();
+        }
+        Some(Obstacle::ManyAxes) => {
+            return format!(
+                "with more than {MOST_DENSE_AXES} first-stage variables only the relaxation's affine cut is found; \
+                 ask for `kind: affine` or `relax`"
             );
         }
         Some(Obstacle::Range(j)) => Some(j),

@@ -2,22 +2,26 @@
 //!
 //! A box gets a region of its own, so nothing proven inside it can reach a global cut.
 
+use std::sync::Arc;
+
 use rand::SeedableRng;
 use rand_chacha::ChaCha8Rng;
 
 use super::axis::Axis;
+use super::elastic::Elastic;
 use super::moments::Moments;
 use super::outcome::Work;
 use super::pool::{Known, Pool, Spread};
 use super::proof::{CutType, Proof, Verdict};
-use crate::model::{Expression, Model};
+use super::unit::objective_scale;
+use crate::model::{Block, Expression, Model};
 use crate::numerics::Deadline;
 use crate::oracle::{Goal, Oracle, Recession, Refusal};
 
 /// Affine cuts remembered, which answer a repeated question with no search.
 const KEPT_PROOFS: usize = 16;
-/// A point from elsewhere is looked at if the model as stated agrees with it this well.
-const ADOPTION_TOLERANCE: f64 = 1e-6;
+/// The dual and the projection are square in the number of first-stage variables.
+pub const MOST_DENSE_AXES: usize = 2_000;
 
 /// Rays remembered: this many, and some more for each first-stage variable.
 const KEPT_RAYS: usize = 40;
@@ -32,10 +36,30 @@ pub enum Obstacle {
     Ray(usize),
     /// No proof survived the range of this variable.
     Range(usize),
+    /// Only a cut steeper than the widest default caps may beat theta.
+    Caps,
+    /// The call needs the dual, which has a limit on the first stage.
+    ManyAxes,
+}
+
+/// How much a solve of the relaxation does.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Effort {
+    OneSolve,
+    /// With root cuts where they pay, and local search for a feasible point.
+    Thorough,
 }
 
 pub struct Region {
+    pub block: Arc<Block>,
+    /// The block's objective is this times `cost`. It is a power of two, and negative if the block maximises.
+    pub unit: f64,
+    /// Whether the model has no quadratic term.
+    pub is_linear: bool,
+    /// Whether the relaxation is exact, once that has been asked.
+    pub convex: Option<bool>,
     pub oracle: Oracle,
+    pub elastic: Option<Box<Elastic>>,
     pub axes: Vec<Axis>,
     pub pool: Pool,
     /// Within a call they only grow.
@@ -43,7 +67,7 @@ pub struct Region {
     pub obstacle: Option<Obstacle>,
     /// Calls to go before the relaxation's own cut is tried again, and the pause that was last taken.
     pub relaxation_pause: (u32, u32),
-    /// q, with the sign that makes it one to minimise.
+    /// q, in the unit and with the sign that make it one to minimise.
     pub cost: Expression,
     /// The first stage's part in the first few rows that hold several of its variables.
     pub couplings: Vec<Expression>,
@@ -62,9 +86,20 @@ pub struct Region {
 }
 
 impl Region {
-    pub fn new(model: &Model, first_stage: &[usize], deadline: &Deadline) -> Result<Self, Refusal> {
-        let oracle = Oracle::new(model, first_stage, deadline)?;
-        let cost = model.objective.clone().scaled(model.sense.sign());
+    /// `model` is the block's, perhaps with tighter bounds. The unit is by default the objective's own scale.
+    pub fn new(
+        block: &Arc<Block>,
+        model: &Model,
+        unit: Option<f64>,
+        deadline: &Deadline,
+    ) -> Result<Self, Refusal> {
+        let first_stage = &block.first_stage;
+        let mut oracle = Oracle::new(model, first_stage, deadline)?;
+        let unit = unit.unwrap_or_else(|| model.sense.sign() * objective_scale(&model.objective, &oracle));
+        if unit.abs() != 1.0 {
+            oracle.scale_cost(unit.abs().recip());
+        }
+        let cost = model.objective.clone().scaled(unit.recip());
         let inverse_width = |j: usize| {
             let reach = oracle.reach(j);
             if reach.width() > 1e-9 * reach.magnitude() { reach.width().recip() } else { 0.0 }
@@ -72,7 +107,12 @@ impl Region {
         Ok(Self {
             axes: first_stage.iter().map(|&j| Axis::new(j, model, &cost, &oracle)).collect(),
             inverse_widths: (0..model.variables.len()).map(inverse_width).collect(),
+            block: block.clone(),
+            unit,
+            is_linear: cost.is_linear() && model.constraints.iter().all(|row| row.body.is_linear()),
+            convex: None,
             oracle,
+            elastic: None,
             pool: Pool::default(),
             rays: Vec::new(),
             obstacle: None,
@@ -90,6 +130,11 @@ impl Region {
 
     pub fn first_stage(&self) -> Vec<usize> {
         self.axes.iter().map(|axis| axis.variable).collect()
+    }
+
+    /// Of a point of the pool.
+    pub fn first_stage_of(&self, index: usize) -> Vec<f64> {
+        self.axes.iter().map(|axis| self.pool[index].values[axis.variable]).collect()
     }
 
     /// `point` with its first stage replaced by `x`.
@@ -161,11 +206,16 @@ impl Region {
         self.pool.add(point, cost)
     }
 
+    /// The index of a feasible point in the pool, to which it is added if it is new.
+    pub fn pool_index(&mut self, point: Vec<f64>) -> Option<usize> {
+        let cost = self.cost.value(&point);
+        self.pool.index_of(point, cost)
+    }
+
     /// Learns a point from elsewhere if it is feasible, and returns whether it is.
-    pub fn adopt(&mut self, model: &Model, point: &[f64]) -> bool {
-        let plausible = point.len() == model.variables.len() && model.violation(point) <= ADOPTION_TOLERANCE;
-        let checked = plausible.then(|| self.oracle.checked(point)).flatten();
-        checked.map(|point| self.learn(point, CutType::Optimality, &Deadline::default())).is_some()
+    pub fn adopt(&mut self, point: &[f64]) -> bool {
+        let checked = self.block.model.is_feasible(point).then(|| self.oracle.checked(point)).flatten();
+        checked.and_then(|point| self.pool_index(point)).is_some()
     }
 
     /// A locally cheapest feasible point with the first stage of `start`.
@@ -229,6 +279,7 @@ impl Region {
         self.pool.end_call(self.axes.len());
         self.rays.drain(..self.rays.len().saturating_sub(KEPT_RAYS + 2 * self.axes.len()));
         self.oracle.rest();
+        self.elastic.iter_mut().for_each(|elastic| elastic.oracle.rest());
         std::mem::take(&mut self.work)
     }
 
@@ -236,6 +287,7 @@ impl Region {
         let proofs: usize =
             self.proofs.iter().map(|proof| size_of::<Proof>() + proof.expression().memory()).sum();
         self.oracle.memory()
+            + self.elastic.as_ref().map_or(0, |elastic| elastic.oracle.memory())
             + self.pool.memory()
             + self.cost.memory()
             + proofs

@@ -30,15 +30,17 @@ pub enum Outside {
 pub struct CutRequest {
     pub x: Vec<f64>,
     pub kind: CutKind,
-    /// Done when best_possible − value ≤ tolerance·max(1, |value|).
+    /// Done when best_possible − value ≤ tolerance·max(unit, |value|), for the block's unit.
     pub tolerance: f64,
     /// The master's estimate of φ(x).
     pub theta: Option<f64>,
-    /// The share of the way from `theta` to best_possible that is enough.
+    /// The share of the way from `theta` to best_possible that is enough. With 0, any cut that beats theta is.
     pub depth: f64,
+    /// Only the classical Benders cut of the block's relaxation is wanted.
+    pub relax: bool,
     pub max_slope: Option<f64>,
     pub max_curvature: Option<f64>,
-    /// Where a curved cut should be highest, once it is high enough at x.
+    /// Where the cut should be highest, once it is high enough at x.
     pub toward: Option<Vec<f64>>,
     pub outside: Outside,
     /// The cut maximises its value less epsilon·‖slope‖₂.
@@ -56,6 +58,11 @@ impl CutRequest {
         self.max_slope.is_none_or(|cap| affine.linear.iter().all(|&(_, slope)| slope.abs() <= cap))
     }
 
+    /// Whether the relaxation's cut may do, though the block has better ones.
+    pub(super) fn is_cheap(&self) -> bool {
+        self.relax || (self.depth == 0.0 && self.theta.is_some())
+    }
+
     /// An exact affine cut at `x`.
     pub fn at(x: Vec<f64>) -> Self {
         Self {
@@ -64,6 +71,7 @@ impl CutRequest {
             tolerance: Self::DEFAULT_TOLERANCE,
             theta: None,
             depth: Self::DEFAULT_DEPTH,
+            relax: false,
             max_slope: None,
             max_curvature: None,
             toward: None,

@@ -36,6 +36,18 @@ impl Expression {
         self
     }
 
+    /// The same function of variables with other indices, normalised.
+    #[must_use]
+    pub fn renamed(mut self, index: impl Fn(usize) -> usize) -> Self {
+        self.linear.iter_mut().for_each(|(i, _)| *i = index(*i));
+        self.quadratic.iter_mut().for_each(|(i, j, _)| (*i, *j) = (index(*i), index(*j)));
+        self.normalised()
+    }
+
+    pub fn is_constant(&self) -> bool {
+        self.linear.is_empty() && self.quadratic.is_empty()
+    }
+
     pub fn is_linear(&self) -> bool {
         self.quadratic.is_empty()
     }

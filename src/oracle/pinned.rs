@@ -8,14 +8,14 @@ use super::{Objective, Oracle};
 use crate::model::Expression;
 use crate::numerics::{Deadline, Interval};
 
-/// slopesᵀ(x′ − x) + violation ≤ 0 on F, as far as rounding lets one tell.
+/// A Farkas cut: shape + margin ≤ 0 on F. The margin is −∞ if rounding left no proof of that.
 pub struct Wall {
-    pub slopes: Vec<f64>,
-    pub violation: f64,
+    pub shape: Expression,
+    pub margin: f64,
 }
 
 pub enum Pinned {
-    /// The relaxation has no point there. With a wall between x and F, if a solve found that.
+    /// The relaxation has no point there. With a Farkas cut, unless F is empty.
     Infeasible(Option<Wall>),
     /// It is unbounded, or rounding or the deadline stopped the solve.
     Unknown,
@@ -30,7 +30,19 @@ pub enum Pinned {
     },
 }
 
+impl Pinned {
+    pub fn into_point(self) -> Option<Vec<f64>> {
+        if let Self::Solved { point, .. } = self { point } else { None }
+    }
+}
+
 impl Oracle {
+    /// Multiplies q by a power of two, before any solve.
+    pub fn scale_cost(&mut self, factor: f64) {
+        self.presolved.scale_cost(factor);
+        self.cost = self.presolved.objective(true, &Expression::default());
+    }
+
     /// Whether one solve is exact, but for tangents.
     pub fn is_convex(&mut self) -> bool {
         self.is_convex_for(&self.cost.clone())
@@ -47,8 +59,15 @@ impl Oracle {
         convex
     }
 
-    /// `x` has a range for each first-stage variable. The tolerance is relative to max(1, |q|).
-    pub fn solve_pinned(&mut self, x: &[Interval], tolerance: f64, deadline: &Deadline) -> Pinned {
+    /// `x` has a range for each first-stage variable. The tolerance is relative to max(1, |q|). A `thorough` solve
+    /// also adds root cuts to a large block with integers, and makes a feasible point of its solution by local search.
+    pub fn solve_pinned(
+        &mut self,
+        x: &[Interval],
+        tolerance: f64,
+        thorough: bool,
+        deadline: &Deadline,
+    ) -> Pinned {
         let cost = self.cost.clone();
         let (variables, columns): (Vec<usize>, Vec<usize>) = self
             .presolved
@@ -56,14 +75,17 @@ impl Oracle {
             .iter()
             .filter_map(|&j| Some((j, self.presolved.column_of(j)?)))
             .unzip();
-        let with_cuts = self.is_large_with_integers();
+        let with_cuts = thorough && self.is_large_with_integers();
         if with_cuts && self.strengthen(&cost, Cuts::All, deadline).is_err() {
             return Pinned::Infeasible(None);
         }
         let mut prepared = self.take_prepared(&cost);
-        let Some(bounds) = self.pinned_box(x, &prepared.relaxation.bounds) else {
-            self.prepared.push(prepared);
-            return Pinned::Infeasible(None);
+        let bounds = match self.pinned_box(x, &prepared.relaxation.bounds) {
+            Ok(bounds) => bounds,
+            Err(missed_bound) => {
+                self.prepared.push(prepared);
+                return Pinned::Infeasible(Some(missed_bound));
+            }
         };
         let mut lp = prepared.pinned.take().unwrap_or_else(|| prepared.root.clone());
         lp.set_box(&bounds);
@@ -82,54 +104,55 @@ impl Oracle {
             &mut lp,
             Question { objective: &cost, columns: &columns, tolerance, deadline },
         );
+        let farkas = matches!(solve, Solve::Infeasible)
+            .then(|| lp.farkas_cut(&columns, &prepared.relaxation.forms, &mut self.tools.solver.work));
         prepared.pinned = Some(lp);
         let whole: Vec<Interval> = columns.iter().map(|&j| prepared.relaxation.bounds[j]).collect();
         self.prepared.push(prepared);
-        let Solved { constant, slopes, bound, z, settled } = match solve {
-            Solve::Solved(solved) => solved,
-            Solve::Infeasible => return Pinned::Infeasible(Some(self.wall(&columns))),
-            Solve::Unknown => return Pinned::Unknown,
+        if let Some((constant, slopes)) = farkas {
+            let (shape, margin) = self.cut_in_model(constant, &variables, &slopes, &whole);
+            return Pinned::Infeasible(Some(Wall { shape, margin }));
+        }
+        let Solve::Solved(Solved { constant, slopes, bound, z, settled }) = solve else {
+            return Pinned::Unknown;
         };
         let (shape, margin) = self.cut_in_model(constant, &variables, &slopes, &whole);
 
         // Snapping may have moved an integer of the first stage out of the box.
         let z = z.filter(|z| columns.iter().all(|&j| (bounds[j].clamp(z[j]) - z[j]).abs() <= 1e-9));
         let precision = 0.01 * tolerance * bound.abs().clamp(1.0, 1e20);
-        let z = if settled {
-            z
-        } else {
-            z.and_then(|z| self.move_continuous(&cost, z, &columns, precision, deadline))
+        let z = match z {
+            Some(z) if !settled && thorough => self.move_continuous(&cost, z, &columns, precision, deadline),
+            z => z.filter(|z| settled || self.presolved.problem.is_feasible(z)),
         };
         let point = z.as_ref().map(|z| self.presolved.to_model(z));
         self.anchor = z.or(self.anchor.take());
         Pinned::Solved { shape, margin, bound, point }
     }
 
-    fn wall(&self, columns: &[usize]) -> Wall {
-        let (violation, slopes) = self.tools.solver.work.refutation(columns);
-        let mut slopes = slopes.into_iter();
-        let in_model = |&j: &usize| {
-            let slope = self.presolved.column_of(j).and_then(|_| slopes.next());
-            slope.map_or(0.0, |slope| slope / self.presolved.map(j).1)
-        };
-        Wall { slopes: self.presolved.first_stage.iter().map(in_model).collect(), violation }
-    }
-
-    /// None if `x` misses the bounds that hold all over F.
-    fn pinned_box(&self, x: &[Interval], whole: &[Interval]) -> Option<Vec<Interval>> {
+    /// The error is a bound that holds all over F, and that `x` misses.
+    fn pinned_box(&self, x: &[Interval], whole: &[Interval]) -> Result<Vec<Interval>, Wall> {
         let mut bounds = whole.to_vec();
         for (&j, &range) in self.presolved.first_stage.iter().zip(x) {
-            let Some(column) = self.presolved.column_of(j) else {
-                let fixed = self.presolved.reach(j);
-                let room = Interval::new(-1e-12, 1e-12) * fixed.magnitude();
-                (!(fixed + room).intersect(range).is_empty()).then_some(())?;
-                continue;
+            let (allowed, is_missed) = match self.presolved.column_of(j) {
+                Some(column) => {
+                    let (shift, scale) = self.presolved.map(j);
+                    bounds[column] = (range + -shift).over(scale).intersect(whole[column]);
+                    (whole[column] * scale + shift, bounds[column].is_empty())
+                }
+                None => {
+                    let fixed = self.presolved.reach(j);
+                    let allowed = fixed + Interval::new(-1e-12, 1e-12) * fixed.magnitude();
+                    (allowed, allowed.intersect(range).is_empty())
+                }
             };
-            let (shift, scale) = self.presolved.map(j);
-            bounds[column] =
-                Some((range + -shift).over(scale).intersect(whole[column])).filter(|r| !r.is_empty())?;
+            if is_missed {
+                let sign = if range.lower - allowed.upper > allowed.lower - range.upper { 1.0 } else { -1.0 };
+                let shape = Expression { linear: vec![(j, sign)], ..Expression::default() };
+                return Err(Wall { shape, margin: (allowed * -sign).lower });
+            }
         }
-        Some(bounds)
+        Ok(bounds)
     }
 
     /// (shape, margin) of [`Pinned::Solved`], from the slopes of these variables' columns and their ranges.

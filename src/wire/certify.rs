@@ -5,7 +5,7 @@ use serde::{Deserialize, Serialize};
 
 #[cfg(test)]
 use super::Interval;
-use super::{BoundsJson, CutTypeJson, Stats, StatusJson, Witness};
+use super::{BoundsJson, ConflictJson, CutTypeJson, Stats, StatusJson, Witness};
 use crate::formats::json::{ExpressionJson, InstanceJson, LinearJson, ProductJson};
 
 /// Candidate cuts to check, repair or strengthen. Give either `session` or `instance`.
@@ -29,6 +29,18 @@ pub struct CertifyRequest {
     /// A box on first-stage variables, within which alone the cuts must hold.
     #[cfg_attr(test, schema(value_type = Option<IndexMap<String, Interval>>))]
     pub bounds: Option<BoundsJson>,
+    /// True takes the margin of the block's convex relaxation, with no branching. With empty candidates that is a
+    /// quick floor for each θ of a master.
+    #[cfg_attr(test, schema(default = false))]
+    pub relax: Option<bool>,
+    /// True gives an `empty` result a `conflict`.
+    #[cfg_attr(test, schema(default = false))]
+    pub explain: Option<bool>,
+    /// True gives each result the solver's `log`.
+    #[cfg_attr(test, schema(default = false))]
+    pub log: Option<bool>,
+    /// Parts of the solver to switch off, by the names in its log. Those names may change between releases.
+    pub disable: Option<Vec<String>>,
 }
 
 /// An expression in the block's first-stage variables. An optimality cut from `/cuts` may be sent as
@@ -87,6 +99,12 @@ pub struct CertifyResult {
     /// Where the status is `stalled`: why, and what to bound or rescale.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub reason: Option<String>,
+    /// With `explain`, why the block has no feasible point.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub conflict: Option<ConflictJson>,
+    /// With `log`, what the solver did, in lines for people to read.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub log: Option<Vec<String>>,
     /// The cause, where the status is `error`.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub error: Option<String>,

@@ -5,7 +5,7 @@ use serde::{Deserialize, Serialize};
 
 #[cfg(test)]
 use super::Interval;
-use super::{BoundsJson, Coordinates, Stats, StatusJson, Values};
+use super::{BoundsJson, ConflictJson, Coordinates, Stats, StatusJson, Values};
 use crate::cuts::{CutKind, CutType, Outside};
 use crate::formats::json::{InstanceJson, LinearJson, ProductJson};
 
@@ -23,7 +23,8 @@ pub struct CutsRequest {
     /// The blocks to ask; by default all.
     pub blocks: Option<Vec<String>>,
     pub kind: Option<KindJson>,
-    /// Done when `best_possible − value ≤ tolerance · max(1, |value|)`.
+    /// Done when `best_possible − value ≤ tolerance · max(unit, |value|)`. The unit is 1, or the objective's
+    /// own scale where that is smaller.
     #[cfg_attr(test, schema(default = 1e-5, exclusive_minimum = 0, maximum = 1))]
     pub tolerance: Option<f64>,
     /// Seconds for the whole request, waiting included.
@@ -32,8 +33,23 @@ pub struct CutsRequest {
     /// The master's estimates of φ(x), by block name. Work on a block stops once its cut closes the
     /// share `depth` of the way from theta to `best_possible`, or once no cut can beat theta.
     pub theta: Option<IndexMap<String, Option<f64>>>,
-    #[cfg_attr(test, schema(default = 0.8, exclusive_minimum = 0, maximum = 1))]
+    /// 0 takes the cheapest cut that beats theta by more than the tolerance, which suits a lazy-constraint callback.
+    #[cfg_attr(test, schema(default = 0.8, minimum = 0, maximum = 1))]
     pub depth: Option<f64>,
+    /// True asks only for the classical Benders cut of the block's convex relaxation, at the price of one solve.
+    #[cfg_attr(test, schema(default = false))]
+    pub relax: Option<bool>,
+    /// True gives the reply an `aggregate`, and leaves the optimality cuts out of its results.
+    #[cfg_attr(test, schema(default = false))]
+    pub aggregate: Option<bool>,
+    /// True gives an `empty` result a `conflict`.
+    #[cfg_attr(test, schema(default = false))]
+    pub explain: Option<bool>,
+    /// True gives each result the solver's `log`.
+    #[cfg_attr(test, schema(default = false))]
+    pub log: Option<bool>,
+    /// Parts of the solver to switch off, by the names in its log. Those names may change between releases.
+    pub disable: Option<Vec<String>>,
     /// A cap on the size of each entry of the cut's gradient at x. By default it is chosen from the
     /// block's scale.
     #[cfg_attr(test, schema(minimum = 0))]
@@ -41,8 +57,8 @@ pub struct CutsRequest {
     /// A cap on the size of each quadratic coefficient. By default it is chosen from the block's scale.
     #[cfg_attr(test, schema(minimum = 0))]
     pub max_curvature: Option<f64>,
-    /// Of the curved cuts that are high enough at x, the one highest here is returned. By default it
-    /// is the one highest on average over the block's domain.
+    /// Of the cuts that are high enough at x, the one highest here is returned: for an affine cut, Magnanti and
+    /// Wong's. A curved cut is by default the one highest on average over the block's domain.
     pub toward: Option<Coordinates>,
     pub outside: Option<OutsideJson>,
     /// A point within this distance of the domain's hull counts as inside, and the cut maximises its
@@ -82,6 +98,16 @@ pub enum OutsideJson {
     Optimality,
 }
 
+/// One result for each block that was asked, in the session's order, and their cuts in one.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[cfg_attr(test, derive(utoipa::ToSchema))]
+pub struct CutsReply {
+    pub results: Vec<CutResult>,
+    /// Only if the request has `aggregate`: one cut on Σ weight·φ over the blocks asked. Null if one of them has no
+    /// optimality cut, or if their senses differ.
+    pub aggregate: Option<CutJson>,
+}
+
 /// The cuts of one block. A master adds all of them.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[cfg_attr(test, derive(utoipa::ToSchema))]
@@ -101,6 +127,12 @@ pub struct CutResult {
     /// Where the status is `stalled`: why, and what to bound or rescale.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub reason: Option<String>,
+    /// With `explain`, why the block has no feasible point.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub conflict: Option<ConflictJson>,
+    /// With `log`, what the solver did, in lines for people to read.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub log: Option<Vec<String>>,
     /// The cause, where the status is `error`.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub error: Option<String>,
@@ -121,7 +153,7 @@ pub struct CutJson {
     #[serde(default, skip_serializing_if = "std::ops::Not::not")]
     pub local: bool,
     /// Present only where x is unbounded and no cut can be proven everywhere: the box in which this one
-    /// holds. Each limit lies at least 10⁶·max(1, |x|) away.
+    /// holds. Each limit lies at least 10⁶·max(1, |x|) away, and beyond it the cut is wrong by rounding at most.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     #[cfg_attr(test, schema(value_type = Option<IndexMap<String, Interval>>))]
     pub holds_within: Option<BoundsJson>,

@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::{Coordinates, Stats, StatusJson, Values};
+use super::{ConflictJson, Coordinates, Stats, StatusJson, Values};
 use crate::formats::json::InstanceJson;
 
 /// A point at which to solve each block. Give either `session` or `instance`.
@@ -18,12 +18,23 @@ pub struct EvaluateRequest {
     pub x: Coordinates,
     /// The blocks to ask; by default all.
     pub blocks: Option<Vec<String>>,
-    /// Done when `|value − bound| ≤ tolerance · max(1, |value|)`.
+    /// Done when `|value − bound| ≤ tolerance · max(unit, |value|)`, with the unit of `/cuts`.
     #[cfg_attr(test, schema(default = 1e-5, exclusive_minimum = 0, maximum = 1))]
     pub tolerance: Option<f64>,
     /// Seconds for the whole request, waiting included.
     #[cfg_attr(test, schema(default = 60, minimum = 0))]
     pub time_limit: Option<f64>,
+    /// False leaves each `point` null, which makes the reply many times smaller.
+    #[cfg_attr(test, schema(default = true))]
+    pub points: Option<bool>,
+    /// True gives an `infeasible` result a `conflict`.
+    #[cfg_attr(test, schema(default = false))]
+    pub explain: Option<bool>,
+    /// True gives each result the solver's `log`.
+    #[cfg_attr(test, schema(default = false))]
+    pub log: Option<bool>,
+    /// Parts of the solver to switch off, by the names in its log. Those names may change between releases.
+    pub disable: Option<Vec<String>>,
 }
 
 /// φ(x) of one block lies between `bound` and `value`.
@@ -45,6 +56,12 @@ pub struct EvaluateResult {
     /// Where the status is `stalled`: why, and what to bound or rescale.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub reason: Option<String>,
+    /// With `explain`, why the block has no feasible point.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub conflict: Option<ConflictJson>,
+    /// With `log`, what the solver did, in lines for people to read.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub log: Option<Vec<String>>,
     /// The cause, where the status is `error`.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub error: Option<String>,

@@ -2,7 +2,8 @@
 
 use serde::{Deserialize, Serialize};
 
-use crate::cuts::Status;
+use crate::cuts::{Conflict, Status};
+use crate::model::Model;
 
 /// One result for each block that was asked, in the session's order.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -16,6 +17,7 @@ pub struct Reply<R> {
 /// - `optimal`: within the tolerance.
 /// - `violated`: the cut is deep enough past `theta`.
 /// - `satisfied`: no cut beats `theta`.
+/// - `relaxed`: with `relax`, the cut or the bound is the relaxation's.
 /// - `time_limit`: the time ran out, or the service is stopping. Asking again goes on from there.
 /// - `stalled`: the tolerance cannot be proven; see `reason`.
 /// - `empty`: the block has no feasible point (within `bounds`, if given).
@@ -28,6 +30,7 @@ pub enum StatusJson {
     Optimal,
     Violated,
     Satisfied,
+    Relaxed,
     TimeLimit,
     Stalled,
     Empty,
@@ -41,6 +44,7 @@ impl StatusJson {
             Self::Optimal => "optimal",
             Self::Violated => "violated",
             Self::Satisfied => "satisfied",
+            Self::Relaxed => "relaxed",
             Self::TimeLimit => "time_limit",
             Self::Stalled => "stalled",
             Self::Empty => "empty",
@@ -56,9 +60,32 @@ impl From<Status> for StatusJson {
             Status::Optimal => Self::Optimal,
             Status::Violated => Self::Violated,
             Status::Satisfied => Self::Satisfied,
+            Status::Relaxed => Self::Relaxed,
             Status::TimeLimit => Self::TimeLimit,
             Status::Stalled => Self::Stalled,
             Status::Empty => Self::Empty,
+        }
+    }
+}
+
+/// Constraints and bounds that cannot hold together, with integers whole. None of them is spare, unless the time
+/// ran out first.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[cfg_attr(test, derive(utoipa::ToSchema), schema(as = Conflict))]
+pub struct ConflictJson {
+    /// A constraint with no name is given by its place in the model, as in `constraints[0]`.
+    pub constraints: Vec<String>,
+    /// The variables whose bounds take part. Those of a first-stage variable include the request's `x` or `bounds`.
+    pub bounds: Vec<String>,
+}
+
+impl ConflictJson {
+    pub fn new(conflict: &Conflict, model: &Model) -> Self {
+        let row =
+            |&i: &usize| model.constraints[i].name.clone().unwrap_or_else(|| format!("constraints[{i}]"));
+        Self {
+            constraints: conflict.constraints.iter().map(row).collect(),
+            bounds: conflict.bounds.iter().map(|&j| model.variables[j].name.clone()).collect(),
         }
     }
 }

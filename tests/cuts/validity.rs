@@ -71,7 +71,8 @@ fn least_eigenvalue(expression: &Expression, sign: f64, n: usize) -> f64 {
 }
 
 fn check_caps(block: &Block, request: &CutRequest, cut: &Expression) {
-    let at = |j: usize| request.x[block.first_stage.iter().position(|&k| k == j).unwrap()];
+    let sent = |j: usize| request.x[block.first_stage.iter().position(|&k| k == j).unwrap()];
+    let at = |j: usize| block.model.variables[j].meant_by(sent(j)).unwrap_or(sent(j));
     for &j in &block.first_stage {
         let bend =
             |&(a, b, c): &(usize, usize, f64)| c * (f64::from(a == j) * at(b) + f64::from(b == j) * at(a));

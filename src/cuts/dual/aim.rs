@@ -1,6 +1,6 @@
 //! When a cut is high enough: within the tolerance of the ceiling, or deep enough past theta.
 
-use crate::cuts::Status;
+use crate::cuts::{CutRequest, Status};
 
 #[derive(Clone, Copy)]
 pub struct Aim {
@@ -8,12 +8,31 @@ pub struct Aim {
     pub theta: Option<f64>,
     pub depth: f64,
     pub epsilon: f64,
+    /// By how much the noise in the model's numbers leaves φ itself in doubt, where that matters.
+    pub noise: f64,
 }
 
 impl Aim {
+    /// With a depth of 0 the dual runs only where no cheap cut beats theta, and then earns its cost by going deep.
+    pub fn of(request: &CutRequest) -> Self {
+        let depth = if request.depth == 0.0 { CutRequest::DEFAULT_DEPTH } else { request.depth };
+        Self {
+            tolerance: request.tolerance,
+            theta: request.theta,
+            depth,
+            epsilon: request.epsilon,
+            noise: 0.0,
+        }
+    }
+
+    /// By more than the tolerance.
+    pub fn beats_theta(&self, value: f64) -> bool {
+        self.theta.is_some_and(|theta| value - theta > self.exact_gap(theta))
+    }
+
     /// What the tolerance allows below a ceiling.
     pub fn exact_gap(&self, ceiling: f64) -> f64 {
-        self.tolerance * (ceiling.abs() / (1.0 + self.tolerance)).max(1.0)
+        (self.tolerance * (ceiling.abs() / (1.0 + self.tolerance)).max(1.0)).max(self.noise)
     }
 
     /// What may be left below a ceiling. A theta further below it than `plausible_drop` says nothing

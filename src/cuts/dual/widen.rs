@@ -1,4 +1,4 @@
-//! Of the curved cuts that are high enough at x̄, the one highest on average, or at a second point.
+//! Of the cuts that are high enough at x̄, the one highest on average, or at a second point.
 //!
 //! The highest cut at x̄ is far from unique, and most are spikes. So a second dual maximises the mean,
 //! with the value at x̄ held up. Its optimum touches φ in many places, which makes an exact proof
@@ -9,10 +9,10 @@ use super::family::{Cap, Caps, Family};
 use super::restricted::{Optimum, Restricted};
 use super::ridges::ridges;
 use super::{Best, Dual, PROVEN};
-use crate::cuts::CutType;
 use crate::cuts::moments::Moments;
 use crate::cuts::region::Region;
 use crate::cuts::search::LocalSearch;
+use crate::cuts::{CutKind, CutType};
 use crate::model::Expression;
 use crate::numerics::{Deadline, Interval};
 use crate::oracle::Goal;
@@ -29,7 +29,7 @@ const EXACT_ROUNDS: usize = 12;
 const NODES: u64 = 2_000;
 
 pub struct Widening<'a> {
-    pub convex: bool,
+    pub kind: CutKind,
     pub toward: Option<&'a [f64]>,
     /// Of the domain.
     pub moments: Moments,
@@ -41,7 +41,11 @@ impl Dual {
     pub fn widen(&mut self, widening: &Widening, region: &mut Region, deadline: &Deadline) {
         let Some(anchor) = &self.best else { return };
         let family = curved_family(self.family(), widening, region);
-        if family.pairs.is_empty() && region.axes.iter().any(|axis| axis.loose) {
+        let convex = widening.kind == CutKind::Convex;
+        if widening.kind != CutKind::Affine
+            && family.pairs.is_empty()
+            && region.axes.iter().any(|axis| axis.loose)
+        {
             return;
         }
         let mut weights = family.mean_features(&widening.moments);
@@ -59,12 +63,11 @@ impl Dual {
             let is_square = |k: usize| family.pairs.get(k).is_none_or(|pair| pair.0 == pair.1);
             let square = k.checked_sub(family.dimension()).is_some_and(is_square);
             *range = range.hull(Interval::point(narrow[k]));
-            range.lower = if widening.convex && square { 0.0 } else { range.lower };
+            range.lower = if convex && square { 0.0 } else { range.lower };
         }
         let restricted = Restricted::new(family, ranges, region);
         let (ceiling, gap) = (self.ceiling.value, self.ceiling.allowed);
-        let cones =
-            Cones { epsilon: self.aim.epsilon, convex: widening.convex, weights: Some(&weights), floor: 0.0 };
+        let cones = Cones { epsilon: self.aim.epsilon, convex, weights: Some(&weights), floor: 0.0 };
         let mut search = WideSearch { restricted, cones, narrow, ceiling, gap };
         if let Some(wide) = search.run(region, deadline) {
             self.best = Some(wide);
@@ -156,7 +159,11 @@ impl WideSearch<'_> {
     }
 }
 
-fn curved_family(narrow: &Family, &Widening { convex, caps, .. }: &Widening, region: &Region) -> Family {
+fn curved_family(narrow: &Family, &Widening { kind, caps, .. }: &Widening, region: &Region) -> Family {
+    if kind == CutKind::Affine {
+        return narrow.clone();
+    }
+    let convex = kind == CutKind::Convex;
     let mut family = narrow.clone().with_squares(region, convex);
     let mut axes: Vec<usize> = match convex {
         true => family.pairs.iter().map(|&(i, _)| i).collect(),

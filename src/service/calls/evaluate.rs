@@ -2,7 +2,7 @@
 
 use std::time::Instant;
 
-use super::options::{self, SharedPoint};
+use super::options::{self, Diagnostics, SharedPoint};
 use super::{best_of, finite, for_blocks};
 use crate::cuts::{Evaluation, Status, Subproblem, Work};
 use crate::model::Sense;
@@ -11,7 +11,7 @@ use crate::service::round::{Answer, Question, Round};
 use crate::service::session::Session;
 use crate::service::slot::Slot;
 use crate::service::{Result, Service};
-use crate::wire::{EvaluateRequest, EvaluateResult, StatusJson};
+use crate::wire::{ConflictJson, EvaluateRequest, EvaluateResult, StatusJson};
 
 impl Service {
     /// The request's time limit counts from `arrived`.
@@ -26,15 +26,26 @@ impl Service {
         let questions = |session: &Session| {
             let x = SharedPoint::new("x", &request.x, session)?;
             let blocks = ("blocks", request.blocks.as_ref());
-            for_blocks(session, blocks, |slot| Ok(Value { x: x.of(&slot.block)?, tolerance }))
+            let with_point = request.points.unwrap_or(true);
+            let diagnostics = Diagnostics::new(request.explain, request.log, request.disable.as_deref())?;
+            for_blocks(session, blocks, |slot| {
+                Ok(Value {
+                    x: x.of(&slot.block)?,
+                    tolerance,
+                    with_point,
+                    diagnostics: diagnostics.for_block(),
+                })
+            })
         };
         self.start(target, window, questions).await
     }
 }
 
-struct Value {
-    x: Vec<f64>,
-    tolerance: f64,
+pub(in crate::service) struct Value {
+    pub x: Vec<f64>,
+    pub tolerance: f64,
+    pub with_point: bool,
+    pub diagnostics: Diagnostics,
 }
 
 impl Question for Value {
@@ -42,7 +53,10 @@ impl Question for Value {
     type Result = EvaluateResult;
 
     fn ask(&self, solver: &mut Subproblem, deadline: &Deadline) -> Evaluation {
-        solver.evaluate(&self.x, self.tolerance, deadline)
+        let found =
+            self.diagnostics.watch(solver, |solver| solver.evaluate(&self.x, self.tolerance, deadline));
+        let explains = self.diagnostics.explain && found.status == Status::Empty;
+        Evaluation { conflict: explains.then(|| solver.conflict_at(&self.x, deadline)), ..found }
     }
 
     fn progress(outcome: &Evaluation) -> (Status, Work) {
@@ -62,8 +76,22 @@ impl Question for Value {
         answer.record("evaluate", slot);
         let Answer { status, outcome, stats, error } = answer;
         let reason = outcome.as_ref().and_then(|outcome| outcome.reason.clone());
+        let conflict =
+            outcome.as_ref().and_then(|o| Some(ConflictJson::new(o.conflict.as_ref()?, &slot.block.model)));
         let (best, bound) = outcome.map(|o| (o.best, finite(o.bound))).unwrap_or_default();
-        let (value, point) = best.map(|best| (best.objective, slot.named(best.values))).unzip();
-        EvaluateResult { block: slot.block.name.clone(), status, value, bound, point, stats, reason, error }
+        let value = best.as_ref().map(|best| best.objective);
+        let point = best.filter(|_| self.with_point).map(|best| slot.named(best.values));
+        EvaluateResult {
+            block: slot.block.name.clone(),
+            status,
+            value,
+            bound,
+            point,
+            stats,
+            reason,
+            conflict,
+            log: self.diagnostics.log(),
+            error,
+        }
     }
 }

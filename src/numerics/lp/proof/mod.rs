@@ -1,9 +1,10 @@
-//! The one way from multipliers to a bound, after Neumaier and Shcherbina. It knows no engine.
+//! From the multipliers of linear rows to a bound, after Neumaier and Shcherbina. It knows no engine.
 //!
 //! For any y, and r = c − Aᵀy, every feasible x has cᵀx ≥ yᵀb + min over the box of rᵀx. The sums are
 //! taken in floats with a bound on their error and on the noise in the data, so a bad y costs strength alone.
 
 mod elimination;
+mod farkas;
 mod mend;
 
 use super::form::PARTIAL;
@@ -48,6 +49,8 @@ pub struct Prover {
     least: Aligned,
     /// The bound of the latest refutation.
     pub violation: f64,
+    /// The multipliers of the latest proof of infeasibility.
+    farkas_ray: Vec<(Row, f64)>,
     /// Whether the latest call of `bound` found its multipliers wanting.
     pub has_mended: bool,
 }
@@ -64,7 +67,11 @@ impl Prover {
 
     /// Whether the rows and the box of a claim with no weight have no point in common.
     pub fn refutes<'a>(&mut self, claim: Claim, rows: impl Multipliers<'a>) -> bool {
-        self.violation = self.bound(claim, rows, f64::MIN_POSITIVE);
+        self.violation = self.bound(claim, rows.clone(), f64::MIN_POSITIVE);
+        if self.violation > 0.0 {
+            self.farkas_ray.clear();
+            self.farkas_ray.extend(rows.filter(|(_, y)| *y != 0.0).map(|(row, y)| (*row, y)));
+        }
         self.violation > 0.0
     }
 

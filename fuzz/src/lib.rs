@@ -1,16 +1,21 @@
-//! What must hold for any bytes: a reader returns, and what it accepts survives the JSON form unchanged.
+//! What must hold for any bytes: a reader returns, and what it accepts survives the JSON form unchanged
+//! and can be written as LP and MPS files that are read again.
 
 #[path = "../../src/formats/mod.rs"]
 pub mod formats;
 #[path = "../../src/model/mod.rs"]
 pub mod model;
+#[path = "../../src/numerics"]
+pub mod numerics {
+    pub mod interval;
+}
 
 use std::num::NonZero;
 
 use formats::json::InstanceJson;
 use formats::smps::{self, File, Files, Sample};
-use formats::{Format, Limits, parse_json, read_model};
-use model::Instance;
+use formats::{Format, Limits, parse_json, read_model, write_lp, write_mps};
+use model::{Instance, Model};
 
 /// Small enough for a fuzzer to reach.
 const LIMITS: Limits =
@@ -19,6 +24,7 @@ const LIMITS: Limits =
 pub fn check_file(bytes: &[u8], format: Format) {
     for format in [Some(format), None] {
         if let Ok(model) = read_model(bytes, format, &LIMITS) {
+            check_export(&model);
             check_round_trip(&Instance { master: Some(model), ..Instance::default() });
         }
     }
@@ -50,4 +56,18 @@ fn check_round_trip(instance: &Instance) {
     let bytes = serde_json::to_vec(&InstanceJson::from(instance)).expect("an instance serialises");
     let again = parse_json::<InstanceJson>(&bytes, &limits).and_then(|json| json.to_instance(&limits));
     assert_eq!(again.as_ref(), Ok(instance));
+}
+
+fn check_export(model: &Model) {
+    // Doubling a product's coefficient or moving a row's constant may reach the number that means infinity.
+    let rows = model.constraints.iter().flat_map(|row| [row.body.constant, row.lower, row.upper]);
+    let products = model.objective.quadratic.iter().map(|term| term.2);
+    if rows.chain(products).any(|value| value.is_finite() && value.abs() > 1e19) {
+        return;
+    }
+    for text in [write_lp(model), write_mps(model)] {
+        let again = read_model(text.as_bytes(), None, &Limits::default()).unwrap_or_else(|error| panic!("{error}\n{text}"));
+        assert_eq!(again.variables.len(), model.variables.len(), "{text}");
+        assert_eq!((again.sense, &again.objective.linear), (model.sense, &model.objective.linear), "{text}");
+    }
 }

@@ -7,6 +7,7 @@ use super::first_stage::{FirstStage, Missing};
 use super::format::Format;
 use super::limits::{INFINITE, Limits};
 use super::names::check_name;
+use super::nl::NameFiles;
 use super::read::{DefaultBounds, StatedModel, read_text};
 use crate::model::{Block, Model};
 
@@ -42,7 +43,9 @@ impl<S: AsRef<str>> BlockOptions<'_, S> {
         format: Option<Format>,
         limits: &Limits,
     ) -> Result<StatedBlock> {
-        self.block_of(name, limits, || read_text(&decode_file(bytes, limits)?, format, limits))
+        self.block_of(name, limits, || {
+            read_text(&decode_file(bytes, limits)?, format, NameFiles::default(), limits)
+        })
     }
 
     pub(super) fn block_of(
@@ -59,7 +62,8 @@ impl<S: AsRef<str>> BlockOptions<'_, S> {
         let first_stage =
             FirstStage { entries: self.first_stage, unfix: self.unfix == Some(true), missing: self.missing };
         let first_stage = first_stage.settle(&mut model, limits).map_err(in_block(name))?;
-        Ok(StatedBlock { block: Block::new(name, first_stage, self.weight, model), defaults })
+        let block = Block::new(name, first_stage, self.weight, model);
+        Ok(StatedBlock { block: Block { fixings_are_meant: self.unfix == Some(false), ..block }, defaults })
     }
 }
 

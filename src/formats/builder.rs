@@ -3,6 +3,7 @@
 use std::borrow::Cow;
 use std::collections::HashMap;
 
+use super::algebra::Subexpressions;
 use super::construct::{Construct, General};
 use super::error::{FormatError, Quoted, Result, invalid};
 use super::limits::{INFINITE, Limits, at_most, spelled_bytes, widened};
@@ -14,6 +15,7 @@ pub(super) struct Builder<'a> {
     pub model: Model,
     /// What is yet to be restated as rows.
     pub generals: Vec<General>,
+    pub subexpressions: Subexpressions,
     index: HashMap<Cow<'a, str>, usize>,
     terms: usize,
     /// The bytes in the names of variables and rows.
@@ -28,6 +30,7 @@ impl<'a> Builder<'a> {
         Self {
             model: Model::default(),
             generals: Vec::new(),
+            subexpressions: Subexpressions::default(),
             index: HashMap::new(),
             terms: 0,
             name_bytes: 0,
@@ -171,7 +174,8 @@ fn interval(lower: f64, upper: f64) -> Result<(f64, f64)> {
     if upper <= -INFINITE {
         return Err(invalid("the upper bound is -infinity (-1e20 or less)"));
     }
-    Ok((widened(lower), widened(upper)))
+    // Adding 0 turns −0 into 0.
+    Ok((widened(lower) + 0.0, widened(upper) + 0.0))
 }
 
 /// The normalised expression, provided that each of its numbers is finite.

@@ -39,6 +39,18 @@ pub(super) enum Function {
     /// Of one operand, any norm is its absolute value.
     Norm(Order),
     Piecewise(Points),
+    /// Its result is an added variable, which only later definitions and the model's own terms use.
+    Algebraic(Operation),
+}
+
+#[derive(Clone, Copy)]
+pub(super) enum Operation {
+    /// That of its one operand.
+    Value,
+    /// Of a numerator and a linear denominator.
+    Quotient,
+    /// The root of this degree that is not negative. The operands are the radicand, and that power of the result.
+    Root(u32),
 }
 
 #[derive(Clone, Copy, PartialEq)]
@@ -68,6 +80,16 @@ impl Construct {
                 operands.iter().flat_map(Expression::variables).chain([*result]).collect()
             }
             _ => Vec::new(),
+        }
+    }
+
+    /// The result and the operands too, if it is one step of an algebraic expression.
+    pub fn operation(&self) -> Option<(usize, Operation, &[Expression])> {
+        match self {
+            Self::Definition { result, function: Function::Algebraic(operation), operands } => {
+                Some((*result, *operation, operands))
+            }
+            _ => None,
         }
     }
 

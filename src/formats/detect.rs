@@ -6,7 +6,7 @@ use serde::de::IgnoredAny;
 use super::error::{Cause, Quoted, Result};
 use super::json::parse_outline;
 use super::lines::{is_any_of, is_json, lines, sense};
-use super::{Format, Limits, qplib};
+use super::{Format, Limits, nl, qplib};
 
 pub(super) fn detect(text: &str, limits: &Limits) -> Result<Format> {
     /// Only MathOptFormat has a version.
@@ -23,6 +23,9 @@ pub(super) fn detect(text: &str, limits: &Limits) -> Result<Format> {
     if qplib::has_header(text) {
         return Ok(Format::Qplib);
     }
+    if nl::has_header(text) {
+        return Ok(Format::Nl);
+    }
     let line = lines(text).next().ok_or_else(|| Cause::UnknownFormat.error("the file is empty"))?.trim();
     let word = line.split(|c: char| !c.is_alphanumeric() && c != '.').next().unwrap_or_default();
     if line.starts_with('\\') || sense(word).is_some() || is_any_of(word, &["subject", "such", "st", "s.t."])
@@ -31,7 +34,7 @@ pub(super) fn detect(text: &str, limits: &Limits) -> Result<Format> {
     } else if line.starts_with('*') || is_any_of(word, &["name", "rows", "objsense", "objname"]) {
         Ok(Format::Mps)
     } else {
-        let message = format!("no LP, MPS, QPLIB or MathOptFormat file opens with {}", Quoted(line));
+        let message = format!("no LP, MPS, QPLIB, MathOptFormat or .nl file opens with {}", Quoted(line));
         Err(Cause::UnknownFormat.error(message).at_piece(text, line))
     }
 }

@@ -6,7 +6,7 @@ use serde::{Deserialize, Serialize};
 
 use super::error::{Cause, FormatError, Quoted, Result};
 
-/// The format of a model file. `mof` is MathOptFormat, and `json` the `model` object of an instance.
+/// The format of a model file. `mof` is MathOptFormat, `nl` AMPL's, and `json` the `model` object of an instance.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[cfg_attr(test, derive(utoipa::ToSchema))]
 #[serde(rename_all = "lowercase", try_from = "String")]
@@ -15,6 +15,7 @@ pub enum Format {
     Mps,
     Qplib,
     Mof,
+    Nl,
     Json,
 }
 
@@ -27,9 +28,10 @@ impl FromStr for Format {
             "mps" | "qps" => Ok(Self::Mps),
             "qplib" => Ok(Self::Qplib),
             "mof" | "mof.json" => Ok(Self::Mof),
+            "nl" => Ok(Self::Nl),
             "json" => Ok(Self::Json),
             _ => Err(Cause::InvalidField
-                .error(format_args!("format {} is none of lp, mps, qplib, mof and json", Quoted(name)))),
+                .error(format_args!("format {} is none of lp, mps, qplib, mof, nl and json", Quoted(name)))),
         }
     }
 }

@@ -1,10 +1,11 @@
-//! Turns the bytes that users send into models: the JSON form, and LP, MPS, QPLIB, MathOptFormat and
-//! SMPS files. Writes a model as LP or MPS.
+//! Turns the bytes that users send into models: the JSON form, and LP, MPS, QPLIB, MathOptFormat,
+//! .nl and SMPS files. Writes a model as LP or MPS.
 //!
 //! Every reader takes time and memory linear in its input and output, and either keeps the whole meaning of a file
 //! or refuses it with the cause and the place.
 
 mod agreement;
+mod algebra;
 mod block;
 mod body;
 mod builder;
@@ -24,6 +25,7 @@ mod mishap;
 mod mof;
 mod mps;
 mod names;
+mod nl;
 mod qplib;
 mod read;
 mod reformulate;

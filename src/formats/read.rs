@@ -2,12 +2,13 @@
 
 use super::decode::{decode_file, unpadded};
 use super::detect::detect;
-use super::error::Result;
+use super::error::{Cause, Result};
 use super::format::Format;
 use super::json::parse_model;
 use super::limits::Limits;
 use super::lines::is_one_line;
 use super::mishap::explained;
+use super::nl::{self, NameFiles};
 use super::{lp, mof, mps, qplib};
 use crate::model::Model;
 
@@ -36,12 +37,21 @@ impl From<Model> for StatedModel {
 
 /// Reads a model file, detecting its format unless that is given.
 pub fn read_model(bytes: &[u8], format: Option<Format>, limits: &Limits) -> Result<Model> {
-    read_text(&decode_file(bytes, limits)?, format, limits).map(|stated| stated.model)
+    read_text(&decode_file(bytes, limits)?, format, NameFiles::default(), limits).map(|stated| stated.model)
 }
 
-pub(super) fn read_text(text: &str, format: Option<Format>, limits: &Limits) -> Result<StatedModel> {
+pub(super) fn read_text(
+    text: &str,
+    format: Option<Format>,
+    names: NameFiles<'_>,
+    limits: &Limits,
+) -> Result<StatedModel> {
     let text = unpadded(text);
     let read = |format| match format {
+        Format::Nl => nl::read(text, names, limits).map(StatedModel::from),
+        _ if names.col.or(names.row).is_some() => {
+            Err(Cause::InvalidField.error("only an .nl file takes `col` and `row`"))
+        }
         Format::Lp => lp::read(text, limits),
         Format::Mps => mps::read(text, limits),
         Format::Qplib => qplib::read(text, limits).map(StatedModel::from),

@@ -10,6 +10,8 @@ pub struct Block {
     pub first_stage: Vec<usize>,
     pub weight: f64,
     pub model: Model,
+    /// The user has said that the model means to fix the first-stage variables that it fixes.
+    pub fixings_are_meant: bool,
 }
 
 /// A variable that its model holds at one value.
@@ -54,7 +56,7 @@ impl Model {
 
 impl Block {
     pub fn new(name: impl Into<String>, first_stage: Vec<usize>, weight: f64, model: Model) -> Self {
-        Self { name: name.into(), first_stage, weight, model }
+        Self { name: name.into(), first_stage, weight, model, fixings_are_meant: false }
     }
 
     /// For each variable of the model, whether it is of the first stage.
@@ -74,7 +76,7 @@ impl Block {
     /// added, such as `__range(x)`, is part of a constraint that the user meant.
     pub fn doubtful_fixings(&self) -> Vec<Fixing> {
         let is_added = |i: usize| self.model.constraints[i].name.as_deref().is_some_and(Model::is_auxiliary);
-        let mut fixings = self.fixings();
+        let mut fixings = if self.fixings_are_meant { Vec::new() } else { self.fixings() };
         fixings.retain(|fixing| !fixing.row.is_some_and(is_added));
         fixings
     }

@@ -98,7 +98,7 @@ fn other_data_is_refused_for_what_it_is() {
     assert_refused(try_read(&packed[..packed.len() - 9]), "bad_encoding", &["gzip"]);
     assert_refused(try_read(gzip(&packed)), "bad_encoding", &["twice"]);
     assert_refused(try_read(b"PK\x03\x04..."), "bad_encoding", &["zip"]);
-    assert_refused(try_read("g3 1 1 0\n"), "unknown_format", &["`g3 1 1 0`"]);
+    assert_refused(try_read("var x;\n"), "unknown_format", &["`var x;`"]);
     assert_refused(try_read(" \n"), "unknown_format", &["empty"]);
     for name in ["highs.lp", "highs.mps"] {
         assert_refused(try_read(fixture(name).replace('\n', "")), "syntax_error", &["--data-binary"]);

@@ -58,7 +58,7 @@ fn a_refusal_names_its_cause_and_place() {
         ("<= 4", "<= four", "syntax_error", &["block `b`", "file", "line 4, column 15"]),
         ("\"upper\": 1", "\"uper\": 1", "unknown_field", &["blocks[0].model.constraints[0].uper"]),
         ("\"integer\"", "\"whole\"", "invalid_field", &["variables[1].type", "`whole`"]),
-        ("\"lp\"", "\"nl\"", "invalid_field", &["blocks[1].file.format", "`nl`"]),
+        ("\"lp\"", "\"gms\"", "invalid_field", &["blocks[1].file.format", "`gms`"]),
         ("\"weight\"", "\"weight\": 1, \"weight\"", "invalid_field", &["duplicate field `weight`"]),
         ("0.25", "NaN", "syntax_error", &["line 6, column 17", "NaN"]),
         ("0.25", "2Infinity", "syntax_error", &["line 6, column 18"]),

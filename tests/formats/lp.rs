@@ -120,7 +120,8 @@ fn a_semicontinuous_variable_takes_exactly_its_values() {
     for (lower, upper) in [(2, 5), (-5, -2), (-2, 3), (0, 4), (3, 2)] {
         let model = read(format!("min\n x\nsemi-continuous\n x\nbounds\n {lower} <= x <= {upper}\nend"));
         for x in -7..=7 {
-            let feasible = [0.0, 1.0].iter().any(|&on| model.is_feasible(&[f64::from(x), on]));
+            let feasible =
+                [0.0, 1.0].iter().any(|&on| model.is_feasible(&[f64::from(x), on][..model.variables.len()]));
             assert_eq!(feasible, x == 0 || (lower..=upper).contains(&x), "{x} in {lower}..{upper}");
         }
     }

@@ -1,6 +1,7 @@
 //! The readers, against models worked out by hand, files from real writers, and round trips.
 
 mod agreement;
+mod algebra;
 mod docs;
 mod encodings;
 mod enumeration;
@@ -11,6 +12,7 @@ mod limits;
 mod lp;
 mod mof;
 mod mps;
+mod nl;
 mod qplib;
 mod reformulations;
 mod risk;

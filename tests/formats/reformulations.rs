@@ -26,7 +26,7 @@ async fn call(app: &Router, method: &str, path: &str, body: Value) -> Value {
 }
 
 /// `truth` gives the objective at values of `names`, where that point is feasible.
-async fn assert_means(file: &str, names: &[&str], truth: impl Fn(&[f64]) -> Option<f64>) {
+pub async fn assert_means(file: &str, names: &[&str], truth: impl Fn(&[f64]) -> Option<f64>) {
     let mut model = read(file);
     // After the reading, so that it is a test of the rows and not of how the solver treats an open side.
     for variable in &mut model.variables {
@@ -288,9 +288,8 @@ fn what_has_no_exact_form_is_refused_by_name() {
         mps("CSECTION it 0 PEXP\n    x\n    y\n    z"),
         mof_variables(&["x", "y", "z"], json!({"type": "ExponentialCone"})),
         call("log", json!(["x"])),
-        call("*", json!(["x", "y", "z"])),
-        call("/", json!([1, "x"])),
-        call("^", json!(["x", 0.5])),
+        call("^", json!([2, "x"])),
+        call("^", json!(["x", 0.123_456_7])),
     ] {
         assert_refused(try_read(&file), "unsupported_feature", &["`it`"]);
     }

@@ -8,7 +8,9 @@ use serde::{Deserialize, Serialize};
 
 use super::null_as_default;
 use super::object::objects;
+use crate::formats::decode::unpadded;
 use crate::formats::error::{Cause, Result};
+use crate::formats::nl::NameFiles;
 use crate::formats::{Format, Limits, decode_file};
 
 /// A model file, as either `text` or `base64`.
@@ -26,6 +28,12 @@ pub struct FileJson {
     /// The file's bytes in base64, for one that is gzipped or not in UTF-8.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub base64: Option<String>,
+    /// Of an .nl file: the text of its `.col` file, which names the variables.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub col: Option<String>,
+    /// Of an .nl file: the text of its `.row` file, which names the rows.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub row: Option<String>,
 }
 
 objects!(FileJson);
@@ -34,6 +42,10 @@ impl FileJson {
     /// In bytes, as sent.
     pub fn size(&self) -> usize {
         self.text.len() + self.base64.as_ref().map_or(0, String::len)
+    }
+
+    pub(super) fn names(&self) -> NameFiles<'_> {
+        NameFiles { col: self.col.as_deref().map(unpadded), row: self.row.as_deref().map(unpadded) }
     }
 
     /// `text` is decoded already, whatever encoding it declares.

@@ -122,7 +122,7 @@ impl BlockJson {
             let text = file.content(limits)?;
             growth.text += text.len();
             at_most(growth.text, limits.bytes, "bytes in all files after decompression")?;
-            read_text(&text, file.format, limits)
+            read_text(&text, file.format, file.names(), limits)
         };
         let stated = match (&self.model, &self.file) {
             (Some(model), None) if model.general.is_empty() => {
@@ -185,7 +185,7 @@ impl From<&Block> for BlockJson {
         Self {
             name: block.name.clone(),
             first_stage: block.first_stage_names().map(str::to_owned).collect(),
-            unfix: None,
+            unfix: block.fixings_are_meant.then_some(false),
             missing: None,
             weight: Some(block.weight),
             model: Some((&block.model).into()),

@@ -1,4 +1,4 @@
-//! The quadratic subset of MathOptFormat, JuMP's own: each constraint puts a function in a set.
+//! The algebraic subset of MathOptFormat, JuMP's own: each constraint puts a function in a set.
 //!
 //! Variables are free until a constraint bounds them. A quadratic function is ½xᵀQx + aᵀx + b, where a
 //! term off the diagonal stands for its mirror image too.

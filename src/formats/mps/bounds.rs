@@ -138,6 +138,8 @@ impl<'a> Reader<'a> {
         for (j, column) in self.columns.iter().enumerate() {
             let variable = &mut self.builder.model.variables[j];
             (variable.lower, variable.upper) = match (column.lower, column.upper) {
+                // Xpress leaves out the threshold of a semi-continuous variable if that is 1.
+                (None, Some(upper)) if self.is_from_xpress && column.semicontinuous.is_some() => (1.0, upper),
                 // Two old conventions: a marked integer with no bound at all lies in [0, 1], and a
                 // negative upper bound removes the default lower one.
                 (None, None) if variable.is_integer() => (0.0, 1.0),

@@ -44,6 +44,7 @@ struct Reader<'a> {
     columns: Vec<Column<'a>>,
     within_integer_markers: bool,
     is_from_pyomo: bool,
+    is_from_xpress: bool,
     escapes_names: bool,
     /// The name of the set that this section's records belong to.
     set: Option<&'a str>,
@@ -114,6 +115,7 @@ impl<'a> Reader<'a> {
             columns: Vec::new(),
             within_integer_markers: false,
             is_from_pyomo: false,
+            is_from_xpress: false,
             escapes_names: false,
             set: None,
             side_set: None,
@@ -170,6 +172,7 @@ impl<'a> Reader<'a> {
             return;
         }
         self.is_from_pyomo |= line.contains("Pyomo MPS Writer");
+        self.is_from_xpress |= line.contains("FICO Xpress");
         self.escapes_names |= line.contains(ESCAPE_NOTICE);
         if let Some(sense) = line.trim().strip_prefix("*SENSE:").and_then(sense) {
             self.builder.model.sense = sense;

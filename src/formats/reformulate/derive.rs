@@ -2,7 +2,7 @@
 //!
 //! They rest on the constraints that are being restated too. So they can size a row, but never make one redundant.
 
-use crate::formats::construct::{Construct, Function, General, Order};
+use crate::formats::construct::{Construct, Function, General, Operation, Order};
 use crate::formats::limits::widened;
 use crate::model::written::noise_in;
 use crate::model::{Constraint, Expression, Model, Sense, Variable, VariableKind};
@@ -35,6 +35,12 @@ pub(super) fn stated(variable: &Variable) -> Interval {
     }
 }
 
+/// Of the members that are not negative. The margin covers the rounding of `powf` and of its exponent.
+fn root(range: Interval, degree: u32) -> Interval {
+    let of = |value: f64| value.max(0.0).powf(1.0 / f64::from(degree));
+    Interval::new(of(range.lower) * (1.0 - 1e-12), of(range.upper) * (1.0 + 1e-12))
+}
+
 /// The range of each term: the linear ones in order, then the products and the constant.
 fn terms(body: &Expression, of: impl Fn(usize) -> Interval + Copy) -> impl Iterator<Item = Interval> {
     let linear = body.linear.iter().map(move |&(j, a)| of(j) * number(a));
@@ -49,8 +55,16 @@ pub(super) fn excess(sign: f64, body: &Expression, side: f64, of: impl Fn(usize)
 }
 
 impl Bounds {
-    pub fn derive(model: &Model, generals: &[General]) -> Self {
+    /// What follows from the variables' own bounds alone, and so holds at infeasible points too.
+    pub fn of_definitions(model: &Model, generals: &[General]) -> Self {
         let mut bounds = Self { of: model.variables.iter().map(stated).collect(), changed: true };
+        let algebraic = generals.iter().filter(|general| general.construct.operation().is_some());
+        algebraic.for_each(|general| bounds.follow_construct(&general.construct));
+        bounds
+    }
+
+    pub fn derive(model: &Model, generals: &[General]) -> Self {
+        let mut bounds = Self { changed: true, ..Self::of_definitions(model, generals) };
         for sweep in 0..SWEEPS {
             if !std::mem::take(&mut bounds.changed) {
                 break;
@@ -107,6 +121,12 @@ impl Bounds {
                 let stays_within = ranges().all(|range| range.intersect(corners) == range);
                 points.0.iter().map(|&(_, y)| number(y)).reduce(Interval::hull).filter(|_| stays_within)
             }
+            Function::Algebraic(Operation::Value) => ranges().next(),
+            Function::Algebraic(Operation::Quotient) => {
+                let (numerator, denominator) = (self.range(&operands[0]), self.range(&operands[1]));
+                (!denominator.contains(0.0)).then(|| numerator / denominator)
+            }
+            &Function::Algebraic(Operation::Root(degree)) => ranges().next().map(|range| root(range, degree)),
             Function::And | Function::Or => None,
         };
         self.narrow(result, range.unwrap_or(Interval::REALS));

@@ -3,6 +3,7 @@
 //! Readers only record them. They are restated once the model is whole, since a big M comes from the
 //! bounds that all the rows imply, and an added name must avoid all the user's.
 
+mod algebraic;
 mod cone;
 mod derive;
 mod disjunction;
@@ -46,6 +47,7 @@ fn restate(builder: &mut Builder<'_>, generals: &[General]) -> Result<()> {
     }
     builder.model.objective.linear.retain(|&(j, _)| !is_repriced[j]);
 
+    let sides = algebraic::sides(&builder.model, generals);
     let mut conditional = Vec::new();
     for (row, is_conditional) in
         std::mem::take(&mut builder.model.constraints).into_iter().zip(is_conditional)
@@ -59,7 +61,7 @@ fn restate(builder: &mut Builder<'_>, generals: &[General]) -> Result<()> {
     }
     let bounds = Bounds::derive(&builder.model, generals);
     let mut writer = Writer::new(builder, bounds);
-    for general in generals {
+    for (general, sides) in generals.iter().zip(sides) {
         writer.open(&general.name);
         let written = match general.construct {
             Construct::Indicator { switch, value, row } => {
@@ -73,6 +75,7 @@ fn restate(builder: &mut Builder<'_>, generals: &[General]) -> Result<()> {
             Construct::PiecewiseCost { variable, ref points } => writer.piecewise_cost(variable, points),
             Construct::Definition { result, ref function, ref operands } => match function {
                 Function::Extremum(sense) => writer.extremum(result, *sense, operands),
+                &Function::Algebraic(operation) => writer.operation(result, operation, operands, sides),
                 Function::And => writer.logic(result, operands, true),
                 Function::Or => writer.logic(result, operands, false),
                 Function::Norm(order) => writer.norm(result, *order, operands),

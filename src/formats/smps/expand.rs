@@ -90,7 +90,9 @@ pub(super) fn instance(
             expansion.descend(&mut builder, &branch, 1, 1.0, "").and_then(|()| reformulate::finish(builder));
         let model = model.map_err(|error| error.within(format_args!("scenario {}", Quoted(&name))))?;
         budget.spend(&model)?;
-        blocks.push(Block::new(name, (0..linking.len()).collect(), branch.probability, model));
+        let block = Block::new(name, (0..linking.len()).collect(), branch.probability, model);
+        // A scenario is part of one whole model, so nothing in it is left over from a trial.
+        blocks.push(Block { fixings_are_meant: !block.fixings().is_empty(), ..block });
     }
     Ok(Instance { blocks, master: Some(master), risk: None })
 }

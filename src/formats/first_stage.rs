@@ -52,6 +52,7 @@ impl<S: AsRef<str>> FirstStage<'_, S> {
             let (lower, upper, kind) = (f64::NEG_INFINITY, f64::INFINITY, VariableKind::Continuous);
             model.variables.push(Variable { name: name.to_owned(), lower, upper, kind });
         }
+        selected.iter().try_for_each(|&j| limits.check_first_stage_name(&model.variables[j].name))?;
         if self.unfix {
             selected.iter().for_each(|&j| unfix(&mut model.variables[j]));
         }

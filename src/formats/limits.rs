@@ -1,6 +1,6 @@
 //! How much input is accepted.
 
-use super::error::{Cause, Result};
+use super::error::{Cause, Quoted, Result};
 use crate::model::{Constraint, Model, Variable};
 
 /// A number of this size or more stands for infinity, as in most solvers.
@@ -71,6 +71,12 @@ impl Limits {
 
     pub(super) fn check_memory(&self, bytes: usize) -> Result<()> {
         at_most(bytes, self.memory(), "bytes of memory for one body; send the blocks one at a time")
+    }
+
+    /// A curved cut spells a first-stage name once for each other one.
+    pub(super) fn check_first_stage_name(&self, name: &str) -> Result<()> {
+        let limit = if *self == Self::NONE { usize::MAX } else { 1024 };
+        at_most(name.len(), limit, "bytes in a first-stage name").map_err(|error| error.within(Quoted(name)))
     }
 
     /// A short file can repeat a long name in millions of terms, all of which the JSON form spells out.

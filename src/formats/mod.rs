@@ -40,5 +40,6 @@ pub use error::{Fault, FormatError};
 pub use first_stage::{FirstStage, Missing};
 pub use format::Format;
 pub use limits::{INFINITE, Limits, widened};
+pub use names::row_label;
 pub use read::read_model;
 pub use write::{write_lp, write_mps};

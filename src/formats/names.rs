@@ -25,7 +25,8 @@ pub(super) fn label_of(name: &str) -> &str {
     name.char_indices().nth(LONGEST_LABEL).map_or(name, |(end, _)| &name[..end])
 }
 
-pub(super) fn row_label(name: Option<&str>, position: usize) -> String {
+/// A row in words: by its name, or else by its position.
+pub fn row_label(name: Option<&str>, position: usize) -> String {
     name.map_or_else(|| format!("constraints[{position}]"), |name| format!("row {}", Quoted(name)))
 }
 

@@ -126,3 +126,16 @@ fn the_files_of_an_instance_share_the_limit_on_bytes() {
     let limits = Limits { bytes: 1000, ..Limits::default() };
     assert_refused(instance.to_instance(&limits), "too_large", &["block `b`", "all files"]);
 }
+
+#[test]
+fn a_first_stage_name_is_short_unless_it_is_stored() {
+    let block =
+        json!({"name": "b", "first_stage": ["*"], "model": {"variables": [{"name": "x".repeat(1025)}]}});
+    let instance: InstanceJson = serde_json::from_value(json!({"blocks": [block]})).unwrap();
+    assert_refused(
+        instance.to_instance(&Limits::default()),
+        "too_large",
+        &["1024 bytes in a first-stage name"],
+    );
+    assert_eq!(instance.to_stored_instance().unwrap().blocks[0].first_stage, [0]);
+}

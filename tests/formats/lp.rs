@@ -214,7 +214,8 @@ fn xpress_writes_one_model_in_two_formats() {
         let model = read(fixture(name));
         let mut variables = variables(&model);
         variables.sort();
-        (variables, model.sense, model.objective.constant, model.constraints.len())
+        let own_rows = rows(&model).iter().filter(|row| !row.starts_with("__")).count();
+        (variables, model.sense, model.objective.constant, own_rows)
     };
     let (lp, mps) = (summary("xpress.lp"), summary("xpress.mps"));
     assert_eq!((&lp.0, lp.1, lp.2, lp.3), (&mps.0, mps.1, mps.2, mps.3 + 1));

@@ -10,6 +10,7 @@ mod deadline;
 pub mod interval;
 pub mod lp;
 mod matrix;
+mod ordering;
 pub mod projection;
 pub mod simd;
 pub mod spectrum;

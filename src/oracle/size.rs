@@ -3,15 +3,14 @@
 use super::components::components;
 use super::relaxation::is_dense;
 use crate::model::{Model, ModelError};
+use crate::numerics::squares::{DENSE_ORDER, Symmetric};
 
 /// Of a relaxation. Memory is linear in these, at about a kilobyte for each column or row.
 const COLUMNS: usize = 1_000_000;
 const ROWS: usize = 1_000_000;
 const ENTRIES: usize = 10_000_000;
-/// The restricted dual is square in these,
-const FIRST_STAGE: usize = 2_000;
-/// and the factorisation of a quadratic form in these.
-const DENSE_ORDER: usize = 1_000;
+/// Each is a slope of every cut.
+const FIRST_STAGE: usize = 50_000;
 
 pub fn check(model: &Model, first_stage: &[usize]) -> Result<(), ModelError> {
     at_most("first-stage variables", first_stage.len(), FIRST_STAGE)?;
@@ -29,11 +28,15 @@ pub fn check(model: &Model, first_stage: &[usize]) -> Result<(), ModelError> {
 pub fn check_form(quadratic: &[(usize, usize, f64)], rows: usize) -> Result<usize, ModelError> {
     let mut columns = 0;
     for component in components(quadratic) {
-        let dense = is_dense(&component, rows);
-        if dense || component.has_diagonal(1.0) || component.has_diagonal(-1.0) {
-            at_most("variables in one quadratic form", component.variables.len(), DENSE_ORDER)?;
+        let (order, dense) = (component.variables.len(), is_dense(&component, rows));
+        let may_be_convex = component.has_diagonal(1.0) || component.has_diagonal(-1.0);
+        if order > DENSE_ORDER
+            && (dense || may_be_convex)
+            && !Symmetric::new(&component.variables, &component.terms, 1.0).can_be_factored()
+        {
+            at_most("variables in one quadratic form with a dense factor", order, DENSE_ORDER)?;
         }
-        columns += if dense { 2 * component.variables.len() } else { component.terms.len() };
+        columns += if dense && order <= DENSE_ORDER { 2 * order } else { component.terms.len() };
     }
     at_most("variables and products", columns, COLUMNS).map(|()| columns)
 }

@@ -11,6 +11,7 @@ use nalgebra::DMatrix;
 
 use super::{ConicProgram, MatrixCone, Row, VectorCone};
 use crate::numerics::Deadline;
+use crate::numerics::ordering::minimum_degree;
 
 #[derive(Clone, Debug)]
 pub struct Solution {
@@ -76,17 +77,9 @@ impl ConicProgram {
     /// The entries of the factor that each iteration computes, and the multiplications that it takes.
     pub fn factorisation(&self) -> (usize, usize) {
         let (n, order) = (self.c.len(), self.c.len() + self.b.len());
-        let diagonal = (0..order).map(|k| (k, k, 1.0));
-        let entries: Vec<_> = self
-            .a
-            .iter()
-            .map(|&(i, j, a)| (n + i, j, a))
-            .chain(self.p.iter().copied())
-            .chain(diagonal)
-            .collect();
-        let pattern = compressed(order, order, &entries);
-        let ordered = amd::order(order, &pattern.colptr, &pattern.rowval, &amd::Control::default());
-        ordered.map_or((usize::MAX, usize::MAX), |(.., info)| (order + info.lnz, info.n_mult_subs_ldl))
+        let of_rows = self.a.iter().map(|&(i, j, _)| (n + i, j));
+        let ordering = minimum_degree(order, of_rows.chain(self.p.iter().map(|&(i, j, _)| (i, j))));
+        (ordering.entries, ordering.multiplications)
     }
 
     fn run(&self, deadline: Deadline, tolerance: Option<f64>) -> Result<Solution, Failure> {

@@ -3,6 +3,7 @@
 //! Two dual simplex engines stand behind [`Lp`], a dense one for small programs and a sparse one for the
 //! rest. They only propose: every bound, refutation and tightened box comes from `proof`.
 
+mod curvature;
 mod dense;
 mod form;
 mod lu;
@@ -15,6 +16,7 @@ mod tests;
 mod vertex;
 
 use std::mem::take;
+use std::sync::Arc;
 
 pub use form::{Form, Forms};
 pub use proof::Strict;
@@ -62,6 +64,8 @@ struct State {
     x: Aligned,
     cost: Aligned,
     constant: f64,
+    /// (j, μⱼ), ascending, of a term Σ μⱼ·xⱼ² in the objective that only proofs see.
+    curvature: Option<Arc<[(usize, f64)]>>,
     value: f64,
     /// How far off the bound may be, and so how far a multiplier may be on the wrong side.
     precision: f64,
@@ -125,11 +129,6 @@ impl Workspace {
     pub fn reduced_costs(&self) -> Option<impl Fn(usize) -> Interval> {
         (!self.prover.has_mended).then_some(|j| self.prover.residual(j))
     }
-
-    /// Right after a refutation: by how much its sum of rows is violated, and that sum's slopes in these columns.
-    pub fn refutation(&self, columns: &[usize]) -> (f64, Vec<f64>) {
-        (self.prover.violation, columns.iter().map(|&j| self.prover.residual(j).middle()).collect())
-    }
 }
 
 impl State {
@@ -153,7 +152,7 @@ impl State {
         bounds.clone_from(&other.bounds);
         x.copy_from(&other.x);
         cost.copy_from(&other.cost);
-        *self = Self { bounds, x, cost, ..*other };
+        *self = Self { bounds, x, cost, curvature: other.curvature.clone(), ..*other };
     }
 
     /// For weight·(the objective).
@@ -261,9 +260,15 @@ impl Lp {
         let state = either!(&mut self.0, engine => &mut engine.state);
         state.cost[..cost.len()].copy_from_slice(cost);
         let size = cost.iter().fold(1e-100, |size: f64, c| size.max(c.abs()));
-        (state.constant, state.precision) = (constant, precision);
+        (state.constant, state.precision, state.curvature) = (constant, precision, None);
         state.dual_tolerance = (0.01 * precision).min(1e-9 * size).max(1e-15 * size);
         either!(&mut self.0, engine => engine.reprice(forms, work));
+    }
+
+    /// After [`Self::set_cost`]: the objective is higher by Σ μⱼ·xⱼ², for these (j, μⱼ > 0) in ascending order.
+    pub fn set_curvature(&mut self, curvature: Vec<(usize, f64)>) {
+        let state = either!(&mut self.0, engine => &mut engine.state);
+        state.curvature = (!curvature.is_empty()).then(|| curvature.into());
     }
 
     pub fn set_box(&mut self, bounds: &[Interval]) {
@@ -382,7 +387,9 @@ impl Lp {
     /// unless it moves one of the `strict` columns.
     pub fn proven_bound(&self, strict: &[Strict], forms: &Forms, work: &mut Workspace) -> f64 {
         let enough = self.value() - 0.01 * self.state().precision;
-        self.prove(Claim { strict, ..self.state().claim(1.0, forms) }, enough, work)
+        let claim = Claim { strict, ..self.state().claim(1.0, forms) };
+        let bound = self.prove(claim, enough, work);
+        self.raised_by_curvature(claim, bound, enough, work)
     }
 
     /// ν and slopes such that the objective is at least ν + Σ slopeⱼ·xⱼ, whatever the box says of these columns.
@@ -399,9 +406,23 @@ impl Lp {
         let mended = work.prover.bound_as_given(claim, rows.clone()) < enough;
         let mut bounds = self.bounds().to_vec();
         columns.iter().for_each(|&j| bounds[j] = Interval::ZERO);
-        let enough = if mended { f64::INFINITY } else { f64::NEG_INFINITY };
-        let constant = work.prover.bound(Claim { bounds: &bounds, ..claim }, rows, enough);
-        (constant, columns.iter().map(|&j| work.prover.residual(j)).collect())
+        let claim = Claim { bounds: &bounds, ..claim };
+        let slopes = |prover: &Prover| columns.iter().map(|&j| prover.residual(j)).collect::<Vec<_>>();
+        let within_box = |(constant, slopes): &(f64, Vec<Interval>)| {
+            let held = slopes.iter().zip(columns).map(|(&slopes, &j)| slopes * self.bounds()[j]);
+            (held.sum::<Interval>() + *constant).lower
+        };
+        let wanted = if mended { f64::INFINITY } else { f64::NEG_INFINITY };
+        let linear = (work.prover.bound(claim, rows.clone(), wanted), slopes(&work.prover));
+        let Some(curvature) = self.state().curvature.as_ref().filter(|_| within_box(&linear) < enough) else {
+            return linear;
+        };
+        // The box says nothing of these columns, so their curvature must stay out of the proof.
+        let mut is_held = vec![false; bounds.len()];
+        columns.iter().for_each(|&j| is_held[j] = true);
+        let curvature: Vec<_> = curvature.iter().copied().filter(|&(j, _)| !is_held[j]).collect();
+        let curved = (curvature::bound(&mut work.prover, claim, rows, &curvature), slopes(&work.prover));
+        if within_box(&curved) > within_box(&linear) { curved } else { linear }
     }
 
     /// Whether multipliers from anywhere prove that their rows have no point in the box.
@@ -422,9 +443,10 @@ impl Lp {
         let room = if cutoff.is_finite() { cutoff - self.value() } else { 0.0 };
         let enough =
             self.value().min(cutoff + self.state().precision) - 0.005 * room.max(self.state().precision);
-        let bound = self.prove(Claim { strict, ..self.state().claim(1.0, forms) }, enough, work);
+        let claim = Claim { strict, ..self.state().claim(1.0, forms) };
+        let bound = self.prove(claim, enough, work);
         work.prover.tighten(above(cutoff - bound), bounds);
-        bound
+        self.raised_by_curvature(claim, bound, enough, work)
     }
 
     /// Shrinks `bounds`, a copy of the box, by the objective alone: no term can take more than the others leave.
@@ -454,6 +476,15 @@ impl Lp {
 
     pub fn memory(&self) -> usize {
         size_of::<Self>() + either!(&self.0, engine => engine.state.memory() + engine.memory())
+    }
+
+    #[inline(always)]
+    fn raised_by_curvature(&self, claim: Claim, bound: f64, enough: f64, work: &mut Workspace) -> f64 {
+        let Some(curvature) = self.state().curvature.as_ref().filter(|_| bound < enough) else {
+            return bound;
+        };
+        either!(&self.0, engine => curvature::bound(&mut work.prover, claim, engine.active_rows(), curvature))
+            .max(bound)
     }
 
     #[inline(always)]

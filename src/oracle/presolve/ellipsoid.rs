@@ -4,7 +4,7 @@
 
 use crate::model::Expression;
 use crate::numerics::Interval;
-use crate::numerics::squares::Squares;
+use crate::numerics::squares::Symmetric;
 use crate::oracle::components::{Component, components};
 use crate::oracle::problem::{Constraint, Problem};
 
@@ -35,9 +35,9 @@ fn diagonal_below(component: &Component, sign: f64) -> Option<Vec<f64>> {
     if component.variables.len() < 2 || !component.has_diagonal(sign) {
         return None;
     }
-    let q = component.matrix(sign);
+    let q = Symmetric::new(&component.variables, &component.terms, sign);
     [0.5, 0.1, 1e-2, 1e-4, 1e-6, 1e-8].into_iter().find_map(|delta| {
-        let squares = Squares::if_convex(&q, (q.diagonal() * delta).as_slice())?;
+        let squares = q.squares(&q.diagonal().iter().map(|d| delta * d).collect::<Vec<_>>())?;
         squares.diagonal.iter().all(|&d| d > 0.0).then_some(squares.diagonal)
     })
 }

@@ -4,6 +4,7 @@
 //! a column and tangents of its own, after Vielma, Dunning, Huchette and Lubin.
 
 use super::Relaxation;
+use super::lift::squared_norm;
 use super::term::{Ratio, Shape, Sides};
 use crate::model::Expression;
 use crate::model::written::NOISE;
@@ -61,13 +62,13 @@ impl Relaxation {
                 continue;
             }
             let own = self.convex_squares(part, 1.0).filter(|own| own.diagonal.iter().all(|&d| d >= 0.0))?;
-            let entries = |form: &[f64]| part.variables.iter().copied().zip(form.iter().copied()).collect();
+            let entries = |form: &[(usize, f64)]| form.iter().map(|&(k, f)| (part.variables[k], f)).collect();
             squares.extend(own.forms.iter().map(|form| Square {
                 weight: 1.0,
-                entries: entries(form.as_slice()),
+                entries: entries(form),
                 offset: 0.0,
             }));
-            let largest = own.forms.iter().map(|form| form.norm_squared()).fold(0.0, f64::max);
+            let largest = own.forms.iter().map(|form| squared_norm(form)).fold(0.0, f64::max);
             let diagonal = part.variables.iter().zip(own.diagonal).filter(|(_, d)| *d > 1e-9 * largest);
             squares.extend(diagonal.map(|(&j, weight)| Square {
                 weight,

@@ -2,9 +2,11 @@
 //!
 //! A convex form becomes a sum of squares of linear forms, which tangents make exact without
 //! branching. Any other gets a column for each product, unless those are too many: then it is made
-//! convex by adding squares, and only those are relaxed.
+//! convex by adding squares, and only those are relaxed. A form that is convex in its unbounded variables
+//! becomes squares and a Schur complement in the bounded ones, since no product of unbounded factors has a bound.
 
 use std::collections::hash_map::Entry;
+use std::mem::take;
 
 use nalgebra::DMatrix;
 
@@ -15,7 +17,7 @@ use crate::model::Expression;
 use crate::numerics::Interval;
 use crate::numerics::interval::{power_of_two, sum_error};
 use crate::numerics::lp::Row;
-use crate::numerics::squares::{Squares, largest_shift};
+use crate::numerics::squares::{DENSE_ORDER, Squares, Symmetric, largest_shift};
 use crate::oracle::components::{Component, components};
 use crate::oracle::enclosure::{Enclosure, FAR, product_range};
 use crate::oracle::problem::{Constraint, Problem};
@@ -27,6 +29,9 @@ const PRODUCTS_PER_VARIABLE: usize = 7;
 const MANY_PRODUCTS_WITHOUT_ROWS: usize = 150;
 /// With fewer variables, a column for each product costs hardly more than the squares.
 const FULL_FROM: usize = 6;
+/// The share of an unbounded variable's square that stays out of the factor, so that rounding leaves some curvature.
+/// The relaxation loses it, so a form in more than a hundred variables keeps less, down to a hundredth.
+const MARGIN: f64 = 1e-11;
 
 pub fn is_dense(component: &Component, rows: usize) -> bool {
     let many = if rows == 0 { MANY_PRODUCTS_WITHOUT_ROWS } else { MANY_PRODUCTS };
@@ -72,6 +77,7 @@ impl Relaxation {
     }
 
     /// A linear function of the columns that is at most sign·expression wherever they have their true values.
+    /// Its only quadratic terms are slight positive squares of unbounded variables, which may be dropped.
     pub(super) fn lift_from_below(
         &mut self,
         expression: &Expression,
@@ -82,10 +88,18 @@ impl Relaxation {
         for component in components(&expression.quadratic) {
             match self.squares_of(&component, sign, problem) {
                 Some(squares) => self.add_squares(&mut sum, &component.variables, &squares, problem),
-                None => component
-                    .terms
-                    .iter()
-                    .for_each(|&(i, j, c)| self.add_product(&mut sum, i, j, sign * c, problem)),
+                None => match self.schur_complement(&component, sign) {
+                    Some((squares, complement)) => {
+                        self.add_squares(&mut sum, &component.variables, &squares, problem);
+                        let rest = self.lift_from_below(&complement, 1.0, problem);
+                        sum.constant += rest.constant;
+                        sum.linear.extend(rest.linear);
+                    }
+                    None => component
+                        .terms
+                        .iter()
+                        .for_each(|&(i, j, c)| self.add_product(&mut sum, i, j, sign * c, problem)),
+                },
             }
         }
         sum
@@ -104,7 +118,7 @@ impl Relaxation {
         }
         let all_binary = variables.iter().all(|&j| problem.is_binary(j));
         let own = if all_binary { None } else { self.convex_squares(component, sign) };
-        if variables.iter().any(|&j| problem.bounds[j].magnitude() > FAR) {
+        if variables.len() > DENSE_ORDER || variables.iter().any(|&j| self.is_far(j)) {
             return own;
         }
         if own.is_some() && variables.iter().all(|&j| self.switches[j].is_some()) {
@@ -133,25 +147,55 @@ impl Relaxation {
         Squares::new(&q, &shift)
     }
 
-    /// The squares of a convex form. Those that are left over on far ranges are not negative.
+    fn is_far(&self, j: usize) -> bool {
+        self.bounds[j].magnitude() > FAR
+    }
+
+    /// The squares of a convex form.
     pub(super) fn convex_squares(&self, component: &Component, sign: f64) -> Option<Squares> {
-        let q = component.has_diagonal(sign).then(|| component.matrix(sign))?;
-        let is_far = |k: usize| self.bounds[component.variables[k]].magnitude() > FAR;
-        let margin: Vec<f64> =
-            (0..q.nrows()).map(|k| if is_far(k) { 1e-11 * q[(k, k)] } else { 0.0 }).collect();
-        let with_margin = margin.iter().any(|&d| d > 0.0).then(|| Squares::if_convex(&q, &margin)).flatten();
-        let mut squares =
-            match with_margin.filter(|own| (0..q.nrows()).all(|k| !is_far(k) || own.diagonal[k] >= 0.0)) {
-                Some(squares) => squares,
-                None => Squares::if_convex(&q, &vec![0.0; q.nrows()])?,
-            };
+        let Component { variables, terms } = component;
+        let q = component.has_diagonal(sign).then(|| Symmetric::new(variables, terms, sign))?;
+        self.eliminate(&q, variables, &vec![false; variables.len()])
+    }
+
+    /// Of a form that is convex in its unbounded variables: squares that hold them all, and the form in the others
+    /// that is left. As many variables as can be go into the squares, where they need no branching.
+    fn schur_complement(&self, component: &Component, sign: f64) -> Option<(Squares, Expression)> {
+        let Component { variables, terms } = component;
+        let has_far = variables.len() > 1 && variables.iter().any(|&j| self.is_far(j));
+        let q = has_far.then(|| Symmetric::new(variables, terms, sign))?;
+        let unsquared: Vec<bool> = q.diagonal().iter().map(|&d| d <= 0.0).collect();
+        let bounded: Vec<bool> = variables.iter().map(|&j| !self.is_far(j)).collect();
+        if unsquared.iter().zip(&bounded).any(|(&unsquared, &bounded)| unsquared && !bounded) {
+            return None;
+        }
+        let mut choices = [unsquared, bounded].into_iter().filter(|kept| kept.contains(&true));
+        let (mut squares, kept) =
+            choices.find_map(|kept| Some((self.eliminate(&q, variables, &kept)?, kept)))?;
+        let mut quadratic = take(&mut squares.products);
+        quadratic
+            .extend((0..kept.len()).filter(|&k| kept[k]).map(|k| (k, k, take(&mut squares.diagonal[k]))));
+        quadratic.iter_mut().for_each(|(i, j, _)| (*i, *j) = (variables[*i], variables[*j]));
+        Some((squares, Expression { quadratic, ..Expression::default() }.normalised()))
+    }
+
+    /// [`Symmetric::squares_keeping`], such that rounding leaves no negative square on a far range.
+    fn eliminate(&self, q: &Symmetric, variables: &[usize], kept: &[bool]) -> Option<Squares> {
+        let (n, mut margin) = (variables.len(), vec![0.0; variables.len()]);
+        let far: Vec<usize> = (0..n).filter(|&k| self.is_far(variables[k])).collect();
+        if far.is_empty() {
+            return q.squares_keeping(&margin, kept);
+        }
+        let (diagonal, norms) = (q.diagonal(), q.column_norms());
+        far.iter().for_each(|&k| margin[k] = MARGIN * (100.0 / n as f64).clamp(0.01, 1.0) * diagonal[k]);
+        let definite =
+            q.squares_keeping(&margin, kept).filter(|own| far.iter().all(|&k| own.diagonal[k] >= 0.0));
+        let mut squares = definite.or_else(|| q.squares_keeping(&vec![0.0; n], kept))?;
         // A singular form is flat along its null space, as its author wrote it, whatever rounding leaves.
-        for (k, d) in squares.diagonal.iter_mut().enumerate().filter(|(k, _)| is_far(*k)) {
-            *d = if *d < 0.0 && *d >= -sum_error(4 * q.nrows(), 8.0 * q.column(k).lp_norm(1)) {
-                0.0
-            } else {
-                *d
-            };
+        for k in far {
+            if (-sum_error(4 * n.min(DENSE_ORDER), 8.0 * norms[k])..0.0).contains(&squares.diagonal[k]) {
+                squares.diagonal[k] = 0.0;
+            }
         }
         Some(squares)
     }
@@ -163,22 +207,31 @@ impl Relaxation {
         squares: &Squares,
         problem: &Problem,
     ) {
-        let mut largest: f64 = 0.0;
-        for form in &squares.forms {
-            let scale = power_of_two(form.norm());
-            let form = self.forms.add(variables.iter().zip(form.iter()).map(|(&j, f)| (j, f / scale)));
+        // For each variable, the largest coefficient of a square that holds it.
+        let mut largest = vec![0.0_f64; variables.len()];
+        for entries in &squares.forms {
+            let scale = power_of_two(squared_norm(entries).sqrt());
+            let form = self.forms.add(entries.iter().map(|&(k, f)| (variables[k], f / scale)));
             let range: Interval = self.forms.entries(form).map(|(j, f)| self.bounds[j] * f).sum();
             let column =
                 self.add_term(Shape::FormSquare(form), range.square(), Sides { low: true, high: false });
             sum.linear.push((column, Interval::point(scale * scale)));
-            largest = largest.max(scale * scale);
+            entries.iter().for_each(|&(k, _)| largest[k] = largest[k].max(scale * scale));
         }
-        for (&j, &d) in variables.iter().zip(&squares.diagonal) {
+        for ((&j, &d), largest) in variables.iter().zip(&squares.diagonal).zip(largest) {
             // What rounding leaves is a constant's worth, unless the box is vast.
-            if d.abs() > 1e-9 * largest || d * self.bounds[j].magnitude().powi(2) < -1e-9 {
-                self.add_product(sum, j, j, d, problem);
-            } else {
-                sum.constant += Interval::point((self.bounds[j].square() * d).lower);
+            let least = (self.bounds[j].square() * d).lower;
+            let is_term = d.abs() > 1e-9 * largest || least < -(1e-12 * largest).max(1e-9);
+            let curvature = match d > 0.0 && self.is_far(j) {
+                true if is_term => MARGIN * d,
+                true => d,
+                false => 0.0,
+            };
+            sum.quadratic.extend((curvature > 0.0).then_some((j, j, Interval::point(curvature))));
+            if is_term {
+                self.add_product(sum, j, j, (Interval::point(d) + -curvature).lower, problem);
+            } else if curvature == 0.0 {
+                sum.constant += Interval::point(least);
             }
         }
     }
@@ -215,4 +268,8 @@ impl Relaxation {
 fn linear_part(expression: &Expression, sign: f64) -> Enclosure {
     let linear = expression.linear.iter().map(|&(j, a)| (j, Interval::point(sign * a))).collect();
     Enclosure { linear, ..Enclosure::default() }
+}
+
+pub(super) fn squared_norm(entries: &[(usize, f64)]) -> f64 {
+    entries.iter().map(|(_, f)| f * f).sum()
 }

@@ -174,6 +174,7 @@ impl Relaxation {
             lp.set_horizon(self.horizon, &self.forms, work);
         }
         lp.set_cost(&cost, offset.lower, precision, &self.forms, work);
+        lp.set_curvature(rounded.quadratic.iter().map(|&(j, _, curvature)| (j, curvature)).collect());
         lp.refresh(&self.forms, work);
     }
 

@@ -47,8 +47,6 @@ pub struct Prover {
     sizes: Aligned,
     /// For each column, the least that its residual can add to the objective.
     least: Aligned,
-    /// The bound of the latest refutation.
-    pub violation: f64,
     /// The multipliers of the latest proof of infeasibility.
     farkas_ray: Vec<(Row, f64)>,
     /// Whether the latest call of `bound` found its multipliers wanting.
@@ -67,12 +65,12 @@ impl Prover {
 
     /// Whether the rows and the box of a claim with no weight have no point in common.
     pub fn refutes<'a>(&mut self, claim: Claim, rows: impl Multipliers<'a>) -> bool {
-        self.violation = self.bound(claim, rows.clone(), f64::MIN_POSITIVE);
-        if self.violation > 0.0 {
+        let violation = self.bound(claim, rows.clone(), f64::MIN_POSITIVE);
+        if violation > 0.0 {
             self.farkas_ray.clear();
             self.farkas_ray.extend(rows.filter(|(_, y)| *y != 0.0).map(|(row, y)| (*row, y)));
         }
-        self.violation > 0.0
+        violation > 0.0
     }
 
     pub fn bound_as_given<'a>(&mut self, claim: Claim, rows: impl Multipliers<'a>) -> f64 {

@@ -8,6 +8,8 @@ use crate::oracle::enclosure::{Enclosure, FAR};
 use crate::oracle::problem::Problem;
 
 const MANY_VARIABLES: usize = 200;
+/// Each variable that is tried takes a pass over its row, so a row longer than that gets this many tries.
+const TRIES_OF_A_LONG_ROW: usize = 8;
 
 /// variable = (side − rest) / coefficient.
 pub struct Definition {
@@ -39,27 +41,35 @@ pub fn substitute(
     let mut objective = Enclosure::default();
     objective.add(Interval::point(1.0), &Expression { linear: Vec::new(), ..cost.clone() });
 
-    let mut appearances = problem.linear_appearances();
+    let appearances = problem.linear_appearances();
+    // For each variable, the rows that still hold it.
+    let mut counts: Vec<usize> = appearances.iter().map(Vec::len).collect();
+    let (mut dropped, mut tries) = (vec![false; problem.rows.len()], vec![0; problem.rows.len()]);
     let mut definitions = Vec::new();
     let mut waiting: Vec<usize> = (0..problem.len()).collect();
     // Free variables go first, for they take their rows with them.
     waiting.sort_by_key(|&j| stated[j] == Interval::REALS);
     while let Some(j) = waiting.pop() {
-        let &[(r, a)] = &appearances[j][..] else { continue };
-        if !eligible(j) || problem.integer[j] || problem.bounds[j].is_point() {
+        if counts[j] != 1 || !eligible(j) || problem.integer[j] || problem.bounds[j].is_point() {
             continue;
         }
+        let Some(&(r, a)) = appearances[j].iter().find(|&&(r, _)| !dropped[r]) else { continue };
         let row = &mut problem.rows[r];
         let Some(side) = defining_side(row.sides, row.equality, a, slopes[j], stated[j]) else { continue };
+        // Where the variable's bounds keep a linear row anyway, nothing is gained in a large problem.
+        let pointless = row.body.is_linear() && stated[j] != Interval::REALS && slopes.len() > MANY_VARIABLES;
+        let is_long = row.body.linear.len() + row.body.quadratic.len() > MANY_VARIABLES;
+        if pointless || (is_long && tries[r] == TRIES_OF_A_LONG_ROW) {
+            continue;
+        }
+        tries[r] += 1;
         let largest = row.body.linear.iter().fold(0.0, |largest: f64, term| largest.max(term.1.abs()));
         // cⱼ·zⱼ = factor·(rest − side). A rounded coefficient is harmless only on a short range.
         let factor = -slopes[j].over(a);
         let harmless = |&(k, b): &(usize, f64)| {
             k == j || problem.bounds[k].magnitude() <= FAR || (slopes[k] + factor * b).is_point()
         };
-        // Where the variable's bounds keep a linear row anyway, nothing is gained in a large problem.
-        let pointless = row.body.is_linear() && stated[j] != Interval::REALS && slopes.len() > MANY_VARIABLES;
-        if pointless || a.abs() < 1e-9 * largest || !row.body.linear.iter().all(harmless) {
+        if a.abs() < 1e-9 * largest || !row.body.linear.iter().all(harmless) {
             continue;
         }
 
@@ -68,7 +78,7 @@ pub fn substitute(
         objective.quadratic.extend(row.body.quadratic.iter().map(|&(i, k, c)| (i, k, factor * c)));
         objective.constant += -(factor * side);
         slopes[j] = Interval::ZERO;
-        appearances[j].clear();
+        counts[j] = 0;
         definitions.push(Definition {
             variable: j,
             coefficient: a,
@@ -78,9 +88,10 @@ pub fn substitute(
 
         (row.sides, row.equality) = (side - stated[j] * a, false);
         if row.sides == Interval::REALS {
+            dropped[r] = true;
             for (k, _) in std::mem::take(&mut row.body).linear {
-                appearances[k].retain(|&(other, _)| other != r);
-                waiting.push(k);
+                counts[k] -= 1;
+                waiting.extend((counts[k] == 1).then_some(k));
             }
         }
     }

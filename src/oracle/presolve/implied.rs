@@ -2,27 +2,21 @@
 //!
 //! A coefficient stands for every number that its author may have meant, so no bound owes itself to rounding.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 use crate::numerics::{Deadline, Interval};
 use crate::oracle::Infeasible;
 use crate::oracle::problem::{Constraint, DATA_TOLERANCE, Problem, as_meant, integers_within};
 
-/// Passes over the rows once every bound that can be finite is. Later ones gain ever less.
+/// Passes over all the rows. Later ones would gain ever less.
 const PASSES: usize = 8;
+/// Following the bounds that are newly finite may then take as much work as this many passes.
+const SPREADING_PASSES: usize = 32;
 /// Each takes a pass over its row.
 const MOST_GATHERED: usize = 50;
 /// Up to this many rows take no time to speak of.
 const FEW_ROWS: usize = 1_000;
 const EMPTY: Interval = Interval::new(f64::INFINITY, f64::NEG_INFINITY);
-
-#[derive(Clone, Copy, Default, PartialEq, PartialOrd)]
-enum Progress {
-    #[default]
-    None,
-    Narrower,
-    NewlyFinite,
-}
 
 /// Tightens the problem's box by its rows and by `extra` ones.
 pub fn tighten(problem: &mut Problem, extra: &[Constraint], deadline: &Deadline) -> Result<(), Infeasible> {
@@ -32,11 +26,12 @@ pub fn tighten(problem: &mut Problem, extra: &[Constraint], deadline: &Deadline)
     let changed = vec![0; problem.len()];
     let (bounds, integer) = (&mut problem.bounds, &problem.integer);
     let mut state =
-        Tightening { bounds, integer, progress: Progress::None, pass: 0, changed, sums: Vec::new() };
+        Tightening { bounds, integer, pass: 0, changed, newly_finite: Vec::new(), sums: Vec::new() };
     let rows: Vec<_> = problem.rows.iter().chain(extra).map(|row| (row, parts(row))).collect();
-    loop {
+    for pass in 0..PASSES {
+        state.pass = pass;
+        state.newly_finite.clear();
         // Forwards and then backwards, so that a chain of rows takes one pass in either order.
-        let pass = state.pass;
         for (row, parts) in
             (0..rows.len()).map(|k| &rows[if pass.is_multiple_of(2) { k } else { rows.len() - 1 - k }])
         {
@@ -44,14 +39,12 @@ pub fn tighten(problem: &mut Problem, extra: &[Constraint], deadline: &Deadline)
                 state.use_row(row, parts)?;
             }
         }
-        state.pass += 1;
-        let in_time = || (state.pass < PASSES && rows.len() < FEW_ROWS) || !deadline.passed();
-        match std::mem::take(&mut state.progress) {
-            Progress::NewlyFinite if in_time() => {}
-            Progress::Narrower if state.pass < PASSES && !deadline.passed() => {}
-            _ => return Ok(()),
+        let is_urgent = !state.newly_finite.is_empty() && rows.len() < FEW_ROWS;
+        if !state.changed.contains(&(pass + 1)) || (!is_urgent && deadline.passed()) {
+            return Ok(());
         }
     }
+    state.spread_finite_bounds(&rows, deadline)
 }
 
 fn meant(coefficient: f64) -> Interval {
@@ -85,15 +78,44 @@ fn parts(row: &Constraint) -> Vec<Part> {
 struct Tightening<'a> {
     bounds: &'a mut [Interval],
     integer: &'a [bool],
-    progress: Progress,
     pass: usize,
     /// For each variable, the pass after the one in which it last shrank by much.
     changed: Vec<usize>,
+    /// Variables that have gained a bound, of which their rows are yet to hear.
+    newly_finite: Vec<usize>,
     /// For each part of a row: its range, and that of all the parts after it.
     sums: Vec<(Interval, Interval)>,
 }
 
 impl Tightening<'_> {
+    /// Visits only the rows of variables that have gained a bound, so that a chain in any order takes linear time.
+    /// The shortest go first, or a long row would be visited again after each link.
+    fn spread_finite_bounds(
+        &mut self,
+        rows: &[(&Constraint, Vec<Part>)],
+        deadline: &Deadline,
+    ) -> Result<(), Infeasible> {
+        if self.newly_finite.is_empty() {
+            return Ok(());
+        }
+        let mut holders = vec![Vec::new(); self.bounds.len()];
+        for (r, (row, _)) in rows.iter().enumerate() {
+            row.body.variables().for_each(|j| holders[j].push(r));
+        }
+        let mut work_left = SPREADING_PASSES * rows.iter().map(|(_, parts)| parts.len()).sum::<usize>();
+        let mut due = BTreeSet::new();
+        for visit in 0.. {
+            if work_left == 0 || (visit % FEW_ROWS == 0 && deadline.passed()) {
+                break;
+            }
+            due.extend(self.newly_finite.drain(..).flat_map(|j| &holders[j]).map(|&r| (rows[r].1.len(), r)));
+            let Some((length, r)) = due.pop_first() else { break };
+            self.use_row(rows[r].0, &rows[r].1)?;
+            work_left = work_left.saturating_sub(length);
+        }
+        Ok(())
+    }
+
     fn use_row(&mut self, row: &Constraint, parts: &[Part]) -> Result<(), Infeasible> {
         let mut total = Interval::ZERO;
         self.sums.resize(parts.len(), Default::default());
@@ -185,20 +207,12 @@ impl Tightening<'_> {
         // Finite bounds beyond any model's numbers would only overflow.
         let sane = |new: f64, old: f64| if new.abs() < 1e20 { new } else { old };
         let new = Interval::new(sane(new.lower, old.lower), sane(new.upper, old.upper));
-        let step = |new: f64, old_end: f64| match old_end.is_infinite() {
-            true if new.is_finite() => Progress::NewlyFinite,
-            false if (new - old_end).abs() > 1e-3 * old.width().min(old_end.abs() + new.abs()) => {
-                Progress::Narrower
-            }
-            _ => Progress::None,
-        };
-        for progress in [step(new.lower, old.lower), step(new.upper, old.upper)] {
-            if progress > Progress::None {
+        for (new, old_end) in [(new.lower, old.lower), (new.upper, old.upper)] {
+            let is_newly_finite = old_end.is_infinite() && new.is_finite();
+            if is_newly_finite || (new - old_end).abs() > 1e-3 * old.width().min(old_end.abs() + new.abs()) {
                 self.changed[j] = self.pass + 1;
             }
-            if progress > self.progress {
-                self.progress = progress;
-            }
+            self.newly_finite.extend(is_newly_finite.then_some(j));
         }
         self.bounds[j] = new;
         Ok(())

@@ -21,6 +21,8 @@ use crate::numerics::{Deadline, Interval};
 
 /// Up to this many variables, linear programs look for every missing bound of the first stage or of a factor.
 const FEW_VARIABLES: usize = 500;
+/// Beyond this many, they leave out the factors of a convex block, which take many tangents and need no bounds.
+const FEW_CONVEX_VARIABLES: usize = 50;
 /// A loose variable matters within this many times its typical size.
 const REACH: f64 = 4.0;
 
@@ -49,7 +51,7 @@ impl Presolved {
         first_stage.iter().for_each(|&j| special[j] = true);
 
         implied::tighten(&mut problem, &[], deadline)?;
-        let wanted = wanting_bounds(&problem, &cost, &special, &unopposed);
+        let wanted = wanting_bounds(&problem, &cost, first_stage, &special, &unopposed);
         derive_bounds(&mut problem, &wanted, deadline)?;
         let stated: Vec<_> = model.variables.iter().map(|v| Interval::new(v.lower, v.upper)).collect();
         let within = |(range, stated): (&Interval, &Interval)| {
@@ -82,7 +84,6 @@ impl Presolved {
     }
 
     /// Multiplies q by a power of two.
-    #[allow(dead_code)]
     pub fn scale_cost(&mut self, factor: f64) {
         self.cost.constant = self.cost.constant * factor;
         self.cost.linear.iter_mut().for_each(|term| term.1 = term.1 * factor);
@@ -183,6 +184,7 @@ fn unopposed(problem: &Problem, in_products: &[bool]) -> Vec<[bool; 2]> {
 fn wanting_bounds(
     problem: &Problem,
     cost: &Expression,
+    first_stage: &[usize],
     special: &[bool],
     unopposed: &[[bool; 2]],
 ) -> Vec<usize> {
@@ -190,16 +192,20 @@ fn wanting_bounds(
         let (range, [falls, rises]) = (problem.bounds[j], unopposed[j]);
         special[j] && ((range.lower.is_infinite() && !falls) || (range.upper.is_infinite() && !rises))
     };
-    let mut wanted: Vec<usize> = (0..problem.len()).filter(lacks).collect();
-    if problem.len() > FEW_VARIABLES && !wanted.is_empty() {
-        let is_linear = cost.is_linear() && problem.rows.iter().all(|row| row.body.is_linear());
-        wanted = if is_linear {
-            Vec::new()
-        } else {
-            Relaxation::new(problem, &cost.quadratic).nonconvex_variables()
-        };
+    let wanted: Vec<usize> = (0..problem.len()).filter(lacks).collect();
+    if wanted.is_empty() || problem.len() <= FEW_CONVEX_VARIABLES {
+        return wanted;
     }
-    wanted
+    let is_linear = cost.is_linear() && problem.rows.iter().all(|row| row.body.is_linear());
+    let nonconvex =
+        if is_linear { Vec::new() } else { Relaxation::new(problem, &cost.quadratic).nonconvex_variables() };
+    if problem.len() > FEW_VARIABLES {
+        nonconvex
+    } else if nonconvex.is_empty() && !problem.integer.contains(&true) {
+        wanted.into_iter().filter(|j| first_stage.contains(j)).collect()
+    } else {
+        wanted
+    }
 }
 
 /// By arguments dearer than those from single rows.

@@ -2,10 +2,12 @@
 //!
 //! Scales are powers of two. What a shift rounds is enclosed, and widens the row.
 
+use std::collections::BTreeMap;
+
 use super::defined::Definition;
 use super::typical::Typical;
 use crate::model::Expression;
-use crate::model::written::NOISE;
+use crate::model::written::{NOISE, noise_in};
 use crate::numerics::Interval;
 use crate::numerics::interval::power_of_two;
 use crate::oracle::Infeasible;
@@ -14,6 +16,8 @@ use crate::oracle::problem::{Constraint, DATA_TOLERANCE, Problem};
 
 /// A range narrower than this share of its magnitude is a point, but for the noise in the data.
 const FIXED: f64 = 1e-11;
+/// A cost whose constant is this many times its least value, and than 1, loses the tolerance to cancellation.
+const CANCELLATION: f64 = 1e6;
 
 #[derive(Clone, Copy)]
 struct Image {
@@ -42,7 +46,7 @@ impl Scaling {
             multiplies_loose[i] |= typical[j].loose;
             multiplies_loose[j] |= typical[i].loose;
         }
-        let mut columns = 0..;
+        let (targets, mut columns) = (targets(problem, cost), 0..);
         let image = |j: usize| {
             let (bounds, width, least) =
                 (problem.bounds[j], problem.bounds[j].width(), problem.bounds[j].clamp(0.0));
@@ -60,6 +64,7 @@ impl Scaling {
                 true => (least, typical[j].size),
                 false => (0.0, typical[j].size),
             };
+            let shift = targets.get(&j).copied().unwrap_or(shift);
             let scale = if problem.integer[j] { 1.0 } else { power_of_two(size) };
             Image { shift: Interval::point(shift), column: columns.next().map(|column| (column, scale)) }
         };
@@ -153,6 +158,28 @@ impl Scaling {
         }
         Ok(problem)
     }
+}
+
+/// The t of each variable in a cost Σ c·(z − t)² that was multiplied out, if its large terms cancel exactly.
+/// Measured from there, the variables leave no such terms for a proof to round.
+fn targets(problem: &Problem, cost: &Expression) -> BTreeMap<usize, f64> {
+    let mut crossed = vec![false; problem.len()];
+    let in_rows = problem.rows.iter().flat_map(|row| &row.body.quadratic);
+    for &(i, j, _) in in_rows.chain(cost.quadratic.iter().filter(|term| term.0 != term.1)) {
+        (crossed[i], crossed[j]) = (true, true);
+    }
+    let (mut targets, mut least) = (BTreeMap::new(), cost.constant);
+    for &(j, _, c) in
+        cost.quadratic.iter().filter(|&&(j, _, c)| !crossed[j] && !problem.integer[j] && c > 0.0)
+    {
+        let (slope, target) = (cost.coefficient(j), cost.coefficient(j) / (-2.0 * c));
+        if [c, slope, target].map(noise_in) == [0.0; 3] {
+            least -= c * target * target;
+            targets.extend(problem.bounds[j].contains(target).then_some((j, target)));
+        }
+    }
+    let cancels = noise_in(cost.constant) == 0.0 && cost.constant > CANCELLATION * least.abs().max(1.0);
+    if cancels { targets } else { BTreeMap::new() }
 }
 
 /// (variable, variable, |coefficient|) of each term.

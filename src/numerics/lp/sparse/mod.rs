@@ -45,6 +45,8 @@ pub struct Sparse {
     shifted: bool,
     /// Pivots since the objective last rose.
     idle: usize,
+    /// The highest objective of this solve, and the pivots since it was reached.
+    highest: Option<(f64, usize)>,
 }
 
 #[derive(Clone, Copy, PartialEq)]

@@ -11,6 +11,8 @@ const WORK_PER_CALL: usize = 2_000_000;
 const MOST_IDLE: usize = 100;
 /// After this many perturbations the last one stays, for it is as small as the tolerance.
 const MOST_PERTURBATIONS: i32 = 5;
+/// Pivots that reach no new highest objective, beyond one for each variable, after which the solve is cycling.
+const MOST_FRUITLESS: usize = 1_000;
 /// A violation of this many tolerances that cannot be removed is put down to rounding.
 const SLIGHT: f64 = 1e3;
 /// How well a pivot from its row must agree with the same from its column.
@@ -37,7 +39,7 @@ impl Sparse {
         self.prepare(forms, &mut work.sparse);
         let outcome = self.iterate(cutoff, forms, work);
         if outcome != Outcome::Unfinished {
-            (self.perturbations, self.idle) = (0, 0);
+            (self.perturbations, self.idle, self.highest) = (0, 0, None);
         }
         outcome
     }
@@ -83,11 +85,26 @@ impl Sparse {
                     work.sparse.spent += self.places.len();
                 }
             }
+            if self.is_cycling() {
+                return Outcome::Stuck;
+            }
             if self.idle > MOST_IDLE {
                 self.perturb();
             }
         }
         Outcome::Unfinished
+    }
+
+    /// Counts a pivot. Restoring dual feasibility after a refactorisation lowers the objective, so pivots that
+    /// each raise it can still go round for ever.
+    fn is_cycling(&mut self) -> bool {
+        let value = self.state.value;
+        let (highest, since) = match self.highest {
+            Some((highest, since)) if value <= highest + 1e-13 * highest.abs() => (highest, since + 1),
+            _ => (value, 0),
+        };
+        self.highest = Some((highest, since));
+        since > MOST_FRUITLESS + self.places.len()
     }
 
     fn pivot(&mut self, row: usize, work: &mut Machinery) -> Result<(), Obstacle> {

@@ -20,14 +20,14 @@ const PATIENCE: (usize, usize) = (2, 8_000);
 const MANY_SQUARES: usize = 200;
 /// For each column. Nothing interrupts it, so with less time left the method is not begun.
 const BARRIER_SET_UP: Duration = Duration::from_micros(10);
-/// As a share of the tolerance, for the point must be feasible too.
-const BARRIER_PRECISION: f64 = 1e-4;
 
 #[derive(Default)]
 pub struct Method {
     /// Of an interior-point solve, once it is known. None in that if the method is of no use here.
     barrier_work: Option<Option<usize>>,
     barrier_leads: bool,
+    /// The first of [`Barrier::precisions`] that is worth trying.
+    precision: usize,
 }
 
 pub enum Solve {
@@ -35,6 +35,20 @@ pub enum Solve {
     /// It is unbounded, or rounding or the deadline stopped the solve.
     Unknown,
     Solved(Solved),
+}
+
+impl Solve {
+    fn is_settled(&self) -> bool {
+        matches!(self, Self::Infeasible | Self::Solved(Solved { settled: true, .. }))
+    }
+
+    fn bound(&self) -> f64 {
+        match self {
+            Self::Infeasible => f64::INFINITY,
+            Self::Unknown => f64::NEG_INFINITY,
+            Self::Solved(solved) => solved.bound,
+        }
+    }
 }
 
 /// The objective is at least constant + Σ slope·z over F, and at least `bound` within the box.
@@ -60,11 +74,17 @@ pub struct Question<'a> {
 impl Oracle {
     /// `lp` has the box and the cost.
     pub(super) fn solve_once(&mut self, prepared: &mut Prepared, lp: &mut Lp, question: Question) -> Solve {
-        let is_final = |solve: &Solve| match solve {
-            Solve::Solved(solved) => solved.settled || question.deadline.passed(),
-            Solve::Infeasible | Solve::Unknown => true,
+        let is_final = |solve: &Solve| {
+            solve.is_settled() || matches!(solve, Solve::Unknown) || question.deadline.passed()
         };
         let hurried = question.deadline.is_nearer_than(BARRIER_SET_UP * lp.x().len() as u32);
+        if !hurried && prepared.relaxation.is_nearly_convex() {
+            let barrier = Barrier::new(&prepared.relaxation, lp, &prepared.relaxation.bounds);
+            let solve = barrier.work().map(|_| self.solve_by_barrier(&barrier, prepared, lp, question));
+            if let Some(solve) = solve.filter(|solve| solve.bound() > f64::NEG_INFINITY) {
+                return solve;
+            }
+        }
         if hurried || !prepared.relaxation.is_convex() || prepared.method.barrier_work == Some(None) {
             return self.pivot(prepared, lp, usize::MAX, question).unwrap_or(Solve::Unknown);
         }
@@ -74,35 +94,60 @@ impl Oracle {
             pivoted = self.pivot(prepared, lp, WORK_PER_COLUMN * lp.x().len(), question);
         }
         if !pivoted.as_ref().is_some_and(is_final) && prepared.method.barrier_work.is_none() {
-            let work = barrier.insert(Barrier::new(&prepared.relaxation, lp)).work();
-            prepared.method =
-                Method { barrier_work: Some(work), barrier_leads: work.is_some() && terms >= MANY_SQUARES };
+            let work =
+                barrier.insert(Barrier::new(&prepared.relaxation, lp, &prepared.relaxation.bounds)).work();
+            prepared.method.barrier_work = Some(work);
+            prepared.method.barrier_leads = work.is_some() && terms >= MANY_SQUARES;
         }
         let work = prepared.method.barrier_work.flatten();
+        let patience = work.map_or(usize::MAX, |work| PATIENCE.0 * work + PATIENCE.1 * lp.x().len());
         if pivoted.is_none() && !prepared.method.barrier_leads {
-            pivoted = self.pivot(
-                prepared,
-                lp,
-                work.map_or(usize::MAX, |work| PATIENCE.0 * work + PATIENCE.1 * lp.x().len()),
-                question,
-            );
+            pivoted = self.pivot(prepared, lp, patience, question);
         }
         if work.is_none() || pivoted.as_ref().is_some_and(is_final) {
             return pivoted.unwrap_or(Solve::Unknown);
         }
 
-        let barrier = barrier.unwrap_or_else(|| Barrier::new(&prepared.relaxation, lp));
-        let proposal = barrier.solve(lp, BARRIER_PRECISION * question.tolerance.min(1e-5), question.deadline);
-        match proposal.map(|proposal| self.judge(prepared, lp, proposal, question)) {
-            Some(solve @ (Solve::Infeasible | Solve::Solved(Solved { settled: true, .. }))) => {
-                prepared.method.barrier_leads |= pivoted.is_none();
-                solve
+        let barrier =
+            barrier.unwrap_or_else(|| Barrier::new(&prepared.relaxation, lp, &prepared.relaxation.bounds));
+        let interior = self.solve_by_barrier(&barrier, prepared, lp, question);
+        if interior.is_settled() {
+            prepared.method.barrier_leads |= pivoted.is_none();
+            return interior;
+        }
+        // Where the barrier has a bound, endless pivots would only keep that from the caller.
+        let work = if interior.bound().is_finite() { patience } else { usize::MAX };
+        let pivoted = pivoted.or_else(|| self.pivot(prepared, lp, work, question)).unwrap_or(Solve::Unknown);
+        prepared.method.barrier_leads &= !pivoted.is_settled();
+        if pivoted.is_settled() || pivoted.bound() >= interior.bound() { pivoted } else { interior }
+    }
+
+    /// The first solve that settles the question, or else the one with the highest bound.
+    fn solve_by_barrier(
+        &mut self,
+        barrier: &Barrier,
+        prepared: &mut Prepared,
+        lp: &Lp,
+        question: Question,
+    ) -> Solve {
+        let negligible = |z: &[f64]| {
+            NEGLIGIBLE[0] * question.tolerance * question.objective.expression.value(z).abs().max(1.0)
+        };
+        let mut best = Solve::Unknown;
+        for (level, precision) in
+            Barrier::precisions(question.tolerance).enumerate().skip(prepared.method.precision)
+        {
+            let Some(proposal) = barrier.solve(lp, precision, negligible, question.deadline) else { break };
+            let solve = self.judge(prepared, lp, proposal, question);
+            if solve.is_settled() {
+                prepared.method.precision = level;
+                return solve;
             }
-            _ => {
-                prepared.method.barrier_leads &= question.deadline.passed();
-                pivoted.or_else(|| self.pivot(prepared, lp, usize::MAX, question)).unwrap_or(Solve::Unknown)
+            if solve.bound() > best.bound() {
+                best = solve;
             }
         }
+        best
     }
 
     /// None unless the block is large and convex, and one solve settles the matter.

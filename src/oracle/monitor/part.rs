@@ -28,6 +28,8 @@ parts! {
     SdpDual "sdp_dual",
     /// The SDP relaxation with cuts, by ADMM.
     SdpAdmm "sdp_admm",
+    /// The convex relaxation by an interior-point method, where only a few terms of the objective are nonconvex.
+    Barrier "barrier",
     /// The LP relaxation. Off, it still takes a problem to which no other relaxation applies.
     Lp "lp",
     /// Products of linear rows with bounds, in the LP.
@@ -80,7 +82,7 @@ parts! {
 }
 
 impl Part {
-    pub const RELAXATIONS: [Self; 4] = [Self::SdpBox, Self::SdpDual, Self::SdpAdmm, Self::Lp];
+    pub const RELAXATIONS: [Self; 5] = [Self::SdpBox, Self::SdpDual, Self::SdpAdmm, Self::Barrier, Self::Lp];
 
     pub fn named(name: &str) -> Option<Self> {
         Self::ALL.iter().copied().find(|part| part.name() == name)

@@ -1,19 +1,28 @@
-//! A convex relaxation as a cone program. On large programs with much fill, or with many squares, an
+//! A relaxation as a cone program. On large programs with much fill, or with many squares, an
 //! interior-point method is many times quicker than pivoting. Like the simplex, it only proposes.
+
+use std::iter::once;
 
 use super::Relaxation;
 use super::term::{Shape, Term};
-use crate::numerics::Deadline;
 use crate::numerics::conic::{self, Affine, ConicProgram, Duals, Failure, VectorCone};
 use crate::numerics::lp::{Lp, Row, is_fixed};
+use crate::numerics::{Deadline, Interval};
 use crate::oracle::enclosure::FAR;
 
 /// A factor with more entries takes too much memory, and one with more multiplications ignores the clock.
 const LARGEST_FACTOR: (usize, usize) = (10_000_000, 500_000_000);
 /// The time of a whole solve, in entries of a sparse pivot: for each entry of the factor, and each multiplication.
 const WORK: (f64, f64) = (100.0, 2.0);
-/// Two tangents this far to either side stand for one, so that the proof can move the point where they touch.
+/// Two tangents to either side stand for one, so that the proof can move the point where they touch. They are
+/// at most this share of that point away from it.
 const SPREAD: f64 = 1e-4;
+
+/// The method's tolerance as a share of the one that is asked for, since the point must be feasible too. Its errors
+/// add up over a large block, so where the first is not enough, the second is tried.
+const PRECISIONS: [f64; 2] = [1e-4, 1e-8];
+/// A nonconvex relaxation suits the method from this many convex terms on, unless it has more of the others.
+const CONVEX_TERMS: usize = 24;
 
 /// Where a multiplier is to be found.
 enum Source {
@@ -22,6 +31,13 @@ enum Source {
     /// The square of this variable is in the objective, at this cost.
     Cost(Term, usize, f64),
     Cone(Term, VectorCone),
+    /// A row Σ weight·ratio ≤ an affine function, which was divided by `scale`, as one cone.
+    Ratios {
+        row: Row,
+        scale: f64,
+        ratios: Vec<(Term, f64)>,
+        cone: VectorCone,
+    },
 }
 
 pub struct Barrier {
@@ -37,11 +53,31 @@ pub struct Proposal {
     pub multipliers: Vec<(Row, f64)>,
 }
 
+impl Relaxation {
+    /// Whether it is a large convex program in unbounded variables, but for a few terms of the objective in bounded
+    /// ones, as a parametric QP is. Tangents would take long there, and leave an ill-conditioned basis.
+    pub fn is_nearly_convex(&self) -> bool {
+        let is_far = |j: usize| self.bounds[j].magnitude() > FAR;
+        let harmful = self.terms.iter().filter(|term| term.harmful.low || term.harmful.high);
+        let (others, convex): (Vec<&Term>, Vec<&Term>) = harmful.partition(|term| term.is_nonconvex());
+        !others.is_empty()
+            && convex.len() >= CONVEX_TERMS.max(others.len())
+            && !self.integer.contains(&true)
+            && (0..self.variables()).any(is_far)
+            && others.iter().all(|term| self.rows_with(term.column).next().is_none() && !is_far(term.column))
+    }
+}
+
 impl Barrier {
-    /// For the box and the cost of `lp`.
-    pub fn new(relaxation: &Relaxation, lp: &Lp) -> Self {
+    /// Those to try in turn, for a question of this tolerance.
+    pub fn precisions(tolerance: f64) -> impl Iterator<Item = f64> {
+        PRECISIONS.into_iter().map(move |share| share * tolerance.min(1e-5))
+    }
+
+    /// For the box and the cost of `lp`, with the secants and McCormick rows of a box `around` that one.
+    pub fn new(relaxation: &Relaxation, lp: &Lp, around: &[Interval]) -> Self {
         let mut barrier = Self { program: ConicProgram::new(), images: Vec::new(), sources: Vec::new() };
-        let size = lp.cost().iter().fold(1e-100, |size: f64, c| size.max(c.abs()));
+        let size = largest_cost(lp);
         for (range, &cost) in lp.bounds().iter().zip(lp.cost()).take(relaxation.variables()) {
             if is_fixed(*range) {
                 barrier.images.push(Affine::constant(range.middle()));
@@ -56,11 +92,29 @@ impl Barrier {
             );
             barrier.images.push(Affine::variable(variable));
         }
-        relaxation
-            .terms
-            .iter()
-            .for_each(|term| barrier.add_term(term, lp.cost()[term.column] / size, relaxation));
-        relaxation.rows.iter().for_each(|row| barrier.add_row(row, relaxation));
+        let cones: Vec<_> = relaxation.rows.iter().map(|row| ratios_of(row, relaxation, lp)).collect();
+        let mut is_in_a_cone = vec![false; relaxation.bounds.len()];
+        cones.iter().flatten().flatten().for_each(|(term, _)| is_in_a_cone[term.column] = true);
+        for term in &relaxation.terms {
+            let is_idle =
+                || lp.cost()[term.column] == 0.0 && relaxation.rows_with(term.column).next().is_none();
+            if is_in_a_cone[term.column] || (term.is_nonconvex() && is_idle()) {
+                barrier.images.push(Affine::default());
+            } else if term.is_nonconvex() {
+                barrier
+                    .images
+                    .push(Affine::variable(barrier.program.variable(lp.cost()[term.column] / size)));
+                term.rows_over(around).iter().for_each(|row| barrier.add_row(row, relaxation));
+            } else {
+                barrier.add_term(term, lp.cost()[term.column] / size, relaxation);
+            }
+        }
+        for (row, ratios) in relaxation.rows.iter().zip(cones) {
+            match ratios {
+                Some(ratios) => barrier.add_cone(row, ratios, relaxation),
+                None => barrier.add_row(row, relaxation),
+            }
+        }
         barrier.images.truncate(relaxation.variables());
         barrier
     }
@@ -74,38 +128,65 @@ impl Barrier {
         fits.then_some((WORK.0 * entries as f64 + WORK.1 * multiplications as f64) as usize)
     }
 
-    pub fn solve(&self, lp: &Lp, tolerance: f64, deadline: &Deadline) -> Option<Proposal> {
-        let size = lp.cost().iter().fold(1e-100, |size: f64, c| size.max(c.abs()));
-        match self.program.solve(deadline, Some(tolerance)) {
-            Ok(solution) => Some(Proposal {
-                x: Some(self.images.iter().map(|image| image.value(&solution.x)).collect()),
-                multipliers: self.multipliers(&solution.duals, &solution.x, size),
-            }),
+    /// `precision` is the method's own tolerance. The multipliers give away no more of the bound than
+    /// `negligible` says, given the solution.
+    pub fn solve(
+        &self,
+        lp: &Lp,
+        precision: f64,
+        negligible: impl Fn(&[f64]) -> f64,
+        deadline: &Deadline,
+    ) -> Option<Proposal> {
+        match self.program.solve(deadline, Some(precision)) {
+            Ok(solution) => {
+                let x: Vec<f64> = self.images.iter().map(|image| image.value(&solution.x)).collect();
+                let size = largest_cost(lp);
+                let mut multipliers = self.multipliers(&solution.duals, &solution.x, negligible(&x) / size);
+                multipliers.iter_mut().for_each(|(_, y)| *y *= size);
+                Some(Proposal { x: Some(x), multipliers })
+            }
             Err(Failure::Infeasible(duals)) => {
-                Some(Proposal { x: None, multipliers: self.multipliers(&duals, &[], 1.0) })
+                Some(Proposal { x: None, multipliers: self.multipliers(&duals, &[], f64::INFINITY) })
             }
             Err(_) => None,
         }
     }
 
-    fn multipliers(&self, duals: &Duals, x: &[f64], size: f64) -> Vec<(Row, f64)> {
-        let mut multipliers = Vec::new();
+    /// `x` is the program's solution, or empty.
+    fn multipliers(&self, duals: &Duals, x: &[f64], negligible: f64) -> Vec<(Row, f64)> {
+        // (term, where its tangent touches, multiplier)
+        let (mut multipliers, mut tangents) = (Vec::new(), Vec::new());
         for source in &self.sources {
-            let (term, a, y) = match source {
-                Source::Side(row, sign, side) => {
-                    multipliers.push((*row, size * sign * duals.row(*side)));
-                    continue;
-                }
-                Source::Cost(term, root, cost) => (term, x.get(*root).copied(), *cost),
+            match source {
+                Source::Side(row, sign, side) => multipliers.push((*row, sign * duals.row(*side))),
+                Source::Cost(term, root, cost) => tangents.extend(x.get(*root).map(|&a| (term, a, *cost))),
                 Source::Cone(term, cone) => {
                     let z = duals.vector(cone);
-                    (term, Some(-z[2] / (z[0] + z[1]).max(1e-100)), z[0] + z[1])
+                    tangents.push((term, -z[2] / (z[0] + z[1]).max(1e-100), z[0] + z[1]));
                 }
-            };
-            let tangents = a
-                .into_iter()
-                .flat_map(|a| [-SPREAD, SPREAD].map(|step| term.tangent(a + step * (a.abs() + 0.1))));
-            multipliers.extend(tangents.flatten().map(|row| (row, 0.5 * size * y)));
+                Source::Ratios { row, scale, ratios, cone } => {
+                    let z = duals.vector(cone);
+                    let y = (z[0] + z[1]).max(1e-100);
+                    multipliers.push((*row, -y / scale));
+                    for ((term, weight), entry) in ratios.iter().zip(&z[2..]) {
+                        let weight = weight / scale;
+                        tangents.push((term, -entry / (y * weight.sqrt()), y * weight));
+                    }
+                }
+            }
+        }
+        // Tangents at a ± δ lose y·δ², times the divisor of a ratio. The a of one cone have a norm of about 1.
+        let least = 0.1 / (tangents.len() as f64).sqrt();
+        let widest = |a: f64| SPREAD * (a.abs() + least);
+        let divisor = |term: &Term| match term.shape {
+            Shape::Ratio(ratio) if !x.is_empty() => self.images[ratio.over].value(x).abs(),
+            _ => 1.0,
+        };
+        let loss: f64 = tangents.iter().map(|&(term, a, y)| y * divisor(term) * widest(a).powi(2)).sum();
+        let share = (negligible / loss).sqrt().min(1.0);
+        for (term, a, y) in tangents {
+            let pair = [-share, share].map(|step| term.tangent(a + step * widest(a)));
+            multipliers.extend(pair.into_iter().flatten().map(|row| (row, 0.5 * y)));
         }
         multipliers
     }
@@ -119,16 +200,39 @@ impl Barrier {
         sum
     }
 
-    /// root² ≤ t·over is ‖(t − over, 2·root)‖ ≤ t + over.
-    fn add_term(&mut self, term: &Term, cost: f64, relaxation: &Relaxation) {
-        let (root, over) = match term.shape {
+    /// What a convex term squares, and what it divides by.
+    fn root_and_divisor(&self, term: &Term, relaxation: &Relaxation) -> (Affine, Option<Affine>) {
+        match term.shape {
             Shape::Square(i) | Shape::Product(i, _) => (self.images[i].clone(), None),
             Shape::FormSquare(form) => (self.image(0.0, relaxation.forms.entries(form)), None),
             Shape::Ratio(ratio) => (
                 self.image(ratio.offset, relaxation.forms.entries(ratio.form)),
                 Some(self.images[ratio.over].clone()),
             ),
+        }
+    }
+
+    /// ‖roots‖² ≤ t·over is ‖(t − over, 2·roots)‖ ≤ t + over.
+    fn rotated_cone(&mut self, roots: impl Iterator<Item = Affine>, t: Affine, over: Affine) -> VectorCone {
+        self.program
+            .second_order(t.clone() + over.clone(), once(t - over).chain(roots.map(|root| root * 2.0)))
+    }
+
+    /// The images of the ratios are zero, so the row's image is the rest of it.
+    fn add_cone(&mut self, row: &Row, ratios: Vec<(Term, f64)>, relaxation: &Relaxation) {
+        let room = -self.image(-row.sides.upper, relaxation.forms.entries(row.form()));
+        let scale = room.terms.iter().map(|term| term.1.abs()).reduce(f64::max).unwrap_or(1.0);
+        let over = self.root_and_divisor(&ratios[0].0, relaxation).1.unwrap_or(Affine::constant(1.0));
+        let root = |(term, weight): &(Term, f64)| {
+            self.root_and_divisor(term, relaxation).0 * (weight / scale).sqrt()
         };
+        let roots: Vec<_> = ratios.iter().map(root).collect();
+        let cone = self.rotated_cone(roots.into_iter(), room * scale.recip(), over);
+        self.sources.push(Source::Ratios { row: *row, scale, ratios, cone });
+    }
+
+    fn add_term(&mut self, term: &Term, cost: f64, relaxation: &Relaxation) {
+        let (root, over) = self.root_and_divisor(term, relaxation);
         if over.is_none() && relaxation.rows_with(term.column).next().is_none() {
             let variable = match (term.shape, &root.terms[..]) {
                 (Shape::Square(_), &[(variable, _)]) => variable,
@@ -144,13 +248,15 @@ impl Barrier {
         }
         let (t, over) =
             (Affine::variable(self.program.variable(cost)), over.unwrap_or(Affine::constant(1.0)));
-        let cone = self.program.second_order(t.clone() + over.clone(), [t.clone() - over, root * 2.0]);
+        let cone = self.rotated_cone(once(root), t.clone(), over);
         self.images.push(t);
         self.sources.push(Source::Cone(*term, cone));
     }
 
     fn add_row(&mut self, row: &Row, relaxation: &Relaxation) {
-        let activity = self.image(0.0, relaxation.forms.entries(row.form()));
+        let mut entries = Vec::new();
+        row.for_each(&relaxation.forms, |j, a| entries.push((j, a)));
+        let activity = self.image(0.0, entries);
         if activity.terms.is_empty() {
             return;
         }
@@ -165,4 +271,27 @@ impl Barrier {
             }
         }
     }
+}
+
+/// The (ratio, weight) of a row that states a second-order cone. Tangents gain by a column for each ratio, but
+/// thousands of small cones that share a divisor are far worse conditioned than the one that they stand for.
+fn ratios_of(row: &Row, relaxation: &Relaxation, lp: &Lp) -> Option<Vec<(Term, f64)>> {
+    let term = |(column, weight): (usize, f64)| {
+        Some((relaxation.terms[column.checked_sub(relaxation.variables())?], weight))
+    };
+    let ratios: Vec<_> = relaxation.forms.entries(row.form()).filter_map(term).collect();
+    let Shape::Ratio(first) = ratios.first()?.0.shape else { return None };
+    let belongs = |&(term, weight): &(Term, f64)| {
+        matches!(term.shape, Shape::Ratio(ratio) if ratio.over == first.over)
+            && weight > 0.0
+            && lp.cost()[term.column] == 0.0
+            && relaxation.rows_with(term.column).count() == 1
+    };
+    (row.sides.lower.is_infinite() && row.sides.upper.is_finite() && ratios.iter().all(belongs))
+        .then_some(ratios)
+}
+
+/// The cone program's cost is the LP's over this.
+fn largest_cost(lp: &Lp) -> f64 {
+    lp.cost().iter().fold(1e-100, |size: f64, c| size.max(c.abs()))
 }

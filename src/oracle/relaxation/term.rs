@@ -75,7 +75,20 @@ fn at_most(value: f64) -> Interval {
     Interval::new(f64::NEG_INFINITY, above(value))
 }
 
+/// The two corners whose McCormick rows hold a product up, or those that hold it down.
+#[inline(always)]
+fn corners(first: Interval, second: Interval, too_low: bool) -> [(f64, f64); 2] {
+    let (near, far) = if too_low { (second.lower, second.upper) } else { (second.upper, second.lower) };
+    [(first.lower, near), (first.upper, far)]
+}
+
 impl Term {
+    /// Whether only branching makes it exact.
+    pub fn is_nonconvex(&self) -> bool {
+        matches!(self.shape, Shape::Product(..))
+            || (matches!(self.shape, Shape::Square(_)) && self.harmful.high)
+    }
+
     /// The true value less the column's.
     #[inline(always)]
     pub fn error(&self, vertex @ &Vertex { x, forms, .. }: &Vertex) -> f64 {
@@ -133,21 +146,11 @@ impl Term {
                 let b = a + f64::from(chord);
                 Some(Row::short([(t, 1.0), (i, -(a + b))], at_least(-a * b)))
             }
-            // (z − l)·(u − z) ≥ 0. The rounding of l + u costs at most ε·|l + u|·|z|.
             Shape::Square(i) => {
                 let Interval { lower, upper } = bounds[i];
-                if !beyond((x[i] - lower) * (upper - x[i])) {
-                    return None;
-                }
-                let slack = 2.0 * f64::EPSILON * (lower * lower + upper * upper);
-                let sides = at_most(above(-lower * upper) + slack);
-                (slack < 1e15).then(|| Row::short([(t, 1.0), (i, -(lower + upper))], sides))
+                if beyond((x[i] - lower) * (upper - x[i])) { self.secant(i, bounds[i]) } else { None }
             }
-            // McCormick: (zᵢ − a)·(zⱼ − b) has one sign over the box when (a, b) is a corner.
             Shape::Product(i, j) => {
-                let (first, second) = (bounds[i], bounds[j]);
-                let (near, far) =
-                    if too_low { (second.lower, second.upper) } else { (second.upper, second.lower) };
                 let distance = |(a, b): (f64, f64)| {
                     if a.is_finite() && b.is_finite() {
                         ((x[i] - a) * (x[j] - b)).abs()
@@ -155,18 +158,47 @@ impl Term {
                         f64::INFINITY
                     }
                 };
-                let corners = [(first.lower, near), (first.upper, far)];
+                let corners = corners(bounds[i], bounds[j], too_low);
                 let distances = [distance(corners[0]), distance(corners[1])];
                 if !beyond(smaller(distances[0], distances[1])) {
                     return None;
                 }
-                let (a, b) = corners[usize::from(distances[1] < distances[0])];
-                let sides = if too_low { at_least(-a * b) } else { at_most(-a * b) };
-                (a * b).is_finite().then(|| Row::short([(t, 1.0), (i, -b), (j, -a)], sides))
+                self.mccormick((i, j), corners[usize::from(distances[1] < distances[0])], too_low)
             }
             Shape::FormSquare(form) => self.tangent(forms.value(form, x)),
             Shape::Ratio(ratio) => self.tangent(ratio.tangent(x[t], vertex).1),
         }
+    }
+
+    /// All the rows of its convex hull that depend on the box, on the sides where it is harmful.
+    pub fn rows_over(&self, bounds: &[Interval]) -> Vec<Row> {
+        match self.shape {
+            Shape::Square(i) if self.harmful.high => Vec::from_iter(self.secant(i, bounds[i])),
+            Shape::Product(i, j) => {
+                let rows = |too_low| {
+                    corners(bounds[i], bounds[j], too_low)
+                        .map(|corner| self.mccormick((i, j), corner, too_low))
+                };
+                let sides = [self.harmful.low.then(|| rows(true)), self.harmful.high.then(|| rows(false))];
+                sides.into_iter().flatten().flatten().flatten().collect()
+            }
+            _ => Vec::new(),
+        }
+    }
+
+    /// (z − l)·(u − z) ≥ 0. The rounding of l + u costs at most ε·|l + u|·|z|.
+    #[inline(always)]
+    fn secant(&self, i: usize, Interval { lower, upper }: Interval) -> Option<Row> {
+        let slack = 2.0 * f64::EPSILON * (lower * lower + upper * upper);
+        let sides = at_most(above(-lower * upper) + slack);
+        (slack < 1e15).then(|| Row::short([(self.column, 1.0), (i, -(lower + upper))], sides))
+    }
+
+    /// (zᵢ − a)·(zⱼ − b) has one sign over the box when (a, b) is a corner.
+    #[inline(always)]
+    fn mccormick(&self, (i, j): (usize, usize), (a, b): (f64, f64), too_low: bool) -> Option<Row> {
+        let sides = if too_low { at_least(-a * b) } else { at_most(-a * b) };
+        (a * b).is_finite().then(|| Row::short([(self.column, 1.0), (i, -b), (j, -a)], sides))
     }
 
     /// Tangents on the way to zero, for a square that no tangent holds up yet. With one alone, the solution

@@ -1,5 +1,6 @@
 //! The relaxations that a search can branch on.
 
+pub mod barrier;
 pub mod lp;
 pub mod sdp_admm;
 pub mod sdp_box;

@@ -6,9 +6,11 @@ use std::sync::Arc;
 
 use super::lp_stages::LpStages;
 use super::resources::Resources;
+use crate::oracle::enclosure::FAR;
 use crate::oracle::monitor::{Monitor, Part};
 use crate::oracle::problem::{Objective, Problem};
 use crate::oracle::relaxators::Fit;
+use crate::oracle::relaxators::barrier::InteriorPoint;
 use crate::oracle::relaxators::sdp_admm::{self, SdpAdmm};
 use crate::oracle::relaxators::sdp_box::{self, SdpBox};
 use crate::oracle::relaxators::sdp_dual::{self, Rows, SdpDual};
@@ -37,6 +39,7 @@ pub struct Portfolio {
     sdp_box: Paused<SdpBox>,
     sdp_dual: Paused<SdpDual>,
     sdp_admm: Paused<SdpAdmm>,
+    barrier: Paused<InteriorPoint>,
     separable_rows: Option<Arc<Rows>>,
     /// A box-QP search has failed, so none is begun again.
     box_qp_failed: bool,
@@ -52,6 +55,7 @@ impl Portfolio {
             sdp_box,
             sdp_dual,
             sdp_admm,
+            barrier: None,
             separable_rows,
             box_qp_failed: false,
             winner,
@@ -88,6 +92,9 @@ impl Portfolio {
         // Each with its dual bound, once it has had a slice.
         let mut runners: Vec<_> =
             self.runners(objective, goal, on.scope()).into_iter().map(|part| (part, None)).collect();
+        if suits_barrier(objective, on) {
+            runners.insert(0, (Part::Barrier, None));
+        }
         let mut total = Outcome::bounded_by(self.paused_bound(objective));
         let (mut slice, mut leader) = (first_slice(on.problem), runners[0].0);
         loop {
@@ -107,7 +114,7 @@ impl Portfolio {
                 self.winner = Some(runner);
             }
             if goal.is_settled_by(&total) {
-                (self.sdp_box, self.sdp_dual, self.sdp_admm) = (None, None, None);
+                (self.sdp_box, self.sdp_dual, self.sdp_admm, self.barrier) = (None, None, None, None);
                 return total;
             }
             if is_alone || total.nodes >= goal.most_nodes || on.deadline.passed() {
@@ -120,7 +127,7 @@ impl Portfolio {
     }
 
     pub fn forget_searches(&mut self) {
-        (self.sdp_box, self.sdp_dual, self.sdp_admm, self.separable_rows) = (None, None, None, None);
+        (self.sdp_box, self.sdp_dual, self.sdp_admm, self.barrier, self.separable_rows) = Default::default();
     }
 
     pub fn memory(&self) -> usize {
@@ -128,6 +135,7 @@ impl Portfolio {
             + self.sdp_box.as_deref().map_or(0, Search::memory)
             + self.sdp_dual.as_deref().map_or(0, Search::memory)
             + self.sdp_admm.as_deref().map_or(0, Search::memory)
+            + self.barrier.as_deref().map_or(0, Search::memory)
     }
 
     /// In the order of their first slices. With the LP switched off, a poor fit will do.
@@ -194,6 +202,12 @@ impl Portfolio {
                 let search = resume(&mut self.sdp_admm, objective, goal, relaxation, scope, new);
                 (search.run(limits, relaxation, scope), search.is_stalled())
             }
+            Part::Barrier => {
+                let (prepared, _, scope) = on.prepare(objective);
+                let search =
+                    resume(&mut self.barrier, objective, goal, &prepared.relaxation, scope, || InteriorPoint);
+                (search.run(limits, &prepared.relaxation, scope), search.is_stalled())
+            }
             _ => (self.lp.minimise(objective, goal, limits.work, on), false),
         }
     }
@@ -204,6 +218,7 @@ impl Portfolio {
             self.sdp_box.as_ref().map(|search| search.dual_bound_on(objective)),
             self.sdp_dual.as_ref().map(|search| search.dual_bound_on(objective)),
             self.sdp_admm.as_ref().map(|search| search.dual_bound_on(objective)),
+            self.barrier.as_ref().map(|search| search.dual_bound_on(objective)),
         ];
         bounds.into_iter().flatten().fold(f64::NEG_INFINITY, f64::max)
     }
@@ -225,6 +240,14 @@ fn resume<'a, R: Relaxator>(
         let root = relaxator.cold_start(scope.problem.bounds.clone(), objective, shared);
         Box::new(Search::new(relaxator, root, objective, goal, scope))
     })
+}
+
+/// Its proofs cannot follow an unbounded first stage. The LP relaxation is built only where no SDP one applies.
+fn suits_barrier(objective: &Objective, on: &mut Resources) -> bool {
+    on.monitor.is_on(Part::Barrier)
+        && objective.strict.is_empty()
+        && on.problem.bounds.iter().any(|range| range.magnitude() > FAR)
+        && on.prepare(objective).0.relaxation.is_nearly_convex()
 }
 
 fn first_slice(problem: &Problem) -> usize {

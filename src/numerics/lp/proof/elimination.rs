@@ -13,6 +13,8 @@ use crate::numerics::interval::sum_error;
 
 /// A pivot is cheap if it fills no more entries than this.
 const CHEAP_FILL: usize = 48;
+/// An equation with more entries keeps those that vanish until its turn, or each pivot would take a pass over it.
+const LONG: usize = 64;
 /// Multiplications that the dense core may take.
 const MOST_DENSE_WORK: usize = 300_000_000;
 /// No pivot is below this share of its equation's coefficients as they first were.
@@ -64,17 +66,24 @@ impl Equation {
 
     /// Takes away the multiple of `pivot` that removes `unknown`.
     fn eliminate(&mut self, unknown: usize, factor: Interval, pivot: &Self) {
-        self.entries.extend(pivot.entries.iter().map(|&(i, a)| (i, -(a * factor))));
-        self.entries.sort_by_key(|entry| entry.0);
-        self.entries.dedup_by(|next, kept| {
-            kept.1 += if next.0 == kept.0 { next.1 } else { Interval::ZERO };
-            next.0 == kept.0
-        });
-        self.entries.retain(|&(i, a)| i != unknown && a != Interval::ZERO);
+        for &(i, a) in &pivot.entries {
+            match self.entries.binary_search_by_key(&i, |entry| entry.0) {
+                Ok(k) if i == unknown => self.entries[k].1 = Interval::ZERO,
+                Ok(k) => self.entries[k].1 += -(a * factor),
+                Err(k) => self.entries.insert(k, (i, -(a * factor))),
+            }
+        }
+        if self.entries.len() <= LONG {
+            self.drop_zeros();
+        }
         self.residual += -(pivot.residual * factor);
         self.size += factor.magnitude() * pivot.size;
         self.scale = self.scale.max(factor.magnitude() * pivot.scale);
         self.strict |= pivot.strict;
+    }
+
+    fn drop_zeros(&mut self) {
+        self.entries.retain(|&(_, a)| a != Interval::ZERO);
     }
 
     fn rest(&self, changes: &[Interval]) -> Interval {
@@ -104,36 +113,51 @@ impl System {
         for (k, equation) in self.equations.iter().enumerate() {
             equation.entries.iter().for_each(|&(i, _)| holders[i].push(k));
         }
+        // For each unknown, its holders that are not done.
+        let mut counts: Vec<usize> = holders.iter().map(Vec::len).collect();
         let first = self.strict_first;
         let rank =
             |equation: &Equation, k: usize| Reverse((equation.strict != first, equation.entries.len(), k));
         let mut waiting: BinaryHeap<_> = self.equations.iter().zip(0..).map(|(e, k)| rank(e, k)).collect();
         let mut pivots = Vec::new();
-        let mut done = vec![false; self.equations.len()];
+        let (mut done, mut due) = (vec![false; self.equations.len()], vec![true; self.equations.len()]);
         while let Some(next @ Reverse((.., k))) = waiting.pop() {
-            let equation = &self.equations[k];
-            if done[k] || next != rank(equation, k) {
+            if next != rank(&self.equations[k], k) || !std::mem::take(&mut due[k]) {
                 continue;
             }
+            self.equations[k].drop_zeros();
+            let equation = &self.equations[k];
             let merit = |&(i, a): &(usize, Interval)| a.magnitude() * self.rooms[i];
             let usable = equation.entries.iter().copied().filter(|entry| equation.can_pivot_on(entry.1));
             let best = usable.clone().map(|entry| merit(&entry)).fold(0.0, f64::max);
             // A weak pivot will do if it has room to spare for this residual.
             let enough = (0.05 * best).min(1e3 * equation.residual.magnitude() + 1e-7 * best);
-            let sound = usable.filter(|entry| merit(entry) >= enough);
-            let Some((unknown, pivot)) = sound.min_by_key(|&(i, _)| holders[i].len()) else { continue };
-            if holders[unknown].len().saturating_sub(1) * (equation.entries.len() - 1) > CHEAP_FILL {
+            let least_held = |least_merit: f64| {
+                usable.clone().filter(|entry| merit(entry) >= least_merit).min_by_key(|&(i, _)| counts[i])
+            };
+            // No dense core can take all the holders of a long row, so there any pivot with room will do.
+            let chosen = match least_held(enough) {
+                Some((unknown, _)) if counts[unknown] > LONG => {
+                    least_held(10.0 * equation.residual.magnitude())
+                }
+                sound => sound,
+            };
+            let Some((unknown, pivot)) = chosen else { continue };
+            if counts[unknown].saturating_sub(1) * (equation.entries.len() - 1) > CHEAP_FILL {
                 continue;
             }
             done[k] = true;
             pivots.push((k, unknown, pivot));
-            equation.entries.iter().for_each(|&(i, _)| holders[i].retain(|&other| other != k));
-            for other in std::mem::take(&mut holders[unknown]) {
+            equation.entries.iter().for_each(|&(i, _)| counts[i] -= 1);
+            for other in std::mem::take(&mut holders[unknown]).into_iter().filter(|&other| !done[other]) {
                 let Ok([target, source]) = self.equations.get_disjoint_mut([other, k]) else { continue };
                 let Some(coefficient) = target.coefficient(unknown) else { continue };
-                let new = source.entries.iter().filter(|&&(i, _)| target.coefficient(i).is_none());
-                new.for_each(|&(i, _)| holders[i].push(other));
+                for &(i, _) in source.entries.iter().filter(|&&(i, _)| target.coefficient(i).is_none()) {
+                    holders[i].push(other);
+                    counts[i] += 1;
+                }
                 target.eliminate(unknown, coefficient / pivot, source);
+                due[other] = true;
                 waiting.push(rank(target, other));
             }
         }

@@ -1,0 +1,104 @@
+//! The convex relaxation itself, solved at each node by an interior-point method, for a block that is convex but
+//! for a few terms of its objective. Every solution is then a feasible point, and only those terms need branching.
+
+use crate::numerics::Interval;
+use crate::numerics::lp::{Lp, Workspace};
+use crate::oracle::Infeasible;
+use crate::oracle::monitor::Part;
+use crate::oracle::problem::Objective;
+use crate::oracle::relaxation::{Barrier, Relaxation, Shape};
+use crate::oracle::search::{BoxData, Context, Node, Relaxator, Selection, Split, Step};
+
+/// The share of the goal's gap that a proof may give away.
+const NEGLIGIBLE: f64 = 0.05;
+/// A split is in vain if the errors of the nonconvex terms are less than this share of the node's gap.
+const LEAST_ERROR: f64 = 0.1;
+/// A range is split this share of the way from the solution to its middle.
+const TOWARD_MIDDLE: f64 = 0.25;
+
+pub struct InteriorPoint;
+
+impl Relaxator for InteriorPoint {
+    const PART: Part = Part::Barrier;
+    const SELECTION: Selection = Selection::BestBound;
+    type Data = BoxData;
+    type Shared = Relaxation;
+
+    fn cold_start(&mut self, bounds: Vec<Interval>, _: &Objective, _: &Relaxation) -> BoxData {
+        BoxData { bounds, warm_start: Vec::new() }
+    }
+
+    fn process(
+        &mut self,
+        mut node: Node<BoxData>,
+        relaxation: &Relaxation,
+        cx: &mut Context,
+    ) -> Step<BoxData> {
+        cx.count_node();
+        let (objective, goal, forms) = (cx.incumbent.objective.clone(), cx.incumbent.goal, &relaxation.forms);
+        // It only holds the box and the cost, for the proof.
+        let of_terms = &relaxation.bounds[relaxation.variables()..];
+        let (mut lp, mut work) =
+            (Lp::sparse([&node.data.bounds, of_terms].concat(), &[]), Workspace::default());
+        relaxation.set_objective(&mut lp, &objective, goal.gap, &mut work);
+        let barrier = Barrier::new(relaxation, &lp, &node.data.bounds);
+        let Some(cost) = barrier.work() else { return cx.conclude(node, Ok(None)) };
+        let negligible =
+            |z: &[f64]| NEGLIGIBLE * goal.gap.max(goal.relative_gap * objective.expression.value(z).abs());
+
+        for precision in Barrier::precisions(goal.gap.max(goal.relative_gap).max(1e-7)) {
+            cx.spend(cost);
+            let Some(proposal) = barrier.solve(&lp, precision, negligible, cx.deadline) else { break };
+            let Some(mut z) = proposal.x else {
+                if lp.is_refuted_by(&proposal.multipliers, forms, &mut work) {
+                    return cx.conclude(node, Err(Infeasible));
+                }
+                continue;
+            };
+            cx.problem.snap(&mut z);
+            let (value, (error, split)) = (objective.expression.value(&z), split(relaxation, &lp, &z));
+            let enough = value - error - 2.0 * negligible(&z);
+            let (bound, _) = lp.proven_minorant(&proposal.multipliers, &[], enough, forms, &mut work);
+            if cx.problem.is_feasible(&z) {
+                cx.incumbent.offer(z);
+            }
+            if !cx.raise_bound(&mut node, bound) {
+                return cx.conclude(node, Ok(None));
+            }
+            if error > LEAST_ERROR * (cx.incumbent.cutoff - node.bound) {
+                return cx.conclude(node, Ok(split));
+            }
+        }
+        if cx.deadline.passed() { Step::Paused(node) } else { cx.conclude(node, Ok(None)) }
+    }
+
+    fn fork(&mut self) -> Self {
+        Self
+    }
+
+    fn memory(&self) -> usize {
+        0
+    }
+}
+
+/// The most by which the nonconvex terms can flatter the objective at `z`, and the split that lessens that most.
+fn split(relaxation: &Relaxation, lp: &Lp, z: &[f64]) -> (f64, Option<Split>) {
+    let (bounds, mut errors) = (lp.bounds(), vec![0.0; z.len()]);
+    let inside = |j: usize| (z[j] - bounds[j].lower).min(bounds[j].upper - z[j]).max(0.0);
+    for term in relaxation.terms.iter().filter(|term| term.is_nonconvex() && lp.cost()[term.column] != 0.0) {
+        let (i, j) = match term.shape {
+            Shape::Square(i) => (i, i),
+            Shape::Product(i, j) => (i, j),
+            Shape::FormSquare(_) | Shape::Ratio(_) => continue,
+        };
+        let error = (inside(i) * bounds[j].width()).min(inside(j) * bounds[i].width());
+        errors[if inside(i) >= inside(j) { i } else { j }] += lp.cost()[term.column].abs() * error;
+    }
+    let worst = (0..z.len()).filter(|&j| errors[j] > 0.0).max_by(|&a, &b| errors[a].total_cmp(&errors[b]));
+    let split = worst.map(|variable| {
+        let range = bounds[variable];
+        let at = z[variable] + TOWARD_MIDDLE * (range.middle() - z[variable]);
+        Split { variable, ranges: [Interval::new(range.lower, at), Interval::new(at, range.upper)].map(Some) }
+    });
+    (errors.iter().sum(), split)
+}

@@ -1,6 +1,7 @@
 //! Sparse blocks as a modeller writes them, with no bound that the model does not need.
 
 use copocut::model::{Block, Constraint, Expression, Model, Variable, VariableKind};
+use rand::seq::SliceRandom;
 use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 
@@ -20,7 +21,7 @@ pub struct Case {
     pub x: Vec<f64>,
 }
 
-pub const FAMILIES: [Family; 5] = [
+pub const FAMILIES: [Family; 9] = [
     Family { name: "standard-form LP", build: standard_form, usual_size: 90, tolerance: 1e-5 },
     Family {
         name: "reservoirs, LP",
@@ -36,6 +37,10 @@ pub const FAMILIES: [Family; 5] = [
     },
     Family { name: "batches with set-ups", build: batches, usual_size: 300, tolerance: 1e-3 },
     Family { name: "mixers and deliveries", build: mixers, usual_size: 300, tolerance: 1e-3 },
+    Family { name: "one long row", build: long_row, usual_size: 20_000, tolerance: 1e-5 },
+    Family { name: "shuffled chain", build: shuffled_chain, usual_size: 5_000, tolerance: 1e-5 },
+    Family { name: "ramping cost", build: ramping, usual_size: 8_760, tolerance: 1e-5 },
+    Family { name: "ball of free variables", build: ball, usual_size: 5_000, tolerance: 1e-5 },
 ];
 
 struct Draft {
@@ -75,6 +80,12 @@ impl Draft {
     fn priced(&mut self, least: f64, most: f64) -> usize {
         let cost = self.tenths(least, most);
         self.variable(cost)
+    }
+
+    fn free(&mut self, cost: f64) -> usize {
+        let j = self.variable(cost);
+        self.model.variables[j].lower = -INF;
+        j
     }
 
     fn row(
@@ -185,5 +196,50 @@ fn mixers(size: usize) -> Case {
         bottled.iter_mut().zip(sold).for_each(|(brand, j)| brand.push((j, 1.0)));
     }
     bottled.into_iter().for_each(|brand| _ = draft.row(-INF, brand, 0.0));
+    draft.finish()
+}
+
+/// Shares that add up to the capacity.
+fn long_row(size: usize) -> Case {
+    let mut draft = Draft::new(1, 5.0);
+    let shares: Vec<_> = (0..size).map(|_| (draft.priced(1.0, 9.0), 1.0)).collect();
+    draft.row(0.0, shares.into_iter().chain([(0, -1.0)]), 0.0);
+    draft.finish()
+}
+
+/// Free variables, each a step from the one before, with the rows in random order.
+fn shuffled_chain(size: usize) -> Case {
+    let mut draft = Draft::new(1, 5.0);
+    draft.model.variables[0].upper = 10.0;
+    for before in 0..size {
+        let (next, step) = (draft.free(0.0), draft.tenths(-1.0, 1.0));
+        draft.row(step, [(next, 1.0), (before, -1.0)], step);
+    }
+    draft.model.objective.quadratic.push((size, size, 1.0));
+    draft.model.constraints.shuffle(&mut draft.random);
+    draft.finish()
+}
+
+/// Output starts at the capacity, covers each hour's load, and pays the square of each change.
+fn ramping(size: usize) -> Case {
+    let mut draft = Draft::new(1, 5.0);
+    for before in 0..size {
+        let output = draft.priced(1.0, 3.0);
+        draft.model.variables[output].lower = draft.tenths(1.0, 9.0);
+        draft.model.objective.quadratic.extend([
+            (before, before, 1.0),
+            (before, output, -2.0),
+            (output, output, 1.0),
+        ]);
+    }
+    draft.finish()
+}
+
+/// A linear cost over the ball whose squared radius is the capacity.
+fn ball(size: usize) -> Case {
+    let mut draft = Draft::new(1, 5.0);
+    let costs: Vec<f64> = (0..size).map(|_| draft.tenths(-9.0, 9.0)).collect();
+    let squares = costs.into_iter().map(|cost| draft.free(cost)).map(|j| (j, j, 1.0)).collect();
+    draft.row(-INF, [(0, -1.0)], 0.0).quadratic = squares;
     draft.finish()
 }

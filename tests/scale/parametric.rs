@@ -9,7 +9,7 @@ use crate::budget::looks;
 
 #[track_caller]
 fn assert_chord(block: &Block, phi: impl Fn(f64) -> f64) {
-    let outcome = prepare(block).cut(&CutRequest::at(vec![1.0]), &looks(20_000));
+    let outcome = prepare(block).cut(&CutRequest::at(vec![1.0]), &looks(2_000));
     assert_eq!(
         outcome.status,
         Status::Optimal,

@@ -7,7 +7,7 @@ use crate::oracle::Infeasible;
 use crate::oracle::monitor::Part;
 use crate::oracle::problem::Objective;
 use crate::oracle::relaxation::{Barrier, Relaxation, Shape};
-use crate::oracle::search::{BoxData, Context, Node, Relaxator, Selection, Split, Step};
+use crate::oracle::search::{BoxData, Context, Node, Relaxator, Scope, Selection, Split, Step};
 
 /// The share of the goal's gap that a proof may give away.
 const NEGLIGIBLE: f64 = 0.05;
@@ -36,11 +36,7 @@ impl Relaxator for InteriorPoint {
     ) -> Step<BoxData> {
         cx.count_node();
         let (objective, goal, forms) = (cx.incumbent.objective.clone(), cx.incumbent.goal, &relaxation.forms);
-        // It only holds the box and the cost, for the proof.
-        let of_terms = &relaxation.bounds[relaxation.variables()..];
-        let (mut lp, mut work) =
-            (Lp::sparse([&node.data.bounds, of_terms].concat(), &[]), Workspace::default());
-        relaxation.set_objective(&mut lp, &objective, goal.gap, &mut work);
+        let (lp, mut work) = (program(relaxation, &objective, &node.data.bounds), Workspace::default());
         let barrier = Barrier::new(relaxation, &lp, &node.data.bounds);
         let Some(cost) = barrier.work() else { return cx.conclude(node, Ok(None)) };
         let negligible =
@@ -79,6 +75,33 @@ impl Relaxator for InteriorPoint {
     fn memory(&self) -> usize {
         0
     }
+}
+
+/// The best feasible point that has the `fixed` and the nonconvex variables of `z`, which is a convex program.
+pub fn complete(
+    relaxation: &Relaxation,
+    objective: &Objective,
+    z: &[f64],
+    fixed: &[usize],
+    scope: Scope,
+) -> Option<Vec<f64>> {
+    let mut bounds = scope.problem.bounds.clone();
+    relaxation.nonconvex_variables().iter().chain(fixed).for_each(|&j| bounds[j] = Interval::point(z[j]));
+    let lp = program(relaxation, objective, &bounds);
+    let barrier = Barrier::new(relaxation, &lp, &bounds);
+    barrier.work()?;
+    let solve = |precision| barrier.solve(&lp, precision, |_| 0.0, scope.deadline)?.x;
+    Barrier::precisions(1.0).map_while(solve).find_map(|mut z| {
+        scope.problem.snap(&mut z);
+        scope.problem.is_feasible(&z).then_some(z)
+    })
+}
+
+/// An LP that only holds a box and the cost.
+fn program(relaxation: &Relaxation, objective: &Objective, bounds: &[Interval]) -> Lp {
+    let mut lp = Lp::sparse([bounds, &relaxation.bounds[bounds.len()..]].concat(), &[]);
+    relaxation.set_objective(&mut lp, objective, 0.0, &mut Workspace::default());
+    lp
 }
 
 /// The most by which the nonconvex terms can flatter the objective at `z`, and the split that lessens that most.

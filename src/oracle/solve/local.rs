@@ -4,6 +4,7 @@ use super::resources::Resources;
 use crate::oracle::heuristics::{Dive, OneOpt, Tabu, prefers_lps};
 use crate::oracle::monitor::Part;
 use crate::oracle::problem::{Objective, Problem};
+use crate::oracle::relaxators::barrier;
 
 /// Tabu steps for each variable without progress, after which the search for a first feasible point ends.
 const PATIENCE_FOR_A_FIRST_POINT: usize = 10;
@@ -87,6 +88,12 @@ pub fn move_continuous(
         }
         let (prepared, tools, scope) = on.prepare(objective);
         let (relaxation, solver) = (&prepared.relaxation, &mut tools.solver);
+        if scope.monitor.is_on(Part::Barrier)
+            && relaxation.is_nearly_convex()
+            && let Some(z) = barrier::complete(relaxation, objective, &z, fixed, scope)
+        {
+            return Some(z);
+        }
         let mut lp = prepared.pinned.as_ref().filter(|_| !fixed.is_empty()).unwrap_or(&prepared.root).clone();
         relaxation.set_objective(&mut lp, objective, precision, &mut solver.work);
         Dive::new(scope.problem, relaxation, function, solver, precision, scope.deadline)

@@ -3,13 +3,16 @@
 
 use std::sync::Arc;
 
+use super::CutType;
 use super::region::Region;
-use crate::model::{Block, Constraint, Model, Variable, VariableKind};
+use crate::model::{Block, Constraint, Expression, Model, Variable, VariableKind};
 use crate::numerics::Deadline;
-use crate::oracle::Refusal;
+use crate::oracle::{Goal, Refusal};
 
-/// The share of the time left that one test of a subsystem may take.
+/// The share of the time left that one test of a subsystem may take, and its most nodes. A subsystem
+/// without its bounds may be beyond any search.
 const TIME_PER_TEST: f64 = 0.1;
+const NODES_PER_TEST: u64 = 100_000;
 
 /// Rows and bounds that cannot hold together, by their indices in the model. Integers stay integers.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -80,7 +83,8 @@ fn is_infeasible(model: Model, deadline: &Deadline) -> bool {
     let block = Arc::new(Block::new("", Vec::new(), 1.0, model));
     match Region::new(&block, &block.model, Some(1.0), deadline) {
         Ok(mut region) => {
-            region.find_first_point(deadline).is_err_and(|verdict| verdict.margin == f64::INFINITY)
+            let goal = Goal { stop_below: f64::INFINITY, most_nodes: NODES_PER_TEST, ..Goal::gap(1.0) };
+            region.test(CutType::Feasibility, &Expression::default(), goal, deadline).margin == f64::INFINITY
         }
         Err(refusal) => matches!(refusal, Refusal::Infeasible),
     }

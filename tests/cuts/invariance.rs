@@ -43,6 +43,7 @@ impl Units {
 
 #[test]
 fn rescaling_and_shifting_change_nothing() {
+    let mut compared = 0;
     for seed in seeds(200) {
         let mut draw = Draw::new(seed);
         let plain = draw.block(0.3);
@@ -63,6 +64,7 @@ fn rescaling_and_shifting_change_nothing() {
         crate::validity::check(&moved, &moved_request, &after, &moved_points);
         // Where a default cap binds, the value is the cap's and not the block's.
         if !before.capped && !after.capped {
+            compared += 1;
             let (a, b) = (optimality(&before).value(), optimality(&after).value());
             assert!(
                 after.status == Status::Optimal && is_close(b, a),
@@ -71,6 +73,7 @@ fn rescaling_and_shifting_change_nothing() {
             );
         }
     }
+    assert!(4 * compared >= 3 * seeds(200).count(), "caps bind in all but {compared}");
 }
 
 /// Choices of a modeller that leave φ as it is.
@@ -124,12 +127,14 @@ fn with_recourse(block: &Block, supply: &Expression, style: Style) -> Block {
 }
 
 fn assert_style_changes_nothing(styles: &[Style], count: u64) {
+    let mut compared = 0;
     for seed in seeds(count) {
         let mut draw = Draw::new(seed);
         let core = draw.block(0.3);
         let supply = draw.expression(core.model.variables.len(), 0.0);
         let request = CutRequest::at(draw.mixture(&core, &feasible_points(&core)));
         let plain = solve(&with_recourse(&core, &supply, PLAIN), &request);
+        compared += usize::from(!plain.capped);
         for &style in styles.iter().filter(|_| !plain.capped) {
             let outcome = solve(&with_recourse(&core, &supply, style), &request);
             let (wanted, got) = (optimality(&plain).value(), optimality(&outcome).value());
@@ -140,6 +145,7 @@ fn assert_style_changes_nothing(styles: &[Style], count: u64) {
             );
         }
     }
+    assert!(4 * compared >= 3 * seeds(count).count(), "caps bind in all but {compared}");
 }
 
 #[test]

@@ -1,6 +1,7 @@
 //! The maths, against closed forms, enumeration and exact arithmetic.
 
 mod blocks;
+mod callback;
 mod closed_forms;
 mod decimals;
 mod exact;
@@ -8,6 +9,8 @@ mod invariance;
 mod large;
 mod random;
 mod state;
+mod storage;
 mod strength;
 mod unbounded;
+mod units;
 mod validity;

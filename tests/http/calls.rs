@@ -136,3 +136,78 @@ fn evaluate_gives_the_value_or_says_infeasible() {
         [&json!("infeasible"), &Value::Null, &Value::Null]
     );
 }
+
+#[test]
+fn a_callback_gets_cheap_cuts_and_a_quick_floor() {
+    let server = server();
+    let relaxed = cut_of_a(&server, json!({"x": [0.3], "relax": true}));
+    assert_eq!(relaxed["status"], "relaxed");
+    assert_close(&relaxed["cuts"][0]["value"], -0.7);
+    let cheapest = cut_of_a(&server, json!({"x": [0.3], "depth": 0, "theta": {"a": -5}}));
+    assert!(number(&cheapest["cuts"][0]["value"]) > -5.0);
+    let floor = ask(&server, "/certify", json!({"cuts": {"b": {}}, "relax": true})).remove(0);
+    assert_eq!(floor["status"], "relaxed");
+    assert_close(&floor["margin"], -2.0);
+}
+
+#[test]
+fn an_aggregate_takes_the_place_of_the_optimality_cuts() {
+    let server = server();
+    let ask = |x: f64| {
+        server
+            .post("/cuts", &json!({"session": "s", "x": [x], "aggregate": true, "outside": "feasibility"}))
+            .ok()
+    };
+    let inside = ask(0.3);
+    assert_close(&inside["aggregate"]["value"], -2.1);
+    assert_close(&inside["aggregate"]["linear"]["x"], 3.0);
+    assert_eq!(column(inside["results"].as_array().unwrap(), "cuts"), json!([[], []]));
+    let outside = ask(2.0);
+    assert_eq!(outside.get("aggregate"), Some(&Value::Null));
+    assert_eq!(outside["results"][0]["cuts"][0]["type"], "feasibility");
+}
+
+#[test]
+fn explain_names_the_conflict_and_points_can_be_left_out() {
+    let server = Server::start(&[]);
+    let model = json!({
+        "variables": [{"name": "x", "lower": 0, "upper": 9}, {"name": "y", "lower": 0}, {"name": "z", "lower": 0}],
+        "constraints": [
+            {"name": "capacity", "linear": {"y": 1, "x": -1}, "upper": 0},
+            {"name": "cleaning", "linear": {"z": 1}, "lower": 3},
+            {"linear": {"y": 1}, "lower": 5}]});
+    server.put_session("s", [json!({"name": "a", "first_stage": ["x"], "model": model})]);
+    let conflict = json!({"constraints": ["capacity", "constraints[2]"], "bounds": ["x"]});
+    assert_eq!(ask(&server, "/evaluate", json!({"x": [4], "explain": true}))[0]["conflict"], conflict);
+    assert_eq!(ask(&server, "/evaluate", json!({"x": [4]}))[0].get("conflict"), None);
+    let boxed = json!({"x": [1], "bounds": {"x": [0, 4]}, "explain": true});
+    assert_eq!(ask(&server, "/cuts", boxed)[0]["conflict"], conflict);
+    let bare = ask(&server, "/evaluate", json!({"x": [6], "points": false})).remove(0);
+    assert_eq!((&bare["status"], &bare["point"]), (&json!("optimal"), &Value::Null));
+}
+
+#[test]
+fn a_call_can_have_a_log_and_leave_out_parts_of_the_solver() {
+    let server = server();
+    let logged =
+        ask(&server, "/certify", json!({"cuts": {"a": {}}, "log": true, "disable": ["obbt"]})).remove(0);
+    assert_close(&logged["margin"], -1.0);
+    assert!(logged["log"].to_string().contains("presolve"), "{logged}");
+    assert_eq!(ask(&server, "/certify", json!({"cuts": {"a": {}}}))[0].get("log"), None);
+    let misspelt = json!({"session": "s", "x": [0.3], "disable": ["obt"]});
+    server.post("/cuts", &misspelt).refused(422, "invalid_field", &["`obt`", "obbt"]);
+}
+
+#[test]
+fn a_candidate_has_the_limit_of_a_model_on_its_quadratic_form() {
+    let server = Server::start(&[]);
+    let names: Vec<String> = (0..1_500).map(|k| format!("x{k}")).collect();
+    let variables: Vec<Value> =
+        names.iter().map(|name| json!({"name": name, "lower": 0, "upper": 1})).collect();
+    server.put_session("s", [json!({"name": "a", "first_stage": names, "model": {"variables": variables}})]);
+    let squares = names.iter().map(|name| json!([name, name, 1]));
+    let terms: Vec<Value> =
+        squares.chain(names.windows(2).map(|pair| json!([pair[0], pair[1], 3]))).collect();
+    let request = json!({"session": "s", "cuts": {"a": {"quadratic": terms}}});
+    server.post("/certify", &request).refused(413, "model_too_large", &["candidate", "quadratic form"]);
+}

@@ -46,6 +46,8 @@ impl Aim {
 
     /// The status that a proven value has earned, if any.
     pub fn status(&self, ceiling: f64, allowed: f64, proven: f64) -> Option<Status> {
+        // A remembered cut may be steeper than the caps that the ceiling speaks of.
+        let ceiling = ceiling.max(proven);
         let exact = self.exact_gap(ceiling);
         if self.theta.is_some_and(|theta| ceiling <= theta + 0.5 * exact) {
             return Some(Status::Satisfied);

@@ -13,9 +13,10 @@ pub struct Aim {
 }
 
 impl Aim {
-    /// With a depth of 0 the dual runs only where no cheap cut beats theta, and then earns its cost by going deep.
+    /// With a depth of 0 the dual runs only where no cheap cut beats theta, and a callback would then ask again at the
+    /// same point until the cut is exact. One exact cut costs less than those rounds.
     pub fn of(request: &CutRequest) -> Self {
-        let depth = if request.depth == 0.0 { CutRequest::DEFAULT_DEPTH } else { request.depth };
+        let depth = if request.depth == 0.0 { 1.0 } else { request.depth };
         Self {
             tolerance: request.tolerance,
             theta: request.theta,
@@ -52,7 +53,7 @@ impl Aim {
         if self.theta.is_some_and(|theta| ceiling <= theta + 0.5 * exact) {
             return Some(Status::Satisfied);
         }
-        (ceiling - proven <= allowed).then_some(if ceiling - proven <= exact {
+        (ceiling - proven <= allowed.max(0.0)).then_some(if ceiling - proven <= exact {
             Status::Optimal
         } else {
             Status::Violated

@@ -78,8 +78,10 @@ fn questions(request: &CutsRequest, common: &CutRequest, session: &Session) -> R
     for_blocks(session, ("blocks", request.blocks.as_ref()), |slot| {
         let block = &slot.block;
         let theta = request.theta.as_ref().and_then(|theta| *theta.get(&block.name)?);
+        let x = x.of(block)?;
+        slot.check_fixings(&x)?;
         let own = CutRequest {
-            x: x.of(block)?,
+            x,
             theta: theta.map(|theta| options::entry("theta", &block.name, theta)).transpose()?,
             toward: toward.as_ref().map(|toward| toward.of(block)).transpose()?,
             bounds: bounds.of(block),

@@ -29,12 +29,9 @@ impl Service {
             let with_point = request.points.unwrap_or(true);
             let diagnostics = Diagnostics::new(request.explain, request.log, request.disable.as_deref())?;
             for_blocks(session, blocks, |slot| {
-                Ok(Value {
-                    x: x.of(&slot.block)?,
-                    tolerance,
-                    with_point,
-                    diagnostics: diagnostics.for_block(),
-                })
+                let x = x.of(&slot.block)?;
+                slot.check_fixings(&x)?;
+                Ok(Value { x, tolerance, with_point, diagnostics: diagnostics.for_block() })
             })
         };
         self.start(target, window, questions).await

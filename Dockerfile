@@ -1,17 +1,14 @@
 # The service. It needs no BuildKit; docs/deployment.md tells how to run it.
-# The defaults are in the FROM lines, since docker-compose 1.29 passes an unset argument as an empty one.
-ARG RUST_IMAGE
-ARG RUNTIME_IMAGE
-
-FROM ${RUST_IMAGE:-rust:1.95-slim-bookworm} AS toolchain
+ARG RUST_IMAGE=rust:1.95-slim-bookworm
+ARG RUNTIME_IMAGE=debian:bookworm-slim
 
 # The manifest without its benchmarks, whose sources stay out of the image.
-FROM toolchain AS manifest
+FROM ${RUST_IMAGE} AS manifest
 WORKDIR /manifest
 COPY Cargo.toml Cargo.lock ./
 RUN sed -i '/^\[\[bench\]\]/,/^$/d' Cargo.toml
 
-FROM toolchain AS build
+FROM ${RUST_IMAGE} AS build
 WORKDIR /build
 # The dependencies are a layer of their own, which a change to the sources leaves cached.
 COPY --from=manifest /manifest ./
@@ -22,12 +19,11 @@ COPY src src
 COPY openapi openapi
 RUN cargo build --release --locked && strip -o /copocut target/release/copocut
 
-FROM ${RUNTIME_IMAGE:-debian:bookworm-slim}
+FROM ${RUNTIME_IMAGE}
 RUN useradd --uid 10001 --user-group --no-create-home copocut && install -d -o copocut -g copocut /data
 # For a store on S3.
 COPY --from=build /etc/ssl/certs/ca-certificates.crt /etc/ssl/certs/
 COPY --from=build /copocut /usr/local/bin/
-# It starts only with COPOCUT_TOKEN, or with COPOCUT_NO_TOKEN=true.
 ENV COPOCUT_LISTEN=0.0.0.0:8080 COPOCUT_DATA_DIR=/data
 # By number, so that Kubernetes can tell that it is not root.
 USER 10001:10001

@@ -23,7 +23,8 @@ def generate(binary: str, **recipe: int) -> bytes:
 def solve(binary: str, instance: bytes) -> tuple[Json, float]:
     """The report, and the seconds from starting the process to its end."""
     start = time.perf_counter()
-    done = subprocess.run([binary, "solve", "-", "--json"], input=instance, capture_output=True, check=True)
+    command = [binary, "solve", "-", "--json", "--prove=false"]
+    done = subprocess.run(command, input=instance, capture_output=True, check=True)
     return json.loads(done.stdout), time.perf_counter() - start
 
 

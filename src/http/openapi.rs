@@ -4,22 +4,21 @@
 
 use utoipa::OpenApi;
 use utoipa::openapi::path::{Operation, ParameterBuilder, ParameterIn};
-use utoipa::openapi::schema::SchemaType;
 use utoipa::openapi::security::{Http, HttpAuthScheme, SecurityScheme};
-use utoipa::openapi::{Components, Content, Object, Ref, RefOr, ResponseBuilder, Schema, Type};
+use utoipa::openapi::{Content, Object, Ref, ResponseBuilder, Type};
 
-use super::problem::PROBLEM_JSON;
-use super::{calls, health, sessions, solve};
+use super::reply::PROBLEM_JSON;
+use super::{calls, health, sessions};
 use crate::formats::{Format, Missing};
 use crate::wire::Problem;
 
 #[derive(OpenApi)]
 #[openapi(
     info(title = "copocut", description = include_str!("openapi.md")),
-    components(schemas(Problem, Format, Missing, sessions::Export)),
+    components(schemas(Problem, Format, Missing)),
     security((), ("token" = [])),
     tags(
-        (name = "Calls", description = "Solve blocks, or the whole problem"),
+        (name = "Calls", description = "Solve blocks"),
         (name = "Sessions", description = "Keep instances, and what is learned about them"),
         (name = "Operations", description = "Watch the service"),
     ),
@@ -31,7 +30,6 @@ struct Frame;
     calls::cuts,
     calls::certify,
     calls::evaluate,
-    solve::solve,
     sessions::create_session,
     sessions::list_sessions,
     sessions::put_session,
@@ -46,12 +44,6 @@ struct Guarded;
 #[derive(OpenApi)]
 #[openapi(paths(health::healthz, health::readyz))]
 struct Open;
-
-/// The bytes of a model file.
-#[derive(utoipa::ToSchema)]
-#[schema(value_type = String, format = Binary)]
-#[expect(dead_code, reason = "it only describes a body")]
-pub(super) struct FileBytes(Vec<u8>);
 
 /// Which operations can give a refusal.
 #[derive(Clone, Copy, PartialEq)]
@@ -108,33 +100,8 @@ fn build() -> utoipa::openapi::OpenApi {
     }
     let mut document = Frame::openapi().merge_from(guarded).merge_from(health);
     let token = SecurityScheme::Http(Http::new(HttpAuthScheme::Bearer));
-    let components = document.components.get_or_insert_default();
-    components.add_security_scheme("token", token);
-    suit_generators(components);
+    document.components.get_or_insert_default().add_security_scheme("token", token);
     document
-}
-
-/// Restates the valid schemas that client generators cannot handle, in a way that admits all that they do.
-fn suit_generators(components: &mut Components) {
-    let anything = || Object::with_type(SchemaType::AnyValue);
-    for schema in components.schemas.values_mut() {
-        match schema {
-            // openapi-python-client refuses `items: false`, which closes a tuple.
-            RefOr::T(Schema::Array(tuple)) if !tuple.prefix_items.is_empty() => {
-                tuple.items = RefOr::from(anything()).into();
-                tuple.max_items = Some(tuple.prefix_items.len());
-            }
-            // From a choice between a map and an array, openapi-generator makes Java that does not parse.
-            RefOr::T(Schema::OneOf(choice))
-                if choice.items.iter().any(|item| matches!(item, RefOr::T(Schema::Array(_)))) =>
-            {
-                let mut untyped = anything();
-                untyped.description = choice.description.take();
-                *schema = untyped.into();
-            }
-            _ => {}
-        }
-    }
 }
 
 fn complete(operation: &mut Operation, path: &str, has_body: bool) {

@@ -13,20 +13,39 @@ use super::problem::{Problem, is_linear};
 use super::proviso::Proviso;
 use super::run::Run;
 use crate::cuts::{Status, Subproblem};
-use crate::model::{Block, Expression, Model, ModelError, Variable};
+use crate::model::{Block, Expression, Model, ModelError};
 use crate::numerics::Deadline;
 
 /// A larger problem, in terms of its rows, gets no turns. Each term takes about 500 bytes.
 const MOST_TERMS: usize = 2_000_000;
-/// What a turn needs for each term, to get through presolve, the root and its cuts.
-const TURN_PER_TERM: Duration = Duration::from_micros(40);
 const SHORTEST_TURN: Duration = Duration::from_millis(100);
-/// The decomposition's time before the first turn, as a share of that turn: with integers, and without.
-const HEAD_START_WITH_INTEGERS: f64 = 0.15;
-const HEAD_START: f64 = 1.0;
-/// From then on its time is this multiple of the turns': while its own bound is the better one, and otherwise.
+/// As a share of the time that is left.
+const LONGEST_TURN: f64 = 0.8;
+/// While the decomposition has the better bound, its time is this multiple of the turns'.
 const WHILE_AHEAD: f64 = 8.0;
-const WHILE_BEHIND: f64 = 0.1;
+
+/// How the time is divided. Durations are for each term of the problem's rows.
+#[derive(Clone, Copy)]
+struct Schedule {
+    /// The decomposition's time before the first turn.
+    head_start: Duration,
+    /// A search that is hurried through its root stays weak, so even the first turn is long.
+    first_turn: Duration,
+    /// The decomposition's time as a multiple of the turns', while it has the worse bound.
+    while_behind: f64,
+}
+
+const AS_FAVOURITE: Schedule = Schedule {
+    head_start: Duration::from_micros(3),
+    first_turn: Duration::from_micros(400),
+    while_behind: 0.1,
+};
+const AS_OUTSIDER: Schedule = Schedule {
+    head_start: Duration::from_micros(100),
+    first_turn: Duration::from_micros(50),
+    while_behind: 1.0,
+};
+
 /// The finest tolerance that is asked of the search.
 const FINEST: f64 = 1e-10;
 
@@ -34,9 +53,9 @@ pub struct Extensive {
     solver: Option<Subproblem>,
     /// For each block, the index in the whole of each of its variables.
     places: Vec<Vec<usize>>,
-    /// The decomposition's time at which the first turn is due. `None` if it gets no turns.
-    head_start: Option<Duration>,
-    first_turn: Duration,
+    /// `None` if it gets no turns.
+    schedule: Option<Schedule>,
+    terms: u32,
     spent: Duration,
     bound: f64,
     /// As a share of the solve's tolerance.
@@ -50,14 +69,11 @@ impl Extensive {
         let models = || problem.blocks.iter().map(|block| &block.model).chain([&problem.master]);
         let terms = |model: &Model| model.constraints.iter().map(|row| row.body.linear.len()).sum::<usize>();
         let terms: usize = models().map(terms).sum();
-        let first_turn = TURN_PER_TERM.mul_f64(terms as f64).max(SHORTEST_TURN);
-        let has_integers = models().flat_map(|model| &model.variables).any(Variable::is_integer);
-        let head_start = first_turn.mul_f64(if has_integers { HEAD_START_WITH_INTEGERS } else { HEAD_START });
         Self {
             solver: None,
             places: vec![],
-            head_start: (takes_turns && terms <= MOST_TERMS && models().all(is_linear)).then_some(head_start),
-            first_turn,
+            schedule: (takes_turns && terms <= MOST_TERMS && models().all(is_linear)).then_some(AS_OUTSIDER),
+            terms: terms.min(MOST_TERMS) as u32,
             spent: Duration::ZERO,
             bound: f64::NEG_INFINITY,
             care: 0.98,
@@ -65,11 +81,18 @@ impl Extensive {
         }
     }
 
+    /// Takes the decomposition's word on whether its own tree is likely to be vast.
+    pub fn favour(&mut self, is_favoured: bool) {
+        self.schedule = self.schedule.map(|_| if is_favoured { AS_FAVOURITE } else { AS_OUTSIDER });
+    }
+
     /// The length of the turn that is due, `elapsed` into a solve whose decomposition has proven `rival`.
     fn turn_due(&self, elapsed: Duration, rival: f64) -> Option<Duration> {
-        let ratio = if rival >= self.bound && rival.is_finite() { WHILE_AHEAD } else { WHILE_BEHIND };
-        let due = self.head_start?.max(self.spent.mul_f64(ratio));
-        (self.obstacle.is_none() && elapsed >= due + self.spent).then(|| self.first_turn.max(self.spent))
+        let Schedule { head_start, first_turn, while_behind } =
+            self.schedule.filter(|_| self.obstacle.is_none())?;
+        let ratio = if rival >= self.bound && rival.is_finite() { WHILE_AHEAD } else { while_behind };
+        let due = (head_start * self.terms).max(self.spent.mul_f64(ratio));
+        (elapsed >= due + self.spent).then(|| (first_turn * self.terms).max(SHORTEST_TURN).max(self.spent))
     }
 }
 
@@ -78,7 +101,7 @@ pub fn take_turn(run: &mut Run, rival: f64) -> Result<(), Halt> {
     let start = Instant::now();
     let due = run.extensive.turn_due(Duration::from_secs_f64(run.record.seconds()), rival);
     if let Some(length) = due.filter(|_| !run.is_optimal()) {
-        advance(run, &run.session.for_own_search().at_most(length))?;
+        advance(run, &run.session.for_own_search().share(LONGEST_TURN).at_most(length))?;
         run.extensive.spent += start.elapsed();
     }
     Ok(())

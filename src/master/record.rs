@@ -7,6 +7,7 @@ use super::error::Halt;
 use super::problem::Problem;
 use super::proviso::Proviso;
 use super::report::{Ending, Event, Progress, Report};
+use super::solutions::named;
 use crate::model::{Model, Sense};
 use crate::numerics::Interval;
 use crate::wire;
@@ -154,12 +155,7 @@ impl<'a> Record<'a> {
         }
         let last @ Progress { lower_bound, upper_bound, gap, seconds, .. } = self.progress(None);
         self.history.push(last);
-        let named = |incumbent: Incumbent| {
-            let x = problem.scaling.stated(&incumbent.x).into_iter().enumerate();
-            x.filter(|&(j, _)| Some(j) != problem.threshold)
-                .map(|(j, x)| (problem.name(j).to_owned(), x))
-                .collect()
-        };
+        let named = |incumbent: Incumbent| named(&problem.master, problem.scaling.stated(&incumbent.x));
         let limit = |(name, range): (&str, Interval)| {
             (name.to_owned(), wire::Interval::new(range.lower, range.upper))
         };
@@ -214,6 +210,7 @@ fn is_exact(model: &Model, z: &[f64]) -> bool {
 
 #[cfg(test)]
 mod tests {
+    use super::solutions::named;
     use super::*;
     use crate::master::Options;
     use crate::model::{Block, Constraint, Expression, Instance, Variable, VariableKind};

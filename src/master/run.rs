@@ -82,6 +82,13 @@ impl Run<'_, '_> {
         self.record.offer(Incumbent { x: snapped, value: problem.master.objective.value(x) + costs, points })
     }
 
+    /// The same with the columns that the blocks' pools have at x.
+    pub fn offer_known(&mut self, x: &[f64]) -> Result<(), Halt> {
+        let columns: Vec<_> =
+            (0..self.problem.blocks.len()).map(|block| self.session.known(block, x).cloned()).collect();
+        self.offer(x, columns.iter().map(Option::as_ref))
+    }
+
     /// Names the variable without near bounds that has gone furthest at x, or moves most along it.
     pub fn diverging(&self, x: &[f64]) -> Option<Halt> {
         let open = (0..self.session.bounds.len()).filter(|&j| !is_near(self.session.bounds[j]));

@@ -3,7 +3,7 @@
 
 use std::time::{Duration, Instant};
 
-use super::blocks::{Allowance, BlockCut, BlockSolver, Pricing, Separation, Trial};
+use super::blocks::{Allowance, BlockCut, BlockSolver, Minimum, Pricing, Separation, Trial};
 use super::error::Halt;
 use super::pool::{Column, Pool};
 use super::problem::Problem;
@@ -20,6 +20,8 @@ use crate::numerics::{Deadline, Interval};
 const FIRST_PATIENCE: Duration = Duration::from_secs(2);
 const PATIENCE_PER_BLOCK: Duration = Duration::from_millis(20);
 const MOST_PATIENCE: Duration = Duration::from_secs(600);
+/// A hasty round has at least the patience divided by this.
+const HASTE: u32 = 6;
 /// So many blocks' reasons for a stall are kept.
 const REASONS: usize = 3;
 
@@ -42,10 +44,10 @@ pub struct Session<'a> {
     patience: Duration,
 }
 
-/// What `/certify` says about one block.
+/// What `/certify` or `/evaluate` says about one block.
 #[derive(Clone, Copy)]
 pub struct Priced {
-    /// At most the minimum of φ − candidate: −∞ if unknown, +∞ if the box holds no feasible point.
+    /// At most φ(x), or the minimum of φ − candidate: −∞ if unknown, +∞ if there is no feasible point.
     pub margin: f64,
     pub timed_out: bool,
 }
@@ -154,18 +156,13 @@ impl<'a> Session<'a> {
         let asked: Vec<usize> = requests.iter().map(|request| request.0).collect();
         let mut answers = vec![Priced { margin: f64::NEG_INFINITY, timed_out: false }; problem.blocks.len()];
         for (block, minimum) in
-            asked.into_iter().zip(self.timed(|solver, time| solver.certify(requests, time))?)
+            asked.into_iter().zip(self.timed(self.patience, |solver, time| solver.certify(requests, time))?)
         {
-            self.note_stall(block, minimum.reason);
             if minimum.status == Status::Empty && within.is_none() {
                 return Err(self.emptiness_of(block));
             }
+            answers[block] = self.priced(block, &minimum);
             minimum.point.and_then(|point| self.adopt(block, point));
-            let margin = match minimum.status {
-                Status::Empty => f64::INFINITY,
-                _ => minimum.bound.map_or(f64::NEG_INFINITY, |bound| bound / problem.scaling.objective),
-            };
-            answers[block] = Priced { margin, timed_out: minimum.status == Status::TimeLimit };
         }
         Ok(answers)
     }
@@ -179,13 +176,14 @@ impl<'a> Session<'a> {
             theta: question.theta.and_then(|theta| Some(theta[block]? * problem.scaling.objective)),
             bounds: self.box_of(block, &news),
             depth: 1.0,
+            relax: question.relax,
             epsilon: question.epsilon,
             tolerance: question.tolerance,
             outside: if question.relax { Outside::Feasibility } else { Outside::Both },
             ..CutRequest::at(problem.part(block, &x))
         };
         let requests = (0..problem.blocks.len()).map(|block| (block, request(block))).collect();
-        let separations = self.timed(|solver, time| solver.cuts(requests, time))?;
+        let separations = self.timed(self.patience, |solver, time| solver.cuts(requests, time))?;
         let read = |(block, separation): (usize, Separation)| match separation.status {
             Status::Empty if question.within.is_none() => Err(self.emptiness_of(block)),
             _ => Ok(self.separated(block, question, separation)),
@@ -194,26 +192,44 @@ impl<'a> Session<'a> {
     }
 
     /// Pools a point at x for each of the blocks that has one. Returns their proven bounds on φ(x).
-    pub fn evaluate(&mut self, x: &[f64], blocks: &[usize], tolerance: f64) -> Result<Vec<f64>, Halt> {
+    /// A round that is `worth` less than the usual time may get as little as a share of it.
+    pub fn evaluate(
+        &mut self,
+        x: &[f64],
+        blocks: &[usize],
+        tolerance: f64,
+        worth: Duration,
+    ) -> Result<Vec<Priced>, Halt> {
         let (problem, stated) = (self.problem, self.problem.scaling.stated(x));
         let requests =
             blocks.iter().map(|&b| (b, Trial { x: problem.part(b, &stated), tolerance })).collect();
-        let mut bounds = vec![];
+        let (mut bounds, round) = (vec![], worth.clamp(self.patience / HASTE, self.patience));
         for (&block, minimum) in
-            blocks.iter().zip(self.timed(|solver, time| solver.evaluate(requests, time))?)
+            blocks.iter().zip(self.timed(round, |solver, time| solver.evaluate(requests, time))?)
         {
-            self.note_stall(block, minimum.reason);
+            bounds.push(self.priced(block, &minimum));
             let is_evaluated = minimum.status != Status::TimeLimit;
             match minimum.point.and_then(|point| Column::at(problem, block, x, point)) {
                 Some(column) => _ = self.pools[block].insert(Column { is_evaluated, ..column }),
                 None => self.refusals[block] += 1,
             }
-            bounds.push(match minimum.status {
-                Status::Empty => f64::INFINITY,
-                _ => minimum.bound.map_or(f64::NEG_INFINITY, |bound| bound / problem.scaling.objective),
-            });
         }
         Ok(bounds)
+    }
+
+    /// The block's pooled point at x.
+    pub fn known(&self, block: usize, x: &[f64]) -> Option<&Column> {
+        let pool = &self.pools[block];
+        pool.find(&self.problem.part(block, x)).map(|k| &pool.columns()[k])
+    }
+
+    fn priced(&mut self, block: usize, minimum: &Minimum) -> Priced {
+        self.note_stall(block, minimum.reason.clone());
+        let margin = match minimum.status {
+            Status::Empty => f64::INFINITY,
+            _ => minimum.bound.map_or(f64::NEG_INFINITY, |bound| bound / self.problem.scaling.objective),
+        };
+        Priced { margin, timed_out: minimum.status == Status::TimeLimit }
     }
 
     fn separated(&mut self, block: usize, question: &Question, separation: Separation) -> Separated {
@@ -278,9 +294,9 @@ impl<'a> Session<'a> {
         has_news.then(|| ranges.map(sides).map(|range| (range.lower, range.upper)).collect())
     }
 
-    fn timed<T>(&mut self, call: impl FnOnce(&mut dyn BlockSolver, &Allowance) -> T) -> T {
+    fn timed<T>(&mut self, round: Duration, call: impl FnOnce(&mut dyn BlockSolver, &Allowance) -> T) -> T {
         let start = Instant::now();
-        let reply = call(self.solver, &Allowance { round: self.patience, solve: self.deadline.clone() });
+        let reply = call(self.solver, &Allowance { round, solve: self.deadline.clone() });
         self.waited += start.elapsed();
         reply
     }

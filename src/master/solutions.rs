@@ -7,6 +7,7 @@ use indexmap::IndexMap;
 
 use super::blocks::{Allowance, BlockSolver, Trial};
 use super::error::Halt;
+use super::options::Options;
 use super::problem::Problem;
 use super::record::Incumbent;
 use super::report::Solution;
@@ -58,12 +59,13 @@ impl Stated {
         &self,
         points: &mut [Vec<f64>],
         solver: &mut dyn BlockSolver,
-        tolerance: f64,
+        options: &Options,
     ) -> Result<bool, Halt> {
         if self.uncounted.is_empty() {
             return Ok(true);
         }
-        let time = Allowance { round: OVERTIME / 2, solve: Deadline::after(OVERTIME) };
+        let solve = Deadline::after(OVERTIME).or_when(options.interrupt.clone());
+        let (time, tolerance) = (Allowance { round: OVERTIME / 2, solve }, 0.1 * options.tolerance);
         let blocks: Vec<_> = self.uncounted.iter().map(|&b| self.blocks[b].clone()).collect();
         solver.load(&blocks, &time.solve)?;
         let trial = |&b: &usize| Trial {
@@ -85,10 +87,15 @@ impl Stated {
 
     pub fn named(&self, points: Vec<Vec<f64>>) -> IndexMap<String, Solution> {
         let solution = |(block, point): (&Arc<Block>, Vec<f64>)| {
-            let (value, names) = (block.model.objective.value(&point), block.model.variables.iter());
-            let point = names.map(|variable| variable.name.clone()).zip(point).collect();
+            let (value, point) = (block.model.objective.value(&point), named(&block.model, point));
             (block.name.clone(), Solution { value, point })
         };
         self.blocks.iter().zip(points).map(solution).collect()
     }
+}
+
+/// A point by name, without the variables that a reformulation has added to the user's model.
+pub(super) fn named(model: &Model, point: Vec<f64>) -> IndexMap<String, f64> {
+    let own = model.variables.iter().zip(point).filter(|(variable, _)| !Model::is_auxiliary(&variable.name));
+    own.map(|(variable, value)| (variable.name.clone(), value)).collect()
 }

@@ -19,6 +19,9 @@ use super::tree;
 use crate::model::Instance;
 use crate::numerics::Deadline;
 
+/// A note names so many of the variables that have no bound.
+const NAMED: usize = 3;
+
 /// An error means that nothing was learned. A failure of the blocks' solver after the first round is part of the report.
 pub fn solve(
     instance: Instance,
@@ -56,7 +59,7 @@ pub fn solve(
     let points =
         stated.as_ref().zip(record.incumbent.as_ref()).map(|(stated, best)| stated.points(problem, best));
     let blocks = stated.zip(points).map(|(stated, mut points)| {
-        if !matches!(stated.optimise(&mut points, solver, 0.1 * options.tolerance), Ok(true)) {
+        if !matches!(stated.optimise(&mut points, solver, options), Ok(true)) {
             record.note(
                 "in a block whose cost does not count at x, the point is feasible but may not be the best"
                     .into(),
@@ -68,13 +71,18 @@ pub fn solve(
 }
 
 fn decompose(run: &mut Run, options: &Options) -> Result<Ending, Halt> {
-    let has_linear_master = is_linear(&run.problem.master);
+    let problem = run.problem;
+    // The relaxation of a nonconvex quadratic block is too weak to lead a tree, and that of a linear one is not.
+    let has_linear_blocks = || problem.blocks.iter().all(|block| is_linear(&block.model));
+    let applies = branch_and_cut::applies(problem) && (problem.has_convex_blocks || options.prove);
     match options.method {
         Method::Extensive => Ok(Ending::Stalled),
-        Method::BranchAndCut if !(has_linear_master && run.problem.has_convex_blocks) => {
-            Err(SolveError::Method("branch-and-cut needs a linear master and convex blocks".into()).into())
+        Method::BranchAndCut if !applies => {
+            let needs = "branch-and-cut needs a linear master, and convex blocks or, with `prove`, a binary first stage";
+            Err(SolveError::Method(needs.into()).into())
         }
-        Method::Auto | Method::BranchAndCut if has_linear_master && run.problem.has_convex_blocks => {
+        Method::BranchAndCut => branch_and_cut::solve(run, options.prove),
+        Method::Auto if applies && (problem.has_convex_blocks || has_linear_blocks()) => {
             branch_and_cut::solve(run, options.prove)
         }
         _ => tree::solve(run, options),
@@ -112,16 +120,17 @@ fn recover(run: &mut Run, options: &Options, outcome: Result<Ending, Halt>) -> R
 }
 
 fn cause_of_stall(run: &Run, diverging: Option<usize>) -> String {
-    let unbounded = run.session.bounds.iter().position(|range| !range.is_bounded());
-    match (diverging, unbounded) {
-        (Some(j), _) => format!(
+    let open = (0..run.session.bounds.len()).filter(|&j| !run.session.bounds[j].is_bounded());
+    let unbounded: Vec<_> = open.take(NAMED).map(|j| format!("`{}`", run.problem.name(j))).collect();
+    match diverging {
+        Some(j) => format!(
             "the master's estimate keeps falling along variable `{}`, though no ray shows that the objective does; \
              bound that variable",
             run.problem.name(j)
         ),
-        (_, Some(j)) if run.record.bound.is_infinite() => format!(
-            "no bound could be proven, because variables such as `{}` are unbounded; bound them",
-            run.problem.name(j)
+        None if run.record.bound.is_infinite() && !unbounded.is_empty() => format!(
+            "no bound could be proven, because variables such as {} are unbounded; bound them",
+            unbounded.join(", ")
         ),
         _ if run.record.incumbent.is_none() => {
             "no first stage was found that every block accepts, and none is ruled out; give a feasible one as the \

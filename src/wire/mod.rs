@@ -10,7 +10,6 @@ mod point;
 mod problem;
 mod result;
 mod sessions;
-mod solve;
 
 pub use certify::*;
 pub use cuts::*;
@@ -19,4 +18,3 @@ pub use point::*;
 pub use problem::Problem;
 pub use result::*;
 pub use sessions::*;
-pub use solve::*;

@@ -74,3 +74,42 @@ fn mistakes_are_named() {
         assert!(!output.status.success() && output.stdout.is_empty() && message.contains(words), "{message}");
     }
 }
+
+const NEWSVENDOR: &str = r#"{"blocks": [{"name": "b\u001b[2J", "first_stage": ["x\nstatus"], "model": {
+    "variables": [{"name": "x\nstatus", "lower": 0, "upper": 1}, {"name": "y", "lower": 0}],
+    "objective": {"linear": {"y": 1}}, "constraints": [{"linear": {"x\nstatus": 1, "y": 1}, "lower": 2}]}}]}"#;
+
+#[test]
+fn names_stay_text_and_a_result_is_a_start() {
+    let directory = tempfile::tempdir().unwrap();
+    std::fs::write(directory.path().join("one.json"), NEWSVENDOR).unwrap();
+    let script =
+        "copocut solve one.json --json > result.json; copocut solve one.json --start result.json --solutions";
+    let text = String::from_utf8(shell(directory.path(), script).stdout).unwrap();
+    assert_eq!(
+        text.lines().filter(|line| line.starts_with("status")).collect::<Vec<_>>(),
+        ["status       optimal"]
+    );
+    assert!(text.contains(r"b\u{1b}[2J: 1.000000 at x\nstatus = 1.000000, y = 1.000000"), "{text}");
+}
+
+#[test]
+fn the_result_of_a_sample_says_so() {
+    let directory = tempfile::tempdir().unwrap();
+    let core = "NAME n\nROWS\n N cost\n L room\n G need\nCOLUMNS\n x cost 1 room 1\n x need 1\n y cost 3 need 1\n\
+                RHS\n rhs room 9 need 1\nENDATA\n";
+    let time = "TIME n\nPERIODS\n x room one\n y need two\nENDATA\n";
+    let stoch = "STOCH n\nINDEP DISCRETE\n rhs need 2 two 0.5\n rhs need 4 two 0.5\nENDATA\n";
+    for (name, text) in [("n.cor", core), ("n.tim", time), ("n.sto", stoch)] {
+        std::fs::write(directory.path().join(name), text).unwrap();
+    }
+    let solve = |flags: &str| shell(directory.path(), &format!("copocut solve n.cor {flags}")).stdout;
+    let [whole, sample] =
+        ["--json", "--json --sample 3"].map(|flags| serde_json::from_slice::<Value>(&solve(flags)).unwrap());
+    assert_eq!(
+        (&whole["status"], whole.get("sample"), &sample["sample"]),
+        (&"optimal".into(), None, &3.into())
+    );
+    assert!(sample["notes"][0].as_str().unwrap().contains("sample of 3"));
+    assert!(String::from_utf8(solve("--sample 3")).unwrap().contains("sample of 3"));
+}

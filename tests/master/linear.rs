@@ -57,6 +57,28 @@ fn aggregated_cuts_meet_incomplete_recourse() {
     assert!(report.rounds < 20, "{}", report.rounds);
 }
 
+/// So many scenarios share their solvers, with the demand as a variable.
+#[test]
+fn every_method_solves_scenarios_that_differ_in_a_side() {
+    let demands = demands(6, 260, 0.1);
+    let least = demands.iter().fold(0.0, |most: f64, &d| most.max(d)) - 2.0;
+    let instance = newsvendor(json!({"name": "x", "lower": 0, "upper": 20}), &demands, Some(2.0));
+    for method in [Method::BranchAndCut, Method::Level, Method::Columns, Method::Cuts { epsilon: 0.0 }] {
+        let report = run(&instance, &Options { method, ..proving() });
+        assert_proven(&report, least_cost(&demands, demands.iter().map(|d| d.max(least))));
+    }
+}
+
+/// No near bound, and the optimum is far beyond what the data suggest: most demands are below 4.
+#[test]
+fn a_far_optimum_is_not_taken_for_a_ray() {
+    for method in [Method::Auto, Method::BranchAndCut] {
+        let mut instance = newsvendor(json!({"name": "x", "lower": 0}), &[1.0, 2.0, 3.0, 3e9], None);
+        instance["master"]["objective"]["linear"]["x"] = json!(0.5);
+        assert_proven(&run(&instance, &Options { method, ..proving() }), 1.5e9);
+    }
+}
+
 #[test]
 fn a_whole_order_is_proven_on_relaxed_blocks() {
     let demands = demands(3, 9, 0.05);

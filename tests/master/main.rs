@@ -4,10 +4,12 @@ mod command;
 mod conic;
 mod generate;
 mod linear;
+mod options;
 mod prove;
 mod remote;
 mod solve;
 mod support;
+mod units;
 
 #[track_caller]
 fn assert_near(found: f64, wanted: f64, tolerance: f64) {

@@ -7,7 +7,7 @@ use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 use serde_json::{Value, json};
 
-use crate::support::{assert_brackets, assert_proven, block, bounding, proving, read, run, watch};
+use crate::support::{assert_brackets, assert_proven, block, bounding, proving, read, run, seeds, watch};
 
 const METHODS: [Method; 3] = [Method::Columns, Method::Level, Method::Cuts { epsilon: 0.0 }];
 
@@ -70,14 +70,6 @@ fn step_problem(seed: u64) -> (Value, f64) {
     let corners = machines.iter().flatten().map(|machine| machine.0).chain([0.0, 10.0]);
     let blocks: Vec<_> = machines.iter().enumerate().map(scenario).collect();
     (json!({"master": master, "blocks": blocks}), corners.map(value).fold(f64::INFINITY, f64::min))
-}
-
-fn seeds() -> std::ops::Range<u64> {
-    let range = std::env::var("COPOCUT_SEEDS").ok().and_then(|text| {
-        let (first, last) = text.split_once("..")?;
-        Some(first.parse().ok()?..last.parse().ok()?)
-    });
-    range.unwrap_or(0..8)
 }
 
 #[test]

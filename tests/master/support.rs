@@ -58,3 +58,11 @@ pub fn assert_proven(report: &Report, minimum: f64) {
     assert_near(report.lower_bound.unwrap(), minimum, 1.1e-4);
     assert_near(report.upper_bound.unwrap(), minimum, 1.1e-4);
 }
+
+pub fn seeds() -> std::ops::Range<u64> {
+    let range = std::env::var("COPOCUT_SEEDS").ok().and_then(|text| {
+        let (first, last) = text.split_once("..")?;
+        Some(first.parse().ok()?..last.parse().ok()?)
+    });
+    range.unwrap_or(0..8)
+}

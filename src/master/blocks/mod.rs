@@ -3,6 +3,7 @@
 //! Blocks are named by their index, variables by their index in the block's model, and a first stage is in the
 //! order of the block's `first_stage`. Values are in the block's own sense and units.
 
+mod family;
 mod http;
 mod local;
 mod remote;

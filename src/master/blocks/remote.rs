@@ -134,6 +134,7 @@ impl BlockSolver for Remote {
                 theta: Some(thetas.collect()),
                 bounds: named_box(shard, |request| &request.bounds),
                 depth: Some(first.depth),
+                relax: first.relax.then_some(true),
                 epsilon: Some(first.epsilon),
                 outside: (first.outside == Outside::Feasibility).then_some(OutsideJson::Feasibility),
                 tolerance: Some(first.tolerance),

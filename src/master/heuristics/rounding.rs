@@ -1,10 +1,11 @@
 //! From a mixture to feasible points: its mean, and the points of its support, each tried in every block.
 
 use std::cmp::Reverse;
+use std::time::Duration;
 
+use super::SHARE;
 use super::completion::complete;
 use crate::master::error::Halt;
-use crate::master::pool::Column;
 use crate::master::run::{Mixture, Run};
 
 /// Tries the mixture's mean, and up to `candidates` distinct points of its support, the nearest first.
@@ -69,22 +70,17 @@ pub fn try_point(run: &mut Run, mut x: Vec<f64>) -> Result<(), Halt> {
     let is_open = |&block: &usize| {
         let own = &problem.blocks[block];
         let has_recourse = own.model.variables.len() > own.first_stage.len();
-        known(run, block, &x).is_none_or(|column| has_recourse && !column.is_evaluated)
+        run.session.known(block, &x).is_none_or(|column| has_recourse && !column.is_evaluated)
     };
     let mut unknown: Vec<usize> = (0..problem.blocks.len()).filter(is_open).collect();
     unknown.sort_by_key(|&block| Reverse(run.session.refusals[block]));
+    let worth = Duration::from_secs_f64(SHARE * run.record.seconds());
     let (first, rest) = unknown.split_at(unknown.len().min(4));
     for blocks in [first, rest].into_iter().filter(|blocks| !blocks.is_empty()) {
-        run.session.evaluate(&x, blocks, 0.1 * run.tolerance)?;
-        if blocks.iter().any(|&block| known(run, block, &x).is_none()) {
+        run.session.evaluate(&x, blocks, 0.1 * run.tolerance, worth)?;
+        if blocks.iter().any(|&block| run.session.known(block, &x).is_none()) {
             return Ok(());
         }
     }
-    let columns: Vec<_> = (0..problem.blocks.len()).map(|block| known(run, block, &x).cloned()).collect();
-    run.offer(&x, columns.iter().map(Option::as_ref))
-}
-
-fn known<'a>(run: &'a Run, block: usize, x: &[f64]) -> Option<&'a Column> {
-    let pool = &run.session.pools[block];
-    pool.find(&run.problem.part(block, x)).map(|k| &pool.columns()[k])
+    run.offer_known(&x)
 }

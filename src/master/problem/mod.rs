@@ -32,21 +32,21 @@ pub struct Problem {
     pub convex: ConvexMaster,
     /// Whether every φ is convex, so that a cut is exact and no box makes it stronger.
     pub has_convex_blocks: bool,
+    /// Whether every variable that a block shares is binary.
+    pub has_binary_links: bool,
     /// In their own units.
     pub blocks: Vec<Arc<Block>>,
     /// For each block, the master's index of each of its first-stage variables.
     pub links: Vec<Vec<usize>>,
     /// For each variable of the master, the number of blocks that have it.
     pub sharing: Vec<usize>,
-    /// The variable that a risk measure has added to the master.
-    pub threshold: Option<usize>,
     /// For each block, how many of its rows are its own. The master's follow them.
     own_rows: Vec<usize>,
 }
 
 impl Problem {
     pub fn new(instance: Instance, options: &Options) -> Result<Self, SolveError> {
-        let (Instance { blocks, master, .. }, threshold) = without_risk(instance)?;
+        let Instance { blocks, master, .. } = without_risk(instance)?;
         let sense = master.as_ref().unwrap_or(&blocks.first().ok_or(SolveError::NoBlocks)?.model).sense;
         let mut master = minimising(master.unwrap_or_default());
         let mut blocks: Vec<_> =
@@ -71,8 +71,15 @@ impl Problem {
         }
         let is_continuous = |block: &Block| !block.model.variables.iter().any(Variable::is_integer);
         let has_convex_blocks = has_convex_recourse && linked.blocks.iter().all(is_continuous);
+        let has_binary_links = linked
+            .links
+            .iter()
+            .flatten()
+            .map(|&j| &linked.master.variables[j])
+            .all(|variable| variable.is_integer() && variable.lower > -0.5 && variable.upper < 1.5);
         if !has_convex_blocks {
-            if options.prove {
+            // Affine cuts are exact on binaries, and would not be on the variables that come with the integers.
+            if options.prove && !has_binary_links {
                 linked.share_integers();
             }
             linked.share_rows();
@@ -93,16 +100,20 @@ impl Problem {
             scaling,
             convex,
             has_convex_blocks,
+            has_binary_links,
             blocks,
             links,
             sharing,
-            threshold,
             own_rows,
         })
     }
 
     pub fn name(&self, variable: usize) -> &str {
         &self.master.variables[variable].name
+    }
+
+    pub fn has_integers(&self) -> bool {
+        self.master.variables.iter().any(Variable::is_integer)
     }
 
     /// What a relative tolerance on this value of the objective is multiplied by.
@@ -170,7 +181,7 @@ pub fn is_linear(model: &Model) -> bool {
 }
 
 /// The best threshold of a risk measure is the cost of some block, so it gets their range as its bounds.
-fn without_risk(instance: Instance) -> Result<(Instance, Option<usize>), SolveError> {
+fn without_risk(instance: Instance) -> Result<Instance, SolveError> {
     let range_of_cost = |block: &Block| {
         let mut bounds = stated_bounds(&block.model);
         close_bounds(block.model.constraints.iter(), &mut bounds);
@@ -181,7 +192,7 @@ fn without_risk(instance: Instance) -> Result<(Instance, Option<usize>), SolveEr
     if let (Some(master), Some(j), Some(costs)) = (&mut neutral.instance.master, neutral.threshold, costs) {
         (master.variables[j].lower, master.variables[j].upper) = (costs.lower, costs.upper);
     }
-    Ok((neutral.instance, neutral.threshold))
+    Ok(neutral.instance)
 }
 
 fn minimising(model: Model) -> Model {

@@ -38,6 +38,9 @@ pub fn solve(run: &mut Run, options: &Options) -> Result<Ending, Halt> {
     }
     if run.is_optimal() {
         return Ok(Ending::Optimal);
+    } else if root.region.bound.is_infinite() && !run.session.bounds.iter().all(|range| range.is_bounded()) {
+        // Every tree would have a leaf that is as unbounded as the root.
+        return ending.map(|_| Ending::Stalled);
     } else if options.prove {
         lift(run, &mut root)?;
         return if explore(run, root, Aim::Proof)? {

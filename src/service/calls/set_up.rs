@@ -48,7 +48,7 @@ impl Service {
 }
 
 /// Asks nothing: every turn begins by setting up its block.
-pub(super) struct SetUp;
+struct SetUp;
 
 impl Question for SetUp {
     type Outcome = Status;

@@ -5,6 +5,7 @@
 //! so all nodes share one program.
 
 mod branching;
+mod exact;
 mod mean;
 mod program;
 mod root;
@@ -12,15 +13,33 @@ mod rows;
 mod search;
 
 use self::program::Program;
+use self::root::Root;
 use crate::master::error::Halt;
+use crate::master::problem::{Problem, is_linear};
 use crate::master::report::Ending;
 use crate::master::run::Run;
-use crate::master::session::Question;
+use crate::master::session::{Question, Separated};
+
+/// An integer variable this near a whole number is tried at that number.
+const WHOLE: f64 = 1e-6;
+
+/// Whether the method can close the gap.
+pub fn applies(problem: &Problem) -> bool {
+    is_linear(&problem.master) && (problem.has_convex_blocks || problem.has_binary_links)
+}
 
 pub fn solve(run: &mut Run, prove: bool) -> Result<Ending, Halt> {
     let mut program = Program::new(run);
-    let bound = root::converge(run, &mut program)?;
-    search::explore(run, &mut program, bound, prove)
+    let Root { bound, has_converged } = root::converge(run, &mut program, prove)?;
+    let ending = search::explore(run, &mut program, bound, prove)?;
+    Ok(if has_converged { ending } else { Ending::Stalled })
+}
+
+/// The integer variables that are further than `offset` from a whole number.
+fn fractional_variables(problem: &Problem, x: &[f64], offset: f64) -> Vec<usize> {
+    (0..x.len())
+        .filter(|&j| problem.master.variables[j].is_integer() && (x[j] - x[j].round()).abs() > offset)
+        .collect()
 }
 
 /// What a round has shown.
@@ -29,6 +48,7 @@ struct Round {
     value: f64,
     /// Whether a new cut removes the program's solution, or more time may bring one.
     is_fruitful: bool,
+    answers: Vec<Separated>,
 }
 
 /// Asks every block at x, adds the cuts, and offers x as the incumbent.
@@ -49,5 +69,5 @@ fn separate(run: &mut Run, program: &mut Program, x: &[f64]) -> Result<Round, Ha
     if is_late {
         run.session.be_more_patient();
     }
-    Ok(Round { value, is_fruitful: program.learn(run, x, &answers) || is_late })
+    Ok(Round { value, is_fruitful: program.learn(run, x, &answers) || is_late, answers })
 }

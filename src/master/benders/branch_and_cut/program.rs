@@ -19,6 +19,8 @@ use crate::numerics::lp::{Forms, Lp, Outcome, Row, Workspace};
 const GROUP_ENTRIES: usize = 25_000;
 const FEWEST_GROUPS: usize = 10;
 const MOST_GROUPS: usize = 200;
+/// A tree solves the program many times for each round, and so wants fewer.
+const MOST_GROUPS_IN_A_TREE: usize = 50;
 /// Beyond this size, the pool keeps only the half of its cuts that were violated most recently.
 const POOL_BYTES: usize = 32 << 20;
 /// A missing bound has a stand-in this far out, in scaled units. It recedes by this factor, up to this distance.
@@ -76,7 +78,8 @@ impl Program {
                 has_cut: false,
             }
         };
-        let most = |variables: usize| (GROUP_ENTRIES / (1 + variables)).clamp(FEWEST_GROUPS, MOST_GROUPS);
+        let limit = if problem.has_integers() { MOST_GROUPS_IN_A_TREE } else { MOST_GROUPS };
+        let most = |variables: usize| (GROUP_ENTRIES / (1 + variables)).clamp(FEWEST_GROUPS, limit);
         let groups: Vec<Group> = groups(problem, most).into_iter().map(group).collect();
         let unit = power_of_two(problem.scaling.size / groups.iter().map(|group| group.divisor).sum::<f64>());
 

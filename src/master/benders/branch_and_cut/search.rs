@@ -1,11 +1,12 @@
-//! The tree. Blocks are asked at every whole solution, and at fractional ones while that takes no longer than
+//! The tree. Blocks are asked at every whole solution, and at fractional ones while that is cheap beside
 //! the simplex. The optimum is at least the lowest bound of any leaf, which holds wherever the search stops.
 
 use std::time::{Duration, Instant};
 
 use super::branching::{Branch, Pseudocosts};
+use super::exact::separate_exactly;
 use super::program::{Program, Solved};
-use super::separate;
+use super::{WHOLE, fractional_variables, separate};
 use crate::master::error::Halt;
 use crate::master::extensive::take_turn;
 use crate::master::heuristics::try_point;
@@ -14,12 +15,12 @@ use crate::master::report::Ending;
 use crate::master::run::Run;
 use crate::numerics::Interval;
 
-/// An integer variable this near a whole number is tried at that number.
-const WHOLE: f64 = 1e-6;
 /// The simplex goes past the cutoff by this share of the tolerance, which the proof may lose.
 const OVERSHOOT: f64 = 0.05;
 /// A dive goes on while its bound is within this share of the gap from the lowest.
 const DIVING_ROOM: f64 = 0.5;
+/// Rounds at fractional points may take this share of the time of the simplex and of branching.
+const SEPARATION_SHARE: f64 = 0.5;
 /// Without a proof, the search for points ends after so many nodes.
 const NODES_FOR_POINTS: usize = 400;
 
@@ -38,7 +39,7 @@ struct Search<'p> {
     open: Queue<Node>,
     /// The lowest bound of all that has been closed or cut off.
     floor: f64,
-    /// The time of the simplex and of branching, less that of rounds at fractional points.
+    /// The seconds that are left for rounds at fractional points.
     credit: f64,
 }
 
@@ -97,12 +98,9 @@ impl Search<'_> {
         let mut may_separate = self.credit > 0.0;
         while self.solve(run, &mut node)? {
             let x = self.program.x();
-            let beyond = |offset: f64| -> Vec<usize> {
-                self.integers.iter().copied().filter(|&j| (x[j] - x[j].round()).abs() > offset).collect()
-            };
-            let mut fractional = beyond(WHOLE);
+            let mut fractional = fractional_variables(run.problem, &x, WHOLE);
             if fractional.is_empty() {
-                let inexact = beyond(0.0);
+                let inexact = fractional_variables(run.problem, &x, 0.0);
                 if self.try_solution(run, x)? {
                     continue;
                 }
@@ -153,7 +151,11 @@ impl Search<'_> {
     fn try_solution(&mut self, run: &mut Run, mut x: Vec<f64>) -> Result<bool, Halt> {
         run.problem.master.snap(&mut x);
         let before = run.record.best_value();
-        if separate(run, self.program, &x)?.is_fruitful || run.record.best_value() < before {
+        let round = separate(run, self.program, &x)?;
+        if round.is_fruitful
+            || (!run.problem.has_convex_blocks && separate_exactly(run, self.program, &x, round.answers)?)
+            || run.record.best_value() < before
+        {
             return Ok(true);
         }
         // x may miss a row of the master, or a block's domain, by rounding.
@@ -181,6 +183,6 @@ impl Search<'_> {
     }
 
     fn earn(&mut self, time: Duration) {
-        self.credit += time.as_secs_f64();
+        self.credit += SEPARATION_SHARE * time.as_secs_f64();
     }
 }

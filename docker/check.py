@@ -49,6 +49,21 @@ def stack(file: str) -> Iterator[list[str]]:
         subprocess.run([*compose, "down", "--volumes"], capture_output=True)
 
 
+@contextlib.contextmanager
+def default_images() -> Iterator[None]:
+    """Unsets the variables that choose base images, as a new user has them. Stand-ins take the defaults' names."""
+    files = [HERE.parent / "Dockerfile", HERE / "master.Dockerfile", HERE / "replicas.yaml"]
+    defaults = re.findall(r"\$\{(\w+_IMAGE):-(.+?)\}", "".join(file.read_text() for file in files))
+    require(len(defaults) == 4, "each base image has a default")
+    with contextlib.ExitStack() as tags:
+        for variable, default in defaults:
+            stand_in = os.environ.pop(variable, None)
+            if stand_in and not output("docker", "images", "--quiet", default):
+                output("docker", "tag", stand_in, default)
+                tags.callback(subprocess.run, ["docker", "rmi", default], capture_output=True)
+        yield
+
+
 def require_optimum(lower: float, upper: float, optimum: float, run: str) -> None:
     rounding = 1e-6 * abs(optimum)
     proven = lower - rounding <= optimum <= upper + rounding and upper - lower <= GAP * abs(upper) + rounding
@@ -74,6 +89,12 @@ def check_single_service() -> None:
         os.chmod(folder, 0o755)
         log = output("env", f"INSTANCES={folder}", "INSTANCE=own.json", *up)
         require_optimum(*printed_bounds(log), -1.25, "a mounted instance")
+
+
+def check_token_is_demanded() -> None:
+    command = ["docker", "run", "--rm", "--network=none", "--entrypoint=timeout", "copocut", "20", "copocut"]
+    bare = subprocess.run(command, capture_output=True, text=True)
+    require(bare.returncode == 1 and "COPOCUT_TOKEN" in bare.stderr, "the image does not start without a token")
 
 
 def check_affinity(compose: list[str]) -> None:
@@ -132,5 +153,7 @@ def check_replicas() -> None:
 if __name__ == "__main__":
     with socket.create_server(("127.0.0.1", 0)) as probe:
         os.environ["PORT"] = str(probe.getsockname()[1])
-    check_single_service()
-    check_replicas()
+    with default_images():
+        check_single_service()
+        check_token_is_demanded()
+        check_replicas()

@@ -9,7 +9,14 @@ services:
     build:
       context: ..
       args: [RUST_IMAGE, RUNTIME_IMAGE]
-    environment: [COPOCUT_TOKEN, COPOCUT_WORKERS, COPOCUT_MEMORY_BUDGET, "COPOCUT_LOG=${COPOCUT_LOG:-warn}"]
+    environment:
+      # The port is published on loopback alone. A token that is set is required all the same.
+      - COPOCUT_NO_TOKEN=true
+      - COPOCUT_ALLOW_HOST=copocut
+      - COPOCUT_TOKEN
+      - COPOCUT_WORKERS
+      - COPOCUT_MEMORY_BUDGET
+      - COPOCUT_LOG=${COPOCUT_LOG:-warn}
     ports: ["127.0.0.1:${PORT:-8080}:8080"]
     volumes: ["data:/data"]
     read_only: true

@@ -1,7 +1,7 @@
 # The Python master on SCIP. The build context is the repository's root.
-ARG PYTHON_IMAGE=python:3.13-slim-bookworm
+ARG PYTHON_IMAGE
 
-FROM ${PYTHON_IMAGE}
+FROM ${PYTHON_IMAGE:-python:3.13-slim-bookworm}
 # SCIP is the large download, so a change to the client leaves it cached.
 RUN pip install --no-cache-dir pyscipopt
 COPY clients/python /tmp/client

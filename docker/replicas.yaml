@@ -10,7 +10,14 @@ services:
     build:
       context: ..
       args: [RUST_IMAGE, RUNTIME_IMAGE]
-    environment: [COPOCUT_TOKEN, COPOCUT_WORKERS, COPOCUT_MEMORY_BUDGET, COPOCUT_LOG]
+    environment:
+      # The port is published on loopback alone. A token that is set is required all the same.
+      - COPOCUT_NO_TOKEN=true
+      - COPOCUT_ALLOW_HOST=proxy
+      - COPOCUT_TOKEN
+      - COPOCUT_WORKERS
+      - COPOCUT_MEMORY_BUDGET
+      - COPOCUT_LOG
     volumes: ["data:/data"]
     read_only: true
     cap_drop: [ALL]

@@ -102,7 +102,7 @@ def main() -> None:
         ]
         with subprocess.Popen([options.binary, *flags], stdout=subprocess.PIPE, text=True) as service:
             try:
-                url = re.findall(r"http://[\d.:]+", next(iter(service.stdout or ())))[0]
+                url = json.loads(next(line for line in service.stdout or () if line.startswith("{")))["url"]
                 measure(url, service.pid, Path(store), options)
             finally:
                 service.terminate()

@@ -1,11 +1,14 @@
 //! `copocut health`, for an image that has no curl and no certificates.
 
-use std::io::{self, Read, Write};
-use std::net::{SocketAddr, TcpStream};
+use std::io::{self, Write};
+use std::net::SocketAddr;
 use std::time::Duration;
+
+use reqwest::{Client, StatusCode};
 
 use super::Outcome;
 use super::address::{DEFAULT_LISTEN, parse_address, reachable};
+use crate::master::install_tls_provider;
 
 const PATIENCE: Duration = Duration::from_secs(3);
 
@@ -21,17 +24,20 @@ pub(super) struct Options {
 
 pub(super) fn run(options: &Options) -> Outcome {
     let (address, path) = (reachable(options.listen), if options.ready { "/readyz" } else { "/healthz" });
-    let response = get(address, path).map_err(|error| format!("no answer from {address}: {error}"))?;
-    let (head, body) = response.split_once("\r\n\r\n").unwrap_or((&response, ""));
-    if head.split(' ').nth(1) != Some("200") {
+    let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build()?;
+    let (status, body) = runtime.block_on(get(address, path)).map_err(|error| {
+        let causes = std::iter::successors(Some(&error as &dyn std::error::Error), |error| error.source());
+        format!("no answer from {address}: {}", causes.last().unwrap_or(&error))
+    })?;
+    if status != StatusCode::OK {
         return Err(format!("{address}{path} answers {}", body.trim()).into());
     }
     Ok(write!(io::stdout(), "{body}")?)
 }
 
-fn get(address: SocketAddr, path: &str) -> io::Result<String> {
-    let mut connection = TcpStream::connect_timeout(&address, PATIENCE)?;
-    connection.set_read_timeout(Some(PATIENCE))?;
-    connection.write_all(format!("GET {path} HTTP/1.0\r\nHost: {address}\r\n\r\n").as_bytes())?;
-    io::read_to_string(connection.take(1 << 16))
+async fn get(address: SocketAddr, path: &str) -> reqwest::Result<(StatusCode, String)> {
+    install_tls_provider();
+    let client = Client::builder().no_proxy().tls_certs_only([]).timeout(PATIENCE).build()?;
+    let response = client.get(format!("http://{address}{path}")).send().await?;
+    Ok((response.status(), response.text().await?))
 }

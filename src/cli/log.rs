@@ -1,11 +1,32 @@
 //! The service's log: what goes into it, and in which form.
+//!
+//! A thread of its own writes it, so a log that is slow, full or closed costs lines and nothing else.
 
 use std::io::{self, IsTerminal};
+use std::sync::mpsc;
+use std::thread;
+use std::time::Duration;
 
 use tracing::level_filters::LevelFilter;
+use tracing_appender::non_blocking::{NonBlockingBuilder, WorkerGuard};
 use tracing_subscriber::EnvFilter;
 
-use super::Outcome;
+/// Lines that may wait to be written. Later ones are dropped.
+const WAITING_LINES: usize = 16_384;
+
+/// How long the last lines are waited for.
+const TIME_TO_FLUSH: Duration = Duration::from_millis(500);
+
+pub(super) struct Log(WorkerGuard);
+
+impl Log {
+    /// The library reports a log that hangs on standard output, which may be the same pipe.
+    pub fn close(self) {
+        let (closed, closing) = mpsc::channel::<()>();
+        let _ = thread::Builder::new().spawn(move || drop((self.0, closed)));
+        let _ = closing.recv_timeout(TIME_TO_FLUSH);
+    }
+}
 
 #[derive(clap::Args)]
 #[group(skip)]
@@ -24,15 +45,17 @@ enum Format {
     Json,
 }
 
-pub(super) fn start(options: &Options) -> Outcome {
+pub(super) fn start(options: &Options) -> Result<Log, String> {
     let filter = filter(&options.log).map_err(|error| format!("--log: {error}"))?;
-    let log = tracing_subscriber::fmt().with_env_filter(filter).with_target(false).with_writer(io::stderr);
+    let (writer, guard) =
+        NonBlockingBuilder::default().buffered_lines_limit(WAITING_LINES).finish(io::stderr());
+    let log = tracing_subscriber::fmt().with_env_filter(filter).with_target(false).with_writer(writer);
     match options.log_format {
         Format::Text => log.with_ansi(io::stderr().is_terminal()).init(),
         Format::Json => log.json().flatten_event(true).with_span_list(false).init(),
     }
     std::panic::set_hook(Box::new(|panic| tracing::error!(cause = ?panic.to_string(), "panic")));
-    Ok(())
+    Ok(Log(guard))
 }
 
 /// The library takes any word that is no level for a target, and then shows nothing else, not even errors.

@@ -7,10 +7,10 @@ mod instance;
 mod log;
 mod progress;
 mod serve;
-mod size;
 mod smps_files;
 mod solve;
 
+use std::io::{self, Write};
 use std::process::ExitCode;
 
 use clap::{Parser, Subcommand};
@@ -32,7 +32,7 @@ struct Cli {
 enum Command {
     /// Serve the HTTP API
     Serve(serve::Options),
-    /// Bound a two-stage problem with a convex master, and find a good point
+    /// Solve a two-stage problem, and prove its optimum
     Solve(solve::Options),
     /// Print an SMPS problem as a JSON instance
     Convert(instance::Source),
@@ -54,7 +54,7 @@ pub fn run() -> ExitCode {
     };
     outcome.map_or_else(
         |error| {
-            eprintln!("copocut: {error}");
+            let _ = writeln!(io::stderr(), "copocut: {error}");
             ExitCode::FAILURE
         },
         |()| ExitCode::SUCCESS,

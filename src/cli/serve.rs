@@ -7,11 +7,12 @@ use std::pin::pin;
 use std::sync::Arc;
 use std::time::Duration;
 
+use bytesize::ByteSize;
+
 use super::address::{DEFAULT_LISTEN, parse_address, reachable};
-use super::size::parse_bytes;
 use super::{Outcome, log};
 use crate::formats::Limits;
-use crate::http::{self, Access};
+use crate::http::{self, Access, ConnectionLimits};
 use crate::service::{Service, Settings, Store};
 
 /// The paper's Example 2: min −y² on x + y = 1. The cut at any x is the chord x − 1.
@@ -23,6 +24,9 @@ const WORKERS_PER_NETWORK_THREAD: usize = 4;
 
 /// As long as a master may think between two calls, so that the next need not start a thread to ask the store.
 const STORE_THREADS_STAY: Duration = Duration::from_secs(300);
+
+/// The open files that are kept back from connections, for the store and the runtime.
+const RESERVED_FILES: usize = 320;
 
 #[derive(clap::Args)]
 pub(super) struct Options {
@@ -41,6 +45,9 @@ pub(super) struct Options {
     /// Require `Authorization: Bearer SECRET` for all but health and static pages
     #[arg(long, env = "COPOCUT_TOKEN", value_name = "SECRET", hide_env_values = true)]
     token: Option<String>,
+    /// Serve beyond loopback without a token: anyone who can connect can read and delete every model
+    #[arg(long, env = "COPOCUT_NO_TOKEN", value_parser = clap::builder::BoolishValueParser::new())]
+    no_token: bool,
     /// Host names by which a service without a token is reached, besides localhost
     #[arg(long, env = "COPOCUT_ALLOW_HOST", value_name = "NAME", value_delimiter = ',')]
     allow_host: Vec<String>,
@@ -80,13 +87,19 @@ struct LimitOptions {
     /// Requests that may wait for a worker
     #[arg(long, env = "COPOCUT_MAX_QUEUE", value_name = "N", default_value_t = Settings::default().max_queue)]
     max_queue: usize,
+    /// Open connections; fewer if the limit on open files is too low
+    #[arg(long, env = "COPOCUT_MAX_CONNECTIONS", value_name = "N", default_value = "4096")]
+    max_connections: NonZero<usize>,
+    /// How long a request's line and headers may take to arrive
+    #[arg(long, env = "COPOCUT_HEADER_TIMEOUT", value_name = "SECONDS", default_value = "20", value_parser = parse_seconds)]
+    header_timeout: Duration,
     /// The longest time_limit that a request may ask for
     #[arg(long, env = "COPOCUT_MAX_TIME_LIMIT", value_name = "SECONDS", default_value = "86400", value_parser = parse_seconds)]
     max_time_limit: Duration,
 }
 
 pub(super) fn run(options: Options) -> Outcome {
-    log::start(&options.log)?;
+    let log = log::start(&options.log)?;
     let threads = settings(&options).workers.div_ceil(WORKERS_PER_NETWORK_THREAD);
     let runtime = tokio::runtime::Builder::new_multi_thread()
         .worker_threads(threads)
@@ -96,6 +109,7 @@ pub(super) fn run(options: Options) -> Outcome {
     let outcome = runtime.block_on(serve(options));
     // A store that hangs must not keep the process alive.
     runtime.shutdown_background();
+    log.close();
     outcome
 }
 
@@ -113,14 +127,20 @@ async fn serve(options: Options) -> Outcome {
     let listener = http::listen(*listen)
         .map_err(|error| format!("cannot listen on {listen}: {error}; --listen sets another address"))?;
     let address = listener.local_addr()?;
-    tracing::info!(%address, workers = service.settings().workers, data_dir, "serving");
-    if access.beyond_loopback && access.token.is_none() {
-        tracing::warn!(
-            "listening beyond loopback without --token: anyone who can connect can use and delete sessions"
-        );
-    }
+    let limits = connection_limits(&options.limits);
+    tracing::info!(%address, workers = service.settings().workers, connections = limits.count, data_dir, "serving");
     greet(reachable(address), access.token.is_some());
-    Ok(http::serve(listener, service, access, stop).await?)
+    http::serve(listener, service, access, limits, stop).await;
+    Ok(())
+}
+
+/// Raises the limit on open files, as far as is needed and allowed.
+fn connection_limits(options: &LimitOptions) -> ConnectionLimits {
+    let wanted = options.max_connections.get().saturating_add(RESERVED_FILES);
+    let files = rlimit::increase_nofile_limit(wanted as u64)
+        .map_or(wanted, |limit| limit.min(wanted as u64) as usize);
+    let count = files.saturating_sub(RESERVED_FILES).max(files / 2).min(options.max_connections.get());
+    ConnectionLimits { count, head_time: options.header_timeout }
 }
 
 fn settings(options: &Options) -> Settings {
@@ -151,20 +171,28 @@ fn access(options: &Options) -> Result<Access, &'static str> {
     {
         return Err("the token must be printable ASCII and not empty; leave it unset to serve without one");
     }
-    Ok(Access {
-        token,
-        hosts: options.allow_host.clone(),
-        beyond_loopback: !options.listen.ip().is_loopback(),
-    })
+    // As a variable, it may be a deployment's default, which a token overrides.
+    if token.is_some() && options.no_token && std::env::var_os("COPOCUT_NO_TOKEN").is_none() {
+        return Err("--no-token contradicts the token that is set; keep one");
+    }
+    if token.is_none() && !options.no_token && !options.listen.ip().is_loopback() {
+        return Err(
+            "beyond loopback, anyone who can connect could read and delete every model; set COPOCUT_TOKEN \
+                    or --token, or else accept that with COPOCUT_NO_TOKEN=true or --no-token",
+        );
+    }
+    Ok(Access { token, hosts: options.allow_host.clone() })
 }
 
+/// The last line is for a program that has started the service on a free port.
 fn greet(address: SocketAddr, has_token: bool) {
     let token = if has_token { r#" -H "Authorization: Bearer $COPOCUT_TOKEN""# } else { "" };
     // Nobody may be reading, which is no reason to stop.
     let _ = writeln!(
         io::stdout(),
         "copocut is serving at http://{address} and its API is described at /docs. For a first cut:\n\n\
-         curl http://{address}/cuts{token} -d '{EXAMPLE}'\n"
+         curl http://{address}/cuts{token} -d '{EXAMPLE}'\n\n\
+         {{\"url\":\"http://{address}\"}}"
     );
 }
 
@@ -173,6 +201,8 @@ fn greet(address: SocketAddr, has_token: bool) {
 fn stop_signal() -> io::Result<impl Future<Output = ()>> {
     use tokio::signal::unix::{SignalKind, signal};
     let (mut terminate, mut interrupt) = (signal(SignalKind::terminate())?, signal(SignalKind::interrupt())?);
+    // SIGXFSZ. With a handler, a log or a model past the limit on a file's size is only a failed write.
+    let _ = signal(SignalKind::from_raw(25));
     Ok(async move {
         tokio::select! { _ = terminate.recv() => {}, _ = interrupt.recv() => {} }
     })
@@ -181,6 +211,10 @@ fn stop_signal() -> io::Result<impl Future<Output = ()>> {
 #[cfg(not(unix))]
 fn stop_signal() -> io::Result<impl Future<Output = ()>> {
     Ok(async { _ = tokio::signal::ctrl_c().await })
+}
+
+fn parse_bytes(text: &str) -> Result<usize, String> {
+    text.parse().map(|ByteSize(bytes)| bytes.try_into().unwrap_or(usize::MAX))
 }
 
 fn parse_seconds(text: &str) -> Result<Duration, String> {

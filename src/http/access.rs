@@ -8,18 +8,17 @@ use std::net::IpAddr;
 use std::sync::Arc;
 
 use axum::extract::{Request, State};
-use axum::http::header::{AUTHORIZATION, HOST, ORIGIN};
+use axum::http::HeaderMap;
+use axum::http::header::{AUTHORIZATION, HOST};
 use axum::http::uri::Authority;
-use axum::http::{HeaderMap, HeaderName};
 use axum::middleware::Next;
-use axum::response::Response;
+use axum::response::{IntoResponse, Response};
 use sha2::{Digest, Sha256};
 use subtle::ConstantTimeEq;
+use tower_http::csrf::{CsrfLayer, ProtectionError};
 
 use super::body;
 use crate::service::{Code, Result, quoted};
-
-const SEC_FETCH_SITE: HeaderName = HeaderName::from_static("sec-fetch-site");
 
 /// Not `Debug`, so that the token cannot reach a log.
 #[derive(Default)]
@@ -27,8 +26,12 @@ pub struct Access {
     pub token: Option<String>,
     /// Names by which the service is reached, besides `localhost` and addresses.
     pub hosts: Vec<String>,
-    /// Other machines can connect, and their programs may use any name for this one.
-    pub beyond_loopback: bool,
+}
+
+pub(super) fn own_origin_only() -> CsrfLayer<fn(ProtectionError) -> Response> {
+    CsrfLayer::new().with_rejection_response(|_| {
+        Code::CrossOrigin.because("a page from another origin may not make this call").into_response()
+    })
 }
 
 pub(super) async fn guard(
@@ -36,27 +39,19 @@ pub(super) async fn guard(
     request: Request,
     next: Next,
 ) -> Result<Response> {
-    if let Err(problem) = check(&access, &request) {
+    let admitted = match &access.token {
+        Some(token) => check_token(request.headers(), token),
+        None => check_host(request.headers(), &access.hosts),
+    };
+    if let Err(error) = admitted {
         body::pass_over(request);
-        return Err(problem);
+        return Err(error);
     }
     Ok(next.run(request).await)
 }
 
-fn check(access: &Access, request: &Request) -> Result<()> {
-    let headers = request.headers();
-    if !request.method().is_safe() {
-        check_origin(headers)?;
-    }
-    match &access.token {
-        Some(token) => check_token(headers, token),
-        None if access.beyond_loopback && !headers.contains_key(ORIGIN) => Ok(()),
-        None => check_host(headers, &access.hosts),
-    }
-}
-
 fn check_token(headers: &HeaderMap, token: &str) -> Result<()> {
-    let credentials = text(headers, AUTHORIZATION).and_then(|value| value.split_once(' '));
+    let credentials = headers.get(AUTHORIZATION).and_then(|value| value.to_str().ok()?.split_once(' '));
     let Some((_, given)) = credentials.filter(|(scheme, _)| scheme.eq_ignore_ascii_case("bearer")) else {
         return Err(Code::Unauthorized.because("this service needs the header `Authorization: Bearer TOKEN`"));
     };
@@ -65,25 +60,7 @@ fn check_token(headers: &HeaderMap, token: &str) -> Result<()> {
     if matches.into() { Ok(()) } else { Err(Code::Unauthorized.because("the token is wrong")) }
 }
 
-/// Programs send neither header. Browsers send the first to secure origins, and the second to all.
-fn check_origin(headers: &HeaderMap) -> Result<()> {
-    let own = match (headers.get(SEC_FETCH_SITE), headers.contains_key(ORIGIN)) {
-        (Some(site), _) => site == "same-origin" || site == "none",
-        (None, true) => {
-            let origin = text(headers, ORIGIN).and_then(|origin| origin.split_once("://"));
-            origin
-                .zip(text(headers, HOST))
-                .is_some_and(|((_, origin), host)| origin.eq_ignore_ascii_case(host))
-        }
-        (None, false) => true,
-    };
-    if own {
-        Ok(())
-    } else {
-        Err(Code::CrossOrigin.because("a page from another origin may not make this call"))
-    }
-}
-
+/// Every browser sends the header, so a request without it comes from a program.
 fn check_host(headers: &HeaderMap, allowed: &[String]) -> Result<()> {
     let Some(header) = headers.get(HOST) else { return Ok(()) };
     let host = Authority::try_from(header.as_bytes()).map(|authority| authority.host().to_ascii_lowercase());
@@ -96,8 +73,4 @@ fn check_host(headers: &HeaderMap, allowed: &[String]) -> Result<()> {
     let detail =
         format!("host {} is unknown; serve with `--allow-host` for it, or with `--token`", quoted(&host));
     Err(Code::UnknownHost.because(detail))
-}
-
-fn text(headers: &HeaderMap, name: HeaderName) -> Option<&str> {
-    headers.get(name)?.to_str().ok()
 }

@@ -1,18 +1,18 @@
 //! Reads a request's path and query, refusing each as a problem rather than as plain text.
 
 use axum::extract::{FromRequestParts, Path, Query};
+use axum::http::Uri;
 use axum::http::request::Parts;
 use serde::de::DeserializeOwned;
 
 use super::App;
-use crate::service::{Code, Result, quoted};
-use crate::wire::Problem;
+use crate::service::{Code, Error, Result, quoted};
 
 /// The variable segments of the path.
 pub(super) struct Segments<T>(pub T);
 
 impl<T: DeserializeOwned + Send> FromRequestParts<App> for Segments<T> {
-    type Rejection = Problem;
+    type Rejection = Error;
 
     async fn from_request_parts(parts: &mut Parts, service: &App) -> Result<Self> {
         let path = Path::from_request_parts(parts, service).await;
@@ -24,12 +24,18 @@ impl<T: DeserializeOwned + Send> FromRequestParts<App> for Segments<T> {
 pub(super) struct Parameters(Vec<(String, String)>);
 
 impl Parameters {
+    pub fn of(uri: &Uri) -> Result<Self> {
+        let query = Query::try_from_uri(uri);
+        query.map(|Query(pairs)| Self(pairs)).map_err(|error| Code::BadRequest.because(error.body_text()))
+    }
+
     /// Refuses any other name, so that a misspelt one is never ignored.
     pub fn only(&self, known: &[&str]) -> Result<()> {
         let Some((name, _)) = self.0.iter().find(|(name, _)| !known.contains(&name.as_str())) else {
             return Ok(());
         };
-        let detail = format!("unknown query parameter {}; expected {}", quoted(name), known.join(", "));
+        let expected = if known.is_empty() { "none".to_owned() } else { known.join(", ") };
+        let detail = format!("unknown query parameter {}; expected {expected}", quoted(name));
         Err(Code::UnknownField.because(detail))
     }
 
@@ -55,10 +61,9 @@ impl Parameters {
 }
 
 impl FromRequestParts<App> for Parameters {
-    type Rejection = Problem;
+    type Rejection = Error;
 
     async fn from_request_parts(parts: &mut Parts, _: &App) -> Result<Self> {
-        let query = Query::try_from_uri(&parts.uri);
-        query.map(|Query(pairs)| Self(pairs)).map_err(|error| Code::BadRequest.because(error.body_text()))
+        Self::of(&parts.uri)
     }
 }

@@ -15,8 +15,7 @@ use tokio::time::timeout;
 
 use super::App;
 use crate::formats::{FormatError, Limits};
-use crate::service::{Code, Result, offload, quoted};
-use crate::wire::Problem;
+use crate::service::{Code, Error, Result, offload, quoted};
 
 /// A client that sends nothing for this long has gone.
 const SILENCE: Duration = Duration::from_secs(30);
@@ -97,13 +96,13 @@ async fn in_turn<T>(long: bool, work: impl FnOnce() -> T) -> T {
 }
 
 impl FromRequest<App> for Received {
-    type Rejection = Problem;
+    type Rejection = Error;
 
     async fn from_request(request: Request, service: &App) -> Result<Self> {
         let limits = service.settings().limits.clone();
-        if let Err(problem) = check_headers(request.headers(), limits.bytes) {
+        if let Err(error) = check_headers(request.headers(), limits.bytes) {
             pass_over(request);
-            return Err(problem);
+            return Err(error);
         }
         let mut body = Self { bytes: Vec::new(), limits, arrived: Instant::now() };
         let mut chunks = request.into_body().into_data_stream();
@@ -111,9 +110,9 @@ impl FromRequest<App> for Received {
         while let Some(chunk) = timeout(SILENCE, chunks.next()).await.map_err(silent)? {
             let chunk =
                 chunk.map_err(|error| Code::BadRequest.because(format!("the body broke off: {error}")))?;
-            if let Err(problem) = body.append(&chunk) {
+            if let Err(error) = body.append(&chunk) {
                 drain(chunks);
-                return Err(problem);
+                return Err(error);
             }
         }
         Ok(body)
@@ -147,7 +146,7 @@ fn check_headers(headers: &HeaderMap, limit: usize) -> Result<()> {
     }
 }
 
-fn too_large(limit: usize) -> Problem {
+fn too_large(limit: usize) -> Error {
     Code::TooLarge.because(format_args!("the body has more than the limit of {limit} bytes"))
 }
 

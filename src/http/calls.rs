@@ -2,31 +2,52 @@
 
 use std::time::Instant;
 
-use axum::extract::State;
-use axum::http::HeaderMap;
+use axum::extract::{FromRequest, Request, State};
 use axum::response::Response;
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 
+use super::address::Parameters;
 use super::body::Received;
+use super::negotiate::prefers_lines;
+use super::reply::LONG_LIST;
 use super::{App, reply};
 use crate::formats::parse_json;
-use crate::service::{Result, Round};
+use crate::service::{Error, Result, Round};
 #[cfg(test)]
-use crate::wire::{
-    CertifyRequest, CertifyResult, CutResult, CutsRequest, EvaluateRequest, EvaluateResult, Reply,
-};
+use crate::wire::{CertifyRequest, CertifyResult, CutsReply, EvaluateRequest, EvaluateResult, Reply};
+use crate::wire::{CutResult, CutsRequest};
 
 /// Cuts at one master point
 ///
 /// One request is one Benders round. Every cut is valid, whatever the status of its result.
 #[cfg_attr(test, utoipa::path(post, path = "/cuts", tag = "Calls", request_body = CutsRequest, responses((
     status = 200,
-    description = "A result for each block. As NDJSON, each is a line, sent as its block finishes.",
-    content((Reply<CutResult> = "application/json"), (CutResult = "application/x-ndjson")),
+    description = "A result for each block. As NDJSON, each is a line, sent as its block finishes. With `aggregate`, the reply is always JSON.",
+    content((CutsReply = "application/json"), (CutResult = "application/x-ndjson")),
 ))))]
-pub(super) async fn cuts(State(service): State<App>, headers: HeaderMap, body: Received) -> Result<Response> {
-    answer(&service, &headers, body, |request, arrived| service.cuts(request, arrived)).await
+pub(super) async fn cuts(State(service): State<App>, call: Call) -> Result<Response> {
+    enum Begun<A> {
+        ByBlock(Round<CutResult>),
+        Aggregated(A),
+    }
+    let (service, as_lines) = (&service, call.prefers_lines);
+    let start = |request: CutsRequest, arrived| async move {
+        match request.aggregate {
+            Some(true) => service.aggregated_cuts(request, arrived).await.map(Begun::Aggregated),
+            _ => service.cuts(request, arrived).await.map(Begun::ByBlock),
+        }
+    };
+    match call.begin(service, start).await? {
+        Begun::ByBlock(round) => reply::results(round, as_lines).await,
+        Begun::Aggregated(aggregated) => {
+            let aggregated = aggregated.await?;
+            let points = aggregated.results.iter().flat_map(|result| &result.support);
+            let long = aggregated.results.len() > 100
+                || points.flat_map(|atom| atom.point.iter()).nth(LONG_LIST).is_some();
+            Ok(reply::json(aggregated, long))
+        }
+    }
 }
 
 /// Check, repair or strengthen candidate cuts
@@ -37,12 +58,8 @@ pub(super) async fn cuts(State(service): State<App>, headers: HeaderMap, body: R
     description = "A result for each candidate. As NDJSON, each is a line, sent as its block finishes.",
     content((Reply<CertifyResult> = "application/json"), (CertifyResult = "application/x-ndjson")),
 ))))]
-pub(super) async fn certify(
-    State(service): State<App>,
-    headers: HeaderMap,
-    body: Received,
-) -> Result<Response> {
-    answer(&service, &headers, body, |request, arrived| service.certify(request, arrived)).await
+pub(super) async fn certify(State(service): State<App>, call: Call) -> Result<Response> {
+    answer(&service, call, |request, arrived| service.certify(request, arrived)).await
 }
 
 /// The value function at one point
@@ -53,24 +70,46 @@ pub(super) async fn certify(
     description = "A result for each block. As NDJSON, each is a line, sent as its block finishes.",
     content((Reply<EvaluateResult> = "application/json"), (EvaluateResult = "application/x-ndjson")),
 ))))]
-pub(super) async fn evaluate(
-    State(service): State<App>,
-    headers: HeaderMap,
-    body: Received,
-) -> Result<Response> {
-    answer(&service, &headers, body, |request, arrived| service.evaluate(request, arrived)).await
+pub(super) async fn evaluate(State(service): State<App>, call: Call) -> Result<Response> {
+    answer(&service, call, |request, arrived| service.evaluate(request, arrived)).await
 }
 
 async fn answer<Q: DeserializeOwned, R: Serialize + Send + 'static, F: Future<Output = Result<Round<R>>>>(
     service: &App,
-    headers: &HeaderMap,
-    body: Received,
+    call: Call,
     start: impl FnOnce(Q, Instant) -> F,
 ) -> Result<Response> {
-    let arrived = body.arrived;
-    let (request, room) = body.parse(|bytes| parse_json(bytes, &service.settings().limits)).await?;
-    let round = start(request, arrived).await?;
-    // The request's JSON form has gone, and solving may take hours.
-    drop(room);
-    reply::results(round, headers).await
+    let as_lines = call.prefers_lines;
+    reply::results(call.begin(service, start).await?, as_lines).await
+}
+
+/// A request to solve something. Its options are all in its body.
+pub(super) struct Call {
+    pub prefers_lines: bool,
+    body: Received,
+}
+
+impl Call {
+    /// Reads the body, and hands it to `start` with the time of its arrival.
+    pub async fn begin<Q: DeserializeOwned, T, F: Future<Output = Result<T>>>(
+        self,
+        service: &App,
+        start: impl FnOnce(Q, Instant) -> F,
+    ) -> Result<T> {
+        let arrived = self.body.arrived;
+        // The room is for the request's JSON form, which has gone once the work has begun.
+        let (request, _room) = self.body.parse(|bytes| parse_json(bytes, &service.settings().limits)).await?;
+        start(request, arrived).await
+    }
+}
+
+impl FromRequest<App> for Call {
+    type Rejection = Error;
+
+    async fn from_request(request: Request, service: &App) -> Result<Self> {
+        let (query, prefers_lines) = (Parameters::of(request.uri()), prefers_lines(request.headers()));
+        let body = Received::from_request(request, service).await?;
+        query?.only(&[])?;
+        Ok(Self { prefers_lines, body })
+    }
 }

@@ -6,8 +6,8 @@ use axum::Router;
 use axum::http::header::CONTENT_TYPE;
 use axum::response::{Html, IntoResponse, Redirect, Response};
 use axum::routing::get;
-use flate2::bufread::DeflateDecoder;
 use utoipa_swagger_ui_vendored::SWAGGER_UI_VENDORED;
+use zip::ZipArchive;
 
 use super::App;
 use crate::service::{Code, Result, offload};
@@ -32,16 +32,9 @@ fn swagger_file(name: &str, media_type: &'static str) -> Result<Response> {
     Ok(([(CONTENT_TYPE, media_type)], text).into_response())
 }
 
-/// The deflated file whose path has this ending. The archive is part of the build, so this need not know
-/// all of zip; a library that does brings twenty more crates to compile.
+/// The file whose path has this ending.
 fn unzipped(archive: &[u8], ending: &str) -> Option<String> {
-    let mut entries =
-        (0..archive.len()).map(|start| &archive[start..]).filter(|rest| rest.starts_with(b"PK\x03\x04"));
-    entries.find_map(|entry| {
-        let (header, rest) = entry.split_first_chunk::<30>()?;
-        let length = |at: usize| usize::from(u16::from_le_bytes([header[at], header[at + 1]]));
-        let (path, rest) = rest.split_at_checked(length(26))?;
-        let data = rest.get(length(28)..).filter(|_| path.ends_with(ending.as_bytes()))?;
-        io::read_to_string(DeflateDecoder::new(data)).ok()
-    })
+    let mut archive = ZipArchive::new(io::Cursor::new(archive)).ok()?;
+    let index = archive.file_names_raw().position(|path| path.ends_with(ending.as_bytes()))?;
+    io::read_to_string(archive.by_index(index).ok()?).ok()
 }

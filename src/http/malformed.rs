@@ -10,7 +10,8 @@ use std::task::{Context, Poll, ready};
 use bytes::{Buf, Bytes};
 use tokio::io::{AsyncRead, AsyncWrite, ReadBuf};
 
-use super::reply::{PROBLEM_JSON, line};
+use super::problem::{PROBLEM_JSON, refusal};
+use super::reply::line;
 use crate::service::Code;
 
 pub(super) struct Explained<T> {
@@ -30,7 +31,7 @@ fn replacement(written: &[u8]) -> Option<Bytes> {
     let status = written.strip_prefix(b"HTTP/1.1 4")?.get(..2)?;
     let head = str::from_utf8(written).ok()?.strip_suffix("\r\n\r\n")?;
     head.lines().find(|header| *header == "content-length: 0")?;
-    let problem = match status {
+    let error = match status {
         b"00" => Code::BadRequest.because("the request line or a header is not valid HTTP/1.1"),
         b"14" => Code::AddressTooLong.because(
             "the path and query have more than the limit of 65534 bytes; use a pattern in `first_stage`, \
@@ -39,8 +40,7 @@ fn replacement(written: &[u8]) -> Option<Bytes> {
         b"31" => Code::HeadersTooLarge.because("the request has too many headers, or too long a head"),
         _ => return None,
     };
-    tracing::info!(code = problem.code, detail = ?problem.detail, "refused");
-    let body = line(&problem);
+    let body = line(&refusal(error));
     let headers = format!("content-type: {PROBLEM_JSON}\r\ncontent-length: {}", body.len());
     Some([head.replace("content-length: 0", &headers).as_bytes(), b"\r\n\r\n", &body].concat().into())
 }

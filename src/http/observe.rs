@@ -22,6 +22,9 @@ const SECONDS: [f64; 14] = [1e-4, 3e-4, 1e-3, 3e-3, 0.01, 0.03, 0.1, 0.3, 1.0, 3
 /// Asked every few seconds by machines, and so logged only at the level `debug`.
 const POLLED: [&str; 3] = ["/healthz", "/readyz", "/metrics"];
 
+/// Of a text that the client chose, so that the lines that wait for a slow log take little memory.
+const LOGGED_BYTES: usize = 512;
+
 /// The process has one recorder.
 static METRICS: LazyLock<Option<PrometheusHandle>> =
     LazyLock::new(|| PrometheusBuilder::new().set_buckets(&SECONDS).ok()?.install_recorder().ok());
@@ -37,6 +40,7 @@ pub(super) fn observed(routes: Router) -> Router {
 fn span(request: &Request) -> Span {
     let id = request.headers().get("x-request-id").and_then(|id| id.to_str().ok());
     let (id, method, path) = (id.unwrap_or_default(), request.method().as_str(), request.uri().path());
+    let [id, method, path] = [id, method, path].map(|text| text.get(..LOGGED_BYTES).unwrap_or(text));
     if POLLED.contains(&path) {
         tracing::debug_span!("request", id, method, path)
     } else {

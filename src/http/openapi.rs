@@ -4,21 +4,22 @@
 
 use utoipa::OpenApi;
 use utoipa::openapi::path::{Operation, ParameterBuilder, ParameterIn};
+use utoipa::openapi::schema::SchemaType;
 use utoipa::openapi::security::{Http, HttpAuthScheme, SecurityScheme};
-use utoipa::openapi::{Content, Object, Ref, ResponseBuilder, Type};
+use utoipa::openapi::{Components, Content, Object, Ref, RefOr, ResponseBuilder, Schema, Type};
 
-use super::reply::PROBLEM_JSON;
-use super::{calls, health, sessions};
+use super::problem::PROBLEM_JSON;
+use super::{calls, health, sessions, solve};
 use crate::formats::{Format, Missing};
 use crate::wire::Problem;
 
 #[derive(OpenApi)]
 #[openapi(
     info(title = "copocut", description = include_str!("openapi.md")),
-    components(schemas(Problem, Format, Missing)),
+    components(schemas(Problem, Format, Missing, sessions::Export)),
     security((), ("token" = [])),
     tags(
-        (name = "Calls", description = "Solve blocks"),
+        (name = "Calls", description = "Solve blocks, or the whole problem"),
         (name = "Sessions", description = "Keep instances, and what is learned about them"),
         (name = "Operations", description = "Watch the service"),
     ),
@@ -30,6 +31,7 @@ struct Frame;
     calls::cuts,
     calls::certify,
     calls::evaluate,
+    solve::solve,
     sessions::create_session,
     sessions::list_sessions,
     sessions::put_session,
@@ -44,6 +46,12 @@ struct Guarded;
 #[derive(OpenApi)]
 #[openapi(paths(health::healthz, health::readyz))]
 struct Open;
+
+/// The bytes of a model file.
+#[derive(utoipa::ToSchema)]
+#[schema(value_type = String, format = Binary)]
+#[expect(dead_code, reason = "it only describes a body")]
+pub(super) struct FileBytes(Vec<u8>);
 
 /// Which operations can give a refusal.
 #[derive(Clone, Copy, PartialEq)]
@@ -100,8 +108,33 @@ fn build() -> utoipa::openapi::OpenApi {
     }
     let mut document = Frame::openapi().merge_from(guarded).merge_from(health);
     let token = SecurityScheme::Http(Http::new(HttpAuthScheme::Bearer));
-    document.components.get_or_insert_default().add_security_scheme("token", token);
+    let components = document.components.get_or_insert_default();
+    components.add_security_scheme("token", token);
+    suit_generators(components);
     document
+}
+
+/// Restates the valid schemas that client generators cannot handle, in a way that admits all that they do.
+fn suit_generators(components: &mut Components) {
+    let anything = || Object::with_type(SchemaType::AnyValue);
+    for schema in components.schemas.values_mut() {
+        match schema {
+            // openapi-python-client refuses `items: false`, which closes a tuple.
+            RefOr::T(Schema::Array(tuple)) if !tuple.prefix_items.is_empty() => {
+                tuple.items = RefOr::from(anything()).into();
+                tuple.max_items = Some(tuple.prefix_items.len());
+            }
+            // From a choice between a map and an array, openapi-generator makes Java that does not parse.
+            RefOr::T(Schema::OneOf(choice))
+                if choice.items.iter().any(|item| matches!(item, RefOr::T(Schema::Array(_)))) =>
+            {
+                let mut untyped = anything();
+                untyped.description = choice.description.take();
+                *schema = untyped.into();
+            }
+            _ => {}
+        }
+    }
 }
 
 fn complete(operation: &mut Operation, path: &str, has_body: bool) {

@@ -1,70 +1,162 @@
-//! From results and refusals to responses.
+//! From results to responses.
+//!
+//! A reply repeats a block's names in each of its points, and so can be far larger than all that the service
+//! holds. Past a size, its text is therefore made only as fast as the client takes it.
 
-use std::any::Any;
 use std::convert::Infallible;
+use std::io::{self, BufWriter, Write};
 
 use axum::body::Body;
-use axum::http::header::{CONTENT_TYPE, RETRY_AFTER, WWW_AUTHENTICATE};
-use axum::http::{HeaderMap, HeaderValue, StatusCode};
+use axum::http::HeaderValue;
+use axum::http::header::CONTENT_TYPE;
 use axum::response::{IntoResponse, Response};
-use futures_util::{StreamExt, stream};
+use futures_util::{Stream, StreamExt, stream};
 use serde::Serialize;
+use tokio::sync::mpsc;
 
-use super::negotiate::{NDJSON, prefers_lines};
-use crate::service::{Code, Result, Round, offload};
-use crate::wire::Problem;
+use super::negotiate::NDJSON;
+use super::problem::refusal;
+use crate::service::{Result, Round, offload};
 
-pub(super) const PROBLEM_JSON: &str = "application/problem+json";
+/// The longest text that is held whole, and the size of the pieces of a longer one.
+const WHOLE_BYTES: usize = 32 << 20;
+const PIECE_BYTES: usize = 1 << 20;
 
-impl IntoResponse for Problem {
-    fn into_response(self) -> Response {
-        let status = StatusCode::from_u16(self.status).unwrap_or(StatusCode::INTERNAL_SERVER_ERROR);
-        tracing::info!(code = self.code, detail = ?self.detail, "refused");
-        let mut response = (status, [(CONTENT_TYPE, PROBLEM_JSON)], line(&self)).into_response();
-        let headers = response.headers_mut();
-        match status {
-            StatusCode::UNAUTHORIZED => headers.insert(WWW_AUTHENTICATE, HeaderValue::from_static("Bearer")),
-            StatusCode::SERVICE_UNAVAILABLE => headers.insert(RETRY_AFTER, HeaderValue::from_static("1")),
-            _ => None,
-        };
-        response
+/// Writing the names and values of this many variables takes about a millisecond.
+pub(super) const LONG_LIST: usize = 2000;
+
+/// A value as one line of JSON.
+pub(super) enum Text {
+    Whole(Vec<u8>),
+    Pieces(mpsc::Receiver<Vec<u8>>),
+}
+
+impl Text {
+    /// `long` says that the value may take a millisecond or more to write.
+    pub fn of(value: impl Serialize + Send + 'static, long: bool) -> Self {
+        offload(long, || {
+            let mut whole = Bounded(Vec::with_capacity(1024));
+            if write_line(&mut whole, &value).is_ok() {
+                return Self::Whole(whole.0);
+            }
+            let (sender, pieces) = mpsc::channel(2);
+            // It fails only if the client has gone.
+            tokio::task::spawn_blocking(move || {
+                write_line(&mut BufWriter::with_capacity(PIECE_BYTES, Sent(sender)), &value)
+            });
+            Self::Pieces(pieces)
+        })
+    }
+
+    fn pieces(self) -> impl Stream<Item = Vec<u8>> {
+        match self {
+            Self::Whole(text) => stream::iter([text]).left_stream(),
+            Self::Pieces(mut pieces) => stream::poll_fn(move |cx| pieces.poll_recv(cx)).right_stream(),
+        }
     }
 }
 
-pub(super) fn after_panic(_: Box<dyn Any + Send>) -> Response {
-    Code::Internal.because("the service failed; its log has the cause").into_response()
+/// `long` is as for [`Text::of`].
+pub(super) fn json(value: impl Serialize + Send + 'static, long: bool) -> Response {
+    let body = match Text::of(value, long) {
+        Text::Whole(text) => text.into(),
+        text => streamed(text.pieces()),
+    };
+    ([(CONTENT_TYPE, HeaderValue::from_static("application/json"))], body).into_response()
 }
 
-/// `long` says that the value may take a millisecond or more to write.
-pub(super) fn json(value: impl Serialize, long: bool) -> Response {
-    let text = offload(long, move || line(&value));
-    ([(CONTENT_TYPE, HeaderValue::from_static("application/json"))], text).into_response()
-}
-
-/// All results in one object or, if the client prefers that, a line for each as its block finishes.
-pub(super) async fn results<R>(mut round: Round<R>, headers: &HeaderMap) -> Result<Response>
+/// All results in one object, or a line for each as its block finishes.
+pub(super) async fn results<R>(mut round: Round<R>, as_lines: bool) -> Result<Response>
 where
     R: Serialize + Send + 'static,
 {
-    if !prefers_lines(headers) {
+    if !as_lines {
         let long = round.is_large();
         return Ok(json(round.all().await?, long));
     }
     // The status waits for the first result, which is where a lone inline block is refused.
-    let first = round.next().await.transpose()?.map(|result| line(&result));
-    let others = stream::unfold(round, |mut round| async {
+    let long = round.has_large_block();
+    let first = round.next().await.transpose()?.map(|result| Text::of(result, long));
+    let others = stream::unfold(round, move |mut round| async move {
         let next = round.next().await?;
-        Some((next.map_or_else(|problem| line(&problem), |result| line(&result)), round))
+        Some((
+            next.map_or_else(|error| Text::of(refusal(error), false), |result| Text::of(result, long)),
+            round,
+        ))
     });
-    let lines = stream::iter(first).chain(others.fuse()).map(Ok::<_, Infallible>);
-    // The second header keeps a proxy from holding the lines back.
-    let headers = [("content-type", NDJSON), ("x-accel-buffering", "no")];
-    Ok((headers, Body::from_stream(lines)).into_response())
+    Ok(lines(stream::iter(first).chain(others)))
 }
 
+/// Sends each line as it comes.
+pub(super) fn lines(lines: impl Stream<Item = Text> + Send + 'static) -> Response {
+    // The second header keeps a proxy from holding the lines back.
+    let headers = [("content-type", NDJSON), ("x-accel-buffering", "no")];
+    (headers, streamed(lines.flat_map(Text::pieces))).into_response()
+}
+
+/// Of a value that is known to be short.
 pub(super) fn line(value: &impl Serialize) -> Vec<u8> {
-    let mut text = Vec::with_capacity(1024);
-    serde_json::to_writer(&mut text, value).expect("the keys of a reply are strings, and a vector takes all");
-    text.push(b'\n');
+    let mut text = vec![];
+    write_line(&mut text, value).expect("the keys of a reply are strings, and a vector takes all");
     text
+}
+
+fn streamed(pieces: impl Stream<Item = Vec<u8>> + Send + 'static) -> Body {
+    Body::from_stream(pieces.fuse().map(Ok::<_, Infallible>))
+}
+
+fn write_line(to: &mut impl Write, value: &impl Serialize) -> io::Result<()> {
+    serde_json::to_writer(&mut *to, value)?;
+    to.write_all(b"\n")?;
+    to.flush()
+}
+
+/// Takes at most [`WHOLE_BYTES`].
+struct Bounded(Vec<u8>);
+
+impl Write for Bounded {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        self.write_all(bytes).map(|()| bytes.len())
+    }
+
+    #[inline]
+    fn write_all(&mut self, bytes: &[u8]) -> io::Result<()> {
+        if self.0.len() + bytes.len() > WHOLE_BYTES {
+            return Err(io::ErrorKind::OutOfMemory.into());
+        }
+        self.0.write_all(bytes)
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        Ok(())
+    }
+}
+
+struct Sent(mpsc::Sender<Vec<u8>>);
+
+impl Write for Sent {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        let piece = &bytes[..bytes.len().min(PIECE_BYTES)];
+        self.0
+            .blocking_send(piece.to_vec())
+            .map(|()| piece.len())
+            .map_err(|_| io::ErrorKind::BrokenPipe.into())
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        Ok(())
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[tokio::test]
+    async fn a_long_text_comes_whole_in_short_pieces() {
+        let name = std::sync::Arc::new("x".repeat(PIECE_BYTES + 1));
+        let names = vec![name; WHOLE_BYTES / PIECE_BYTES];
+        let pieces: Vec<_> = Text::of(names.clone(), true).pieces().collect().await;
+        assert!(pieces.iter().all(|piece| piece.len() <= PIECE_BYTES) && pieces.concat() == line(&names));
+    }
 }

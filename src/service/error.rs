@@ -1,17 +1,24 @@
-//! The one table of refusals. Faults in a body or a model file bring their codes from `formats`.
+//! Why a call was refused. `http` gives each cause its status and its stable name.
 
 use std::fmt::Display;
 
-use axum::http::StatusCode;
-
 use crate::formats::{Fault, FormatError};
 use crate::model::ModelError;
-use crate::wire::Problem;
 
-pub(crate) type Result<T> = std::result::Result<T, Problem>;
+pub(crate) type Result<T> = std::result::Result<T, Error>;
+
+#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
+#[error("{detail}")]
+pub struct Error {
+    pub(crate) code: Code,
+    /// The cause, with the block, variable, field or line.
+    pub(crate) detail: String,
+}
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Code {
+    /// A fault in a body or a model file, with the name that `formats` gives it.
+    Input(Fault, &'static str),
     BadRequest,
     Unauthorized,
     CrossOrigin,
@@ -33,6 +40,8 @@ pub(crate) enum Code {
     UnknownBlock,
     UnknownVariable,
     MissingCoordinate,
+    FixedFirstStage,
+    InvalidModel,
     UnboundedModel,
     ModelTooLarge,
     TooManySessions,
@@ -45,60 +54,28 @@ pub(crate) enum Code {
 }
 
 impl Code {
-    pub fn because(self, detail: impl Display) -> Problem {
-        let (status, code) = match self {
-            Self::BadRequest => (400, "bad_request"),
-            Self::Unauthorized => (401, "unauthorized"),
-            Self::CrossOrigin => (403, "cross_origin"),
-            Self::UnknownHost => (403, "unknown_host"),
-            Self::UnknownRoute => (404, "unknown_route"),
-            Self::UnknownSession => (404, "unknown_session"),
-            Self::BlockNotFound => (404, "unknown_block"),
-            Self::MethodNotAllowed => (405, "method_not_allowed"),
-            Self::NotAcceptable => (406, "not_acceptable"),
-            Self::SlowBody => (408, "slow_body"),
-            Self::DamagedSession => (409, "damaged_session"),
-            Self::NewerSession => (409, "newer_session"),
-            Self::PreconditionFailed => (412, "precondition_failed"),
-            Self::TooLarge => (413, "too_large"),
-            Self::AddressTooLong => (414, "too_large"),
-            Self::UnsupportedEncoding => (415, "unsupported_encoding"),
-            Self::UnknownField => (422, "unknown_field"),
-            Self::InvalidField => (422, "invalid_field"),
-            Self::UnknownBlock => (422, "unknown_block"),
-            Self::UnknownVariable => (422, "unknown_variable"),
-            Self::MissingCoordinate => (422, "missing_coordinate"),
-            Self::UnboundedModel => (422, "unbounded_model"),
-            Self::ModelTooLarge => (422, "model_too_large"),
-            Self::TooManySessions => (422, "too_many_sessions"),
-            Self::HeadersTooLarge => (431, "too_large"),
-            Self::Internal => (500, "internal_error"),
-            Self::Busy => (503, "busy"),
-            Self::Stopping => (503, "stopping"),
-            Self::StoreUnavailable => (503, "store_unavailable"),
-            Self::StoreFull => (507, "store_full"),
-        };
-        problem(status, code, detail)
+    pub fn because(self, detail: impl Display) -> Error {
+        Error { code: self, detail: detail.to_string() }
     }
 }
 
-impl From<FormatError> for Problem {
+impl Error {
+    /// Whether the trouble is with the service or its store, rather than with the request or its session.
+    pub(super) fn is_the_services(&self) -> bool {
+        matches!(
+            self.code,
+            Code::Internal | Code::Busy | Code::Stopping | Code::StoreUnavailable | Code::StoreFull
+        )
+    }
+}
+
+impl From<FormatError> for Error {
     fn from(error: FormatError) -> Self {
-        let status = match error.fault() {
-            Fault::Unreadable => 400,
-            Fault::TooLarge => 413,
-            Fault::Invalid => 422,
-        };
-        problem(status, error.code(), error)
+        Code::Input(error.fault(), error.code()).because(error)
     }
 }
 
-fn problem(status: u16, code: &str, detail: impl Display) -> Problem {
-    let title = StatusCode::from_u16(status).ok().and_then(|status| status.canonical_reason());
-    Problem { title: title.unwrap_or("Error").into(), status, code: code.into(), detail: detail.to_string() }
-}
-
-pub(super) fn refused_model(block: &str, error: &ModelError) -> Problem {
+pub(super) fn refused_model(block: &str, error: &ModelError) -> Error {
     let code = match error {
         ModelError::TooLarge { .. } => Code::ModelTooLarge,
         _ => Code::UnboundedModel,

@@ -7,8 +7,9 @@ use super::session::Session;
 use super::slot::Slot;
 use super::store::check_id;
 use super::{Code, Precondition, Result, Service, offload, quoted, summary};
-use crate::formats::json::{BlockJson, ModelJson};
-use crate::model::{Block, Instance};
+use crate::formats::StatedBlock;
+use crate::formats::json::ModelJson;
+use crate::model::{Block, Instance, Model};
 use crate::wire::{BlockSummary, ListedSession, SessionPage, SessionSummary};
 
 /// The outcome of a `PUT`.
@@ -16,6 +17,19 @@ pub struct Saved<T> {
     /// Nothing had that name before.
     pub created: bool,
     pub summary: T,
+}
+
+/// What an upload takes from its session before it is set up, which another change may overtake.
+struct Basis {
+    master: Option<Arc<Model>>,
+    weight: f64,
+}
+
+impl Basis {
+    fn is_same(&self, other: &Self) -> bool {
+        let is_shared = self.master.as_ref().map(Arc::as_ptr) == other.master.as_ref().map(Arc::as_ptr);
+        self.weight == other.weight && (is_shared || self.master == other.master)
+    }
 }
 
 impl Service {
@@ -39,33 +53,54 @@ impl Service {
         Ok(Saved { created, summary: summarised(id, &session) })
     }
 
+    /// Unless `states_weight`, the block takes the weight of the one that it replaces.
     pub async fn put_block(
         &self,
         id: &str,
-        block: Block,
+        mut stated: StatedBlock,
+        states_weight: bool,
         precondition: Precondition,
     ) -> Result<Saved<BlockSummary>> {
-        let kept = self.previous(id).await?.and_then(|session| session.slot_of(&block).cloned());
-        let slot = kept.unwrap_or_else(|| Slot::new(block, vec![], &self.ledger));
+        let previous = self.previous(id).await?;
+        let (name, weight) = (stated.block.name.clone(), stated.block.weight);
+        let basis_in = move |session: Option<&Session>| {
+            let replaced = session.and_then(|session| session.blocks().get(&name)).filter(|_| !states_weight);
+            Basis {
+                master: session.and_then(Session::master).cloned(),
+                weight: replaced.map_or(weight, |slot| slot.block.weight),
+            }
+        };
+        let basis = basis_in(previous.as_deref());
+        stated.block.weight = basis.weight;
+        if let Some(master) = &basis.master {
+            offload(master.variables.len() + stated.block.model.variables.len() > 10_000, || {
+                stated.agree_with(master)
+            })?;
+        }
+        let kept = previous.and_then(|session| session.slot_of(&stated.block).cloned());
+        let slot = kept.unwrap_or_else(|| Slot::new(stated.block, vec![], &self.ledger));
         self.set_up([&slot].into_iter()).await?;
-        let Saved { created, summary: slot } = self.registry.put_block(id, slot, precondition).await?;
+
+        let still_fits = move |session: Option<&Session>| basis.is_same(&basis_in(session));
+        let Saved { created, summary: slot } =
+            self.registry.put_block(id, slot, precondition, still_fits).await?;
         Ok(Saved { created, summary: offload(slot.is_large(), || summary::of_block(&slot)) })
     }
 
     pub async fn session(&self, id: &str) -> Result<SessionSummary> {
         let session = self.registry.get(id).await?;
         self.set_up(session.blocks().values()).await?;
-        let master = offload(session.is_large(), || session.master().map(ModelJson::from));
+        let master =
+            offload(session.is_large(), || session.master().map(|master| ModelJson::from(&**master)));
         Ok(SessionSummary { master, ..summarised(id, &session) })
     }
 
     /// The block as it was understood.
-    pub async fn block(&self, id: &str, name: &str) -> Result<BlockJson> {
+    pub async fn block(&self, id: &str, name: &str) -> Result<Arc<Block>> {
         let session = self.registry.get(id).await?;
         let unknown =
             || Code::BlockNotFound.because(format!("session {} has no block {}", quoted(id), quoted(name)));
-        let slot = session.blocks().get(name).ok_or_else(unknown)?;
-        Ok(offload(slot.is_large(), || BlockJson::from(&*slot.block)))
+        Ok(session.blocks().get(name).ok_or_else(unknown)?.block.clone())
     }
 
     pub async fn delete_session(&self, id: &str) -> Result<()> {
@@ -87,7 +122,7 @@ impl Service {
     async fn previous(&self, id: &str) -> Result<Option<Arc<Session>>> {
         check_id(id)?;
         match self.registry.get(id).await {
-            Err(problem) if problem.status >= 500 => Err(problem),
+            Err(error) if error.is_the_services() => Err(error),
             session => Ok(session.ok()),
         }
     }

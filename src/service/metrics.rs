@@ -3,6 +3,7 @@
 use metrics::{counter, describe_counter, describe_gauge, describe_histogram, gauge, histogram};
 
 use super::Service;
+use crate::master::Ending;
 use crate::wire::{Stats, StatusJson};
 
 pub(super) fn record_result(kind: &'static str, status: StatusJson, stats: &Stats) {
@@ -15,6 +16,12 @@ pub(super) fn record_result(kind: &'static str, status: StatusJson, stats: &Stat
 pub(super) fn record_cut(kind: &'static str, status: StatusJson, cut_type: &'static str) {
     counter!("copocut_cuts_total", "kind" => kind, "status" => status.as_str(), "type" => cut_type)
         .increment(1);
+}
+
+pub(super) fn record_solve(ending: Ending) {
+    if let Ok(serde_json::Value::String(status)) = serde_json::to_value(ending) {
+        counter!("copocut_solves_total", "status" => status).increment(1);
+    }
 }
 
 pub(super) fn record_preemption() {
@@ -33,6 +40,7 @@ impl Service {
         describe_histogram!("copocut_block_seconds", "Time on a worker for one result");
         describe_counter!("copocut_oracle_calls_total", "Global copositivity tests");
         describe_counter!("copocut_nodes_total", "Branch-and-bound nodes");
+        describe_counter!("copocut_solves_total", "Whole problems solved, by status");
         describe_counter!("copocut_preemptions_total", "Blocks paused for another request");
         describe_counter!("copocut_evictions_total", "Idle sessions that left memory");
 
@@ -40,7 +48,7 @@ impl Service {
         let gauges = [
             ("copocut_workers", "Threads that solve blocks", self.settings.workers),
             ("copocut_workers_busy", "Workers that are solving a block", load.busy_workers),
-            ("copocut_queue_requests", "Requests that are being solved or wait for a worker", load.jobs),
+            ("copocut_queue_requests", "Requests that are being solved or wait for a worker", load.requests),
             ("copocut_queue_blocks", "Blocks that wait for a worker", load.waiting_tasks),
             ("copocut_sessions_in_memory", "Sessions that are loaded", self.registry.resident_count()),
             ("copocut_memory_bytes", "Models and warm state kept between calls", self.ledger.bytes()),

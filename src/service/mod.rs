@@ -1,7 +1,7 @@
 //! Sessions, their store, and the workers that answer calls on them.
 //!
-//! [`Service`] takes and returns the types of [`wire`](crate::wire) and knows nothing of HTTP, so that
-//! an in-process master makes the same calls as a remote one. It needs a Tokio runtime.
+//! [`Service`] takes and returns the types of [`wire`](crate::wire), and knows nothing of HTTP. It needs a
+//! Tokio runtime.
 
 mod calls;
 mod error;
@@ -24,6 +24,10 @@ mod warnings;
 use std::sync::Arc;
 use std::time::Duration;
 
+use tokio::sync::Semaphore;
+
+pub use calls::{Solve, Step};
+pub use error::Error;
 pub(crate) use error::{Code, Result, quoted};
 pub use manage::Saved;
 pub(crate) use offload::offload;
@@ -31,7 +35,6 @@ pub use precondition::Precondition;
 pub use round::Round;
 pub use settings::Settings;
 pub use store::Store;
-pub(crate) use store::install_tls_provider;
 
 use memory::Ledger;
 use pool::Pool;
@@ -45,6 +48,8 @@ pub struct Service {
     pool: Pool,
     ledger: Arc<Ledger>,
     registry: Arc<Registry>,
+    /// One permit for each master that may run.
+    solves: Arc<Semaphore>,
 }
 
 impl Service {
@@ -53,7 +58,8 @@ impl Service {
         let pool = Pool::start(settings.workers, settings.max_queue)?;
         let ledger = Arc::new(Ledger::new(settings.memory_budget));
         let registry = Arc::new(Registry::new(store, ledger.clone(), &settings));
-        Ok(Self { settings, pool, ledger, registry })
+        let solves = Arc::new(Semaphore::new(calls::SOLVES_PER_WORKER * settings.workers));
+        Ok(Self { settings, pool, ledger, registry, solves })
     }
 
     /// A service with the default limits whose sessions last only as long as it does.

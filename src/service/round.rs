@@ -1,17 +1,17 @@
 //! Puts one question to each of some blocks, and gathers their answers.
 
 use std::sync::Arc;
-use std::time::Instant;
+use std::time::Duration;
 
 use tokio::sync::{mpsc, oneshot};
 
-use super::pool::{Pool, Progress, Task, Ticket, Window};
+use super::pool::{Progress, Queue, Task, Ticket, Window};
 use super::slot::{Slot, first_pressure};
-use super::{Code, Result};
+use super::{Code, Error, Result};
 use crate::cuts::{Status, Subproblem, Work};
 use crate::model::Sense;
 use crate::numerics::Deadline;
-use crate::wire::{Problem, Reply, Stats, StatusJson};
+use crate::wire::{Reply, Stats, StatusJson};
 
 /// What a call asks of one block. It is asked again after each pause.
 pub(super) trait Question: Send + 'static {
@@ -52,12 +52,13 @@ pub struct Round<R> {
     finished: oneshot::Receiver<()>,
     outstanding: usize,
     large: bool,
+    has_large_block: bool,
     _ticket: Ticket,
 }
 
 impl<R: Send + 'static> Round<R> {
     pub(super) fn start<Q: Question<Result = R>>(
-        pool: &Pool,
+        queue: &impl Queue,
         questions: Vec<(Arc<Slot>, Q)>,
         window: Window,
         on_refusal: OnRefusal,
@@ -66,18 +67,25 @@ impl<R: Send + 'static> Round<R> {
         let (last_task, finished) = oneshot::channel();
         let outlet = Arc::new(Outlet { sender, on_refusal, _last_task: last_task });
         let outstanding = questions.len();
-        let large = questions.iter().map(|(slot, _)| slot.block.model.variables.len()).sum::<usize>() > 2000;
+        let has_large_block = questions.iter().any(|(slot, _)| slot.is_large());
+        let large = has_large_block
+            || questions.iter().map(|(slot, _)| slot.block.model.variables.len()).sum::<usize>() > 2000;
         let tasks = questions.into_iter().enumerate().map(|(index, (slot, question))| -> Box<dyn Task> {
             let (outlet, stats) = (outlet.clone(), Stats::default());
             Box::new(BlockTask { index, slot, question, outlet, outcome: None, failure: None, stats })
         });
-        let ticket = pool.submit(tasks.collect(), window)?;
-        Ok(Self { results, finished, outstanding, large, _ticket: ticket })
+        let ticket = queue.submit(tasks.collect(), window)?;
+        Ok(Self { results, finished, outstanding, large, has_large_block, _ticket: ticket })
     }
 
     /// Whether writing out the results will take a millisecond or more.
     pub fn is_large(&self) -> bool {
         self.large
+    }
+
+    /// The same of a single result.
+    pub fn has_large_block(&self) -> bool {
+        self.has_large_block
     }
 
     /// The result of the next block to finish.
@@ -116,7 +124,7 @@ struct BlockTask<Q: Question> {
     slot: Arc<Slot>,
     question: Q,
     outcome: Option<Q::Outcome>,
-    failure: Option<Problem>,
+    failure: Option<Error>,
     stats: Stats,
     outlet: Arc<Outlet<Q::Result>>,
 }
@@ -127,13 +135,12 @@ impl<Q: Question> Task for BlockTask<Q> {
     }
 
     fn advance(&mut self, deadline: &Deadline) -> Progress {
-        let (start, pressure) = (Instant::now(), first_pressure(deadline));
+        let pressure = first_pressure(deadline);
         let outcome = self.slot.solve(deadline, |solver| self.question.ask(solver, deadline));
-        self.stats.seconds += start.elapsed().as_secs_f64();
         let later = match outcome {
             Ok(outcome) => outcome,
-            Err(problem) => {
-                self.failure = Some(problem);
+            Err(error) => {
+                self.failure = Some(error);
                 return Progress::Done;
             }
         };
@@ -148,17 +155,20 @@ impl<Q: Question> Task for BlockTask<Q> {
         if unfinished && pressure.passed() { Progress::Paused } else { Progress::Done }
     }
 
-    fn finish(self: Box<Self>) {
+    fn finish(self: Box<Self>, spent: Duration) {
         let Self { index, slot, question, outcome, failure, stats, outlet } = *self;
+        let stats = Stats { seconds: spent.as_secs_f64(), ..stats };
         let result = match failure {
-            Some(refusal) if refusal.status < 500 && outlet.on_refusal == OnRefusal::FailCall => Err(refusal),
+            Some(refusal) if !refusal.is_the_services() && outlet.on_refusal == OnRefusal::FailCall => {
+                Err(refusal)
+            }
             failure => {
                 let status = match (&failure, &outcome) {
                     (Some(_), _) => StatusJson::Error,
                     (None, Some(outcome)) => Q::progress(outcome).0.into(),
                     (None, None) => StatusJson::TimeLimit,
                 };
-                let error = failure.map(|problem| problem.detail);
+                let error = failure.map(|error| error.detail);
                 Ok(question.result(&slot, Answer { status, outcome, stats, error }))
             }
         };
@@ -177,11 +187,12 @@ impl<O> Answer<O> {
 
 #[cfg(test)]
 mod tests {
-    use std::time::Duration;
+    use std::time::Instant;
 
     use super::*;
     use crate::model::{Block, Model};
     use crate::service::memory::Ledger;
+    use crate::service::pool::Pool;
 
     struct Fragile {
         panics: bool,

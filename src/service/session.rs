@@ -3,12 +3,11 @@
 use std::sync::Arc;
 
 use indexmap::{IndexMap, IndexSet};
-use serde::ser::{Serialize, SerializeMap, Serializer};
 
 use super::memory::Ledger;
 use super::slot::{LARGE_BYTES, Points, Slot};
-use crate::formats::json::{BlockJson, ModelJson};
-use crate::model::{Block, Instance, Model};
+use crate::formats::json::InstanceView;
+use crate::model::{Block, Instance, Model, Risk};
 
 #[derive(Clone, Default)]
 pub(super) struct Session {
@@ -16,6 +15,7 @@ pub(super) struct Session {
     /// In order of first appearance.
     first_stage: IndexSet<String>,
     master: Option<Arc<Model>>,
+    risk: Option<Risk>,
     model_bytes: usize,
 }
 
@@ -27,7 +27,8 @@ impl Session {
         ledger: &Arc<Ledger>,
         mut points_of: impl FnMut(&Block) -> Points,
     ) -> Self {
-        let mut session = Self { master: instance.master.map(Arc::new), ..Self::default() };
+        let mut session =
+            Self { master: instance.master.map(Arc::new), risk: instance.risk, ..Self::default() };
         for block in instance.blocks {
             let kept = previous.and_then(|previous| previous.slot_of(&block)).cloned();
             session.insert(kept.unwrap_or_else(|| {
@@ -38,18 +39,20 @@ impl Session {
         session
     }
 
-    /// Adds a block at the end, or replaces the one of its name in place.
-    pub fn insert(&mut self, slot: Arc<Slot>) {
+    /// Adds a block at the end, or replaces the one of its name in place. Says whether it replaced one.
+    pub fn insert(&mut self, slot: Arc<Slot>) -> bool {
         self.model_bytes += slot.model_bytes();
         let block = slot.block.clone();
         let Some(replaced) = self.blocks.insert(block.name.clone(), slot) else {
-            return extend(&mut self.first_stage, &block);
+            extend(&mut self.first_stage, &block);
+            return false;
         };
         self.model_bytes -= replaced.model_bytes();
         if !replaced.block.first_stage_names().eq(block.first_stage_names()) {
             self.first_stage.clear();
             self.blocks.values().for_each(|slot| extend(&mut self.first_stage, &slot.block));
         }
+        true
     }
 
     pub fn blocks(&self) -> &IndexMap<String, Arc<Slot>> {
@@ -60,8 +63,21 @@ impl Session {
         &self.first_stage
     }
 
-    pub fn master(&self) -> Option<&Model> {
-        self.master.as_deref()
+    pub fn master(&self) -> Option<&Arc<Model>> {
+        self.master.as_ref()
+    }
+
+    pub fn risk(&self) -> Option<Risk> {
+        self.risk
+    }
+
+    /// The bytes of the blocks' models.
+    pub fn model_bytes(&self) -> usize {
+        self.model_bytes
+    }
+
+    pub fn view(&self) -> InstanceView<'_> {
+        InstanceView::new(self.blocks.values().map(|slot| &*slot.block), self.master.as_deref(), self.risk)
     }
 
     pub fn is_large(&self) -> bool {
@@ -79,25 +95,7 @@ impl Session {
         self.blocks.len() == other.blocks.len()
             && self.blocks.values().zip(other.blocks.values()).all(same)
             && self.master == other.master
-    }
-}
-
-/// As an [`InstanceJson`](crate::formats::json::InstanceJson), but a block at a time: that form takes
-/// several times the memory of the models.
-impl Serialize for Session {
-    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
-        struct Blocks<'a>(&'a Session);
-        impl Serialize for Blocks<'_> {
-            fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
-                serializer.collect_seq(self.0.blocks.values().map(|slot| BlockJson::from(&*slot.block)))
-            }
-        }
-        let mut instance = serializer.serialize_map(None)?;
-        instance.serialize_entry("blocks", &Blocks(self))?;
-        if let Some(master) = self.master() {
-            instance.serialize_entry("master", &ModelJson::from(master))?;
-        }
-        instance.end()
+            && self.risk == other.risk
     }
 }
 

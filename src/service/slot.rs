@@ -1,18 +1,20 @@
 //! One block of a session, with its solver's warm state and what that costs in memory.
 
+use std::collections::HashMap;
 use std::mem;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::sync::{Arc, Mutex, MutexGuard, OnceLock, PoisonError};
 use std::time::{Duration, Instant};
 
-use super::Code;
 use super::error::{quoted, refused_model};
 use super::memory::{Account, Ledger};
+use super::warnings::row_label;
+use super::{Code, Result};
 use crate::cuts::{Bounds, Subproblem};
-use crate::model::{Block, Constraint, Expression, Model, Variable};
+use crate::model::{Block, Constraint, Expression, Fixing, Model, Variable};
 use crate::numerics::Deadline;
-use crate::wire::{Counters, Problem, Stats, Values};
+use crate::wire::{Counters, Stats, Values};
 
 /// A set-up that was cut short has loose bounds, so it is tried again, until it has had this long.
 const SET_UP_PATIENCE: Duration = Duration::from_secs(1);
@@ -26,6 +28,8 @@ pub(super) struct Slot {
     pub block: Arc<Block>,
     model_bytes: usize,
     names: OnceLock<Arc<[String]>>,
+    /// The doubtful fixings, each with its variable's place in the first stage.
+    fixings: OnceLock<Vec<(usize, Fixing)>>,
     /// Held for the whole of a turn.
     warm: Mutex<Warm>,
     /// Held only briefly, so that a summary never waits for a solve.
@@ -47,15 +51,19 @@ struct Warm {
 pub(super) struct Facts {
     /// On the first-stage variables. None until the block has been set up.
     pub derived_bounds: Option<Bounds>,
+    /// Set-up has proven that the block has no feasible point.
+    pub is_empty: bool,
     pub counters: Counters,
 }
 
 impl Slot {
-    pub fn new(block: Block, stored_points: Points, ledger: &Arc<Ledger>) -> Arc<Self> {
+    pub fn new(block: impl Into<Arc<Block>>, stored_points: Points, ledger: &Arc<Ledger>) -> Arc<Self> {
+        let block: Arc<Block> = block.into();
         let slot = Self {
             model_bytes: size_of::<Self>() + model_bytes(&block.model),
-            block: Arc::new(block),
+            block,
             names: OnceLock::new(),
+            fixings: OnceLock::new(),
             warm: Mutex::new(Warm { stored_points, ..Warm::default() }),
             facts: Mutex::default(),
             unsaved: AtomicBool::new(false),
@@ -82,6 +90,33 @@ impl Slot {
         Values::new(self.names.get_or_init(names).clone(), values)
     }
 
+    /// Refuses a first stage `x` at which the model is infeasible only because it still holds another one.
+    pub fn check_fixings(&self, x: &[f64]) -> Result<()> {
+        let fixings = self.fixings.get_or_init(|| {
+            let places: HashMap<_, _> = self.block.first_stage.iter().zip(0..).collect();
+            self.block
+                .doubtful_fixings()
+                .into_iter()
+                .map(|fixing| (places[&fixing.variable], fixing))
+                .collect()
+        });
+        let Some(&(place, fixing)) = fixings.iter().find(|&&(place, fixing)| !fixing.admits(x[place])) else {
+            return Ok(());
+        };
+        let cure = match fixing.row {
+            None => "upload the block with `unfix=true` to drop those bounds".to_owned(),
+            Some(row) => format!("delete {} from the model", row_label(&self.block.model, row)),
+        };
+        Err(Code::FixedFirstStage.because(format_args!(
+            "block {} fixes first-stage {} at {}, but `x` has {}; {cure}, or upload it with `unfix=false` if \
+             that value is meant",
+            quoted(&self.block.name),
+            quoted(self.variable_name(fixing.variable)),
+            fixing.value,
+            x[place],
+        )))
+    }
+
     pub fn facts(&self) -> Facts {
         let mut facts = lock(&self.facts).clone();
         facts.counters.memory_bytes = self.account.bytes();
@@ -103,11 +138,7 @@ impl Slot {
 
     /// Runs `work` on the block's solver, which is set up first if need be. A panic costs the warm
     /// state, which it may have left in any condition, and nothing else.
-    pub fn solve<T>(
-        &self,
-        deadline: &Deadline,
-        work: impl FnOnce(&mut Subproblem) -> T,
-    ) -> Result<T, Problem> {
+    pub fn solve<T>(&self, deadline: &Deadline, work: impl FnOnce(&mut Subproblem) -> T) -> Result<T> {
         let mut warm = lock(&self.warm);
         let outcome = catch_unwind(AssertUnwindSafe(|| {
             let answer = work(self.set_up(&mut warm, deadline)?);
@@ -125,7 +156,7 @@ impl Slot {
         })
     }
 
-    fn set_up<'w>(&self, warm: &'w mut Warm, deadline: &Deadline) -> Result<&'w mut Subproblem, Problem> {
+    fn set_up<'w>(&self, warm: &'w mut Warm, deadline: &Deadline) -> Result<&'w mut Subproblem> {
         let again = warm.hurried && warm.set_up_time < SET_UP_PATIENCE && !deadline.passed();
         match warm.solver.take() {
             Some(solver) if again => warm.stored_points = solver.points(),
@@ -142,6 +173,7 @@ impl Slot {
         let bounds = solver.derived_bounds();
         let mut facts = lock(&self.facts);
         facts.derived_bounds = Some(self.block.first_stage.iter().map(|&j| bounds[j]).collect());
+        facts.is_empty = solver.is_empty();
         if facts.counters.calls == 0 {
             facts.counters.restored_points = adopted;
         }

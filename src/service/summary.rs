@@ -3,7 +3,7 @@
 use super::session::Session;
 use super::slot::Slot;
 use super::warnings;
-use crate::formats::json::VariableJson;
+use crate::formats::json::{RiskJson, VariableJson};
 use crate::model::{Variable, VariableKind};
 use crate::wire::{BlockSummary, Interval, SessionSummary};
 
@@ -31,6 +31,7 @@ pub(super) fn of_session(id: &str, session: &Session) -> SessionSummary {
         variables: variables.iter().map(VariableJson::from).collect(),
         blocks,
         master: None,
+        risk: session.risk().map(RiskJson::from),
     }
 }
 
@@ -61,6 +62,6 @@ pub(super) fn of_block(slot: &Slot) -> BlockSummary {
         constraints: model.constraints.len(),
         quadratic_terms: model.objective.quadratic.len() + in_rows,
         counters: facts.counters,
-        warnings: warnings::of_block(block),
+        warnings: warnings::of_block(block, facts.is_empty),
     }
 }

@@ -7,12 +7,13 @@ use super::Service;
 
 const BUDGET_INTERVAL: Duration = Duration::from_millis(500);
 const SAVE_INTERVAL: Duration = Duration::from_secs(5);
+const SWEEP_INTERVAL: Duration = Duration::from_secs(3600);
 
 /// Saving waits this many times as long as it took, so that it stays a small part of the work.
 const SAVE_REST: u32 = 20;
 
 impl Service {
-    /// Keeps memory within its budget and saves points, for as long as it is polled.
+    /// Keeps memory within its budget, saves points and sweeps the store, for as long as it is polled.
     pub async fn upkeep(&self) -> Infallible {
         let budget = async {
             loop {
@@ -29,7 +30,13 @@ impl Service {
                 rest = SAVE_INTERVAL.max(start.elapsed() * SAVE_REST);
             }
         };
-        tokio::select! { never = budget => never, never = points => never }
+        let leftovers = async {
+            loop {
+                self.registry.store().sweep().await;
+                tokio::time::sleep(SWEEP_INTERVAL).await;
+            }
+        };
+        tokio::select! { never = budget => never, never = points => never, never = leftovers => never }
     }
 
     /// Saves the feasible points found since the last time, which makes a restart warm.

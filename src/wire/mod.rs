@@ -10,6 +10,7 @@ mod point;
 mod problem;
 mod result;
 mod sessions;
+mod solve;
 
 pub use certify::*;
 pub use cuts::*;
@@ -18,3 +19,4 @@ pub use point::*;
 pub use problem::Problem;
 pub use result::*;
 pub use sessions::*;
+pub use solve::*;

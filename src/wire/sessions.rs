@@ -5,7 +5,7 @@ use serde::{Deserialize, Serialize};
 use super::BoundsJson;
 #[cfg(test)]
 use super::Interval;
-use crate::formats::json::{ModelJson, SenseJson, VariableJson};
+use crate::formats::json::{ModelJson, RiskJson, SenseJson, VariableJson};
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[cfg_attr(test, derive(utoipa::ToSchema))]
@@ -19,6 +19,8 @@ pub struct SessionSummary {
     /// The instance's master, if it has one. Only `GET` returns it.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub master: Option<ModelJson>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub risk: Option<RiskJson>,
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -40,14 +42,13 @@ pub struct BlockSummary {
     pub quadratic_terms: usize,
     pub counters: Counters,
     /// What is legal in the block, but seldom meant.
-    #[serde(default)]
     pub warnings: Vec<Warning>,
 }
 
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[cfg_attr(test, derive(utoipa::ToSchema))]
 pub struct Warning {
-    /// `fixed_first_stage` or `absent_first_stage`. Later releases may add others.
+    /// `fixed_first_stage`, `absent_first_stage` or `empty_block`. Later releases may add others.
     pub code: String,
     /// The variables, what follows for the cuts, and what to do about it.
     pub detail: String,
@@ -57,7 +58,7 @@ pub struct Warning {
 #[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[cfg_attr(test, derive(utoipa::ToSchema))]
 pub struct Counters {
-    /// Results given to `/cuts`, `/certify` and `/evaluate`.
+    /// Results given to calls, and to the rounds of a solve.
     pub calls: u64,
     pub seconds: f64,
     pub oracle_calls: u64,

@@ -5,6 +5,7 @@ use std::fs::{self, File};
 use serde_json::{Value, json};
 use tempfile::TempDir;
 
+use crate::storage::assert_refuses_to_start;
 use crate::support::models::{instance, segment};
 use crate::support::{Server, command, send};
 
@@ -40,6 +41,47 @@ fn an_empty_token_does_not_start_an_open_service() {
 }
 
 #[test]
+fn beyond_loopback_it_needs_a_token_or_the_word_that_there_is_none() {
+    let data = TempDir::new().unwrap();
+    // This is loopback written as a mapped address, which the service takes for one beyond it.
+    let serve =
+        |flags: &[&str]| command(data.path(), &[&["--listen", "[::ffff:127.0.0.1]:0"], flags].concat());
+    assert_refuses_to_start(&mut serve(&[]), "--no-token");
+    assert_refuses_to_start(serve(&[]).env("COPOCUT_NO_TOKEN", "false"), "--no-token");
+    assert_refuses_to_start(&mut serve(&["--no-token", "--token", TOKEN]), "contradicts");
+    let guarded = Server::from(serve(&["--token", TOKEN]).env("COPOCUT_NO_TOKEN", "1"));
+    guarded.get("/sessions").refused(401, "unauthorized", &[]);
+
+    let open = Server::from(&mut serve(&["--no-token", "--allow-host", "cuts.test"]));
+    let read = |host| send(open.request("GET", "/sessions").header("host", host));
+    read("other.test:8080").refused(403, "unknown_host", &["other.test", "--allow-host"]);
+    read("cuts.test:8080").ok();
+}
+
+#[cfg(unix)]
+#[test]
+fn other_users_can_read_no_model_old_or_new() {
+    use std::os::unix::fs::PermissionsExt;
+
+    use crate::support::command_after;
+    use crate::support::files::{copy_of, files, sample};
+
+    let is_private = |path: &std::path::Path| path.metadata().unwrap().permissions().mode() & 0o077 == 0;
+    let new = TempDir::new().unwrap();
+    let server = Server::from(&mut command_after("umask 0", new.path()));
+    ["a", "b"].into_iter().for_each(|name| drop(server.upload("s", &segment(name, 1.0)).ok()));
+    let written = files(new.path());
+    assert!(
+        written.len() >= 2
+            && written.iter().all(|file| is_private(file) && is_private(file.parent().unwrap()))
+    );
+
+    let old = copy_of(&sample("1"));
+    drop(Server::on(old.path()));
+    assert!(is_private(&old.path().join("sessions")) && is_private(&old.path().join("parts")));
+}
+
+#[test]
 fn a_page_from_another_origin_changes_nothing() {
     let server = Server::start(&["--allow-host", "cuts.test"]);
     let own = format!("http://{}", server.process.address);
@@ -66,13 +108,14 @@ fn a_page_from_another_origin_changes_nothing() {
     create(&[("host", "[::1]:80")]).ok();
 }
 
+#[cfg(unix)]
 #[test]
 fn names_stay_inside_the_store_and_on_their_log_line() {
     for format in ["text", "json"] {
         let root = TempDir::new().unwrap();
         let (data, log) = (root.path().join("deep/data"), root.path().join("log"));
         let mut command = command(&data, &["--token", TOKEN, "--log", "debug", "--log-format", format]);
-        let server = Server::from(command.stderr(File::create(&log).unwrap()));
+        let mut server = Server::from(command.stderr(File::create(&log).unwrap()));
         let call = |method, path: &str, body: &Value| {
             send(server.request(method, path).bearer_auth(TOKEN).json(body))
         };
@@ -87,6 +130,7 @@ fn names_stay_inside_the_store_and_on_their_log_line() {
 
         assert_eq!(fs::read_dir(root.path().join("deep")).unwrap().count(), 1);
         assert_eq!(fs::read_dir(&data).unwrap().count(), 2);
+        assert!(server.terminate());
         let log = fs::read_to_string(log).unwrap();
         assert!(log.contains("FORGED") && !log.contains("\nFORGED") && !log.contains(TOKEN), "{log}");
         assert!(

@@ -19,7 +19,7 @@ fn the_openapi_file_is_served_and_has_the_methods_of_each_route() {
     assert!(server.get("/openapi.json").text == text);
     let document: Value = serde_json::from_str(&text).unwrap();
     for (path, item) in document["paths"].as_object().unwrap() {
-        let refusal = send(server.request("PATCH", path));
+        let refusal = send(server.request("TRACE", path));
         let allowed = refusal.headers["allow"].to_str().unwrap().to_lowercase();
         let served: BTreeSet<_> = allowed.split(',').filter(|method| *method != "head").collect();
         assert_eq!(served, item.as_object().unwrap().keys().map(String::as_str).collect(), "{path}");
@@ -91,7 +91,7 @@ fn the_operations_page_has_every_metric() {
 #[test]
 fn the_api_page_has_every_error_code() {
     let page = project_file("docs/api.md");
-    let tables = project_file("src/service/error.rs") + &project_file("src/formats/error.rs");
+    let tables = project_file("src/http/problem.rs") + &project_file("src/formats/error.rs");
     let quoted = tables.lines().filter(|line| line.contains("=>")).filter_map(|line| line.split('"').nth(1));
     let codes: Vec<_> =
         quoted.filter(|word| word.bytes().all(|b| b.is_ascii_lowercase() || b == b'_')).collect();
@@ -99,4 +99,12 @@ fn the_api_page_has_every_error_code() {
     for code in codes {
         assert!(page.contains(&format!("`{code}`")), "{code}");
     }
+}
+
+/// Under docker-compose 1.29, a build argument that is not set arrives as an empty one, past an `ARG`'s default.
+#[test]
+fn every_base_image_has_a_default_that_an_empty_variable_leaves() {
+    let files = project_file("Dockerfile") + &project_file("docker/master.Dockerfile");
+    let bases: Vec<_> = files.lines().filter(|line| line.starts_with("FROM $")).collect();
+    assert!(bases.len() == 3 && bases.iter().all(|line| line.contains("_IMAGE:-")), "{bases:?}");
 }

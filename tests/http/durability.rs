@@ -1,8 +1,6 @@
-//! What was acknowledged survives a crash, a full disk, damage to others and a later release.
+//! What was acknowledged survives a crash, a full disk and a later release.
 
 use std::fs;
-use std::path::{Path, PathBuf};
-use std::process::Command;
 use std::sync::mpsc;
 use std::thread;
 use std::time::Duration;
@@ -10,18 +8,9 @@ use std::time::Duration;
 use serde_json::{Map, Value, json};
 use tempfile::TempDir;
 
+use crate::support::files::{copy_of, file_named, sample};
 use crate::support::models::{endless, instance, segment};
-use crate::support::process::serve_command;
-use crate::support::{BINARY, CLIENT, Server, assert_close, column, eventually, number};
-
-fn files(directory: &Path) -> Vec<PathBuf> {
-    let paths = fs::read_dir(directory).into_iter().flatten().flatten().map(|entry| entry.path());
-    paths.flat_map(|path| if path.is_dir() { files(&path) } else { vec![path] }).collect()
-}
-
-fn file_named(directory: &Path, name: &str) -> Option<PathBuf> {
-    files(directory).into_iter().find(|path| path.ends_with(name))
-}
+use crate::support::{CLIENT, Server, assert_close, column, command_after, eventually, number};
 
 #[derive(Clone, Copy, Debug)]
 enum Change {
@@ -129,51 +118,12 @@ fn saved_points_are_checked_against_the_block_that_has_their_name_now() {
     assert_eq!(server.scales("s"), [1.0, 6.0]);
 }
 
-#[test]
-fn damage_affects_one_session_which_can_be_replaced_or_deleted() {
-    type Damage = fn(&Path, String);
-    let damages: [(&str, Damage, &str); 6] = [
-        ("sessions/hurt", |path, text| fs::write(path, text.replace("-1.0", "-7.0")).unwrap(), "checksum"),
-        ("sessions/hurt", |path, text| fs::write(path, &text[..text.len() / 2]).unwrap(), "checksum"),
-        ("sessions/hurt", |path, _| fs::write(path, "").unwrap(), "first line"),
-        ("block-2", |path, _| fs::write(path, [0xff; 300]).unwrap(), "upload 2"),
-        ("block-1", |path, _| fs::remove_file(path).unwrap(), "upload 1"),
-        (
-            "sessions/hurt",
-            |path, text| fs::write(path, text.replace("copocut 1", "copocut 9")).unwrap(),
-            "later",
-        ),
-    ];
-    for (i, (name, damage, word)) in damages.into_iter().enumerate() {
-        let data = TempDir::new().unwrap();
-        let server = Server::on(data.path());
-        server.put_session("whole", [segment("a", 2.0)]);
-        ["a", "b", "c"].into_iter().for_each(|name| drop(server.upload("hurt", &segment(name, 1.0)).ok()));
-        drop(server);
-        let path = file_named(data.path(), name).unwrap();
-        damage(&path, fs::read_to_string(&path).unwrap());
-
-        let server = Server::on(data.path());
-        let code = if word == "later" { "newer_session" } else { "damaged_session" };
-        server.post("/cuts", &json!({"session": "hurt", "x": [0.5]})).refused(409, code, &["`hurt`", word]);
-        assert_eq!(server.scales("whole"), [2.0]);
-        if i % 2 == 0 {
-            server.put_session("hurt", [segment("a", 3.0)]);
-            assert_eq!(server.scales("hurt"), [3.0]);
-        }
-        server.delete("/sessions/hurt").ok();
-        assert_eq!(files(data.path()).len(), 1);
-    }
-}
-
 /// A limit on the size of files fails a write halfway, as a full disk does.
 #[cfg(unix)]
 #[test]
 fn a_write_that_runs_out_of_space_is_refused_and_loses_nothing() {
     let data = TempDir::new().unwrap();
-    let mut shell = Command::new("sh");
-    shell.args(["-c", "trap '' XFSZ; ulimit -f 4; exec \"$0\" \"$@\"", BINARY]);
-    let server = Server::from(&mut serve_command(shell, data.path()));
+    let server = Server::from(&mut command_after("ulimit -f 4", data.path()));
     server.put_session("s", [segment("a", 2.0)]);
     let large = instance([endless("a")]);
     for answer in [
@@ -186,32 +136,6 @@ fn a_write_that_runs_out_of_space_is_refused_and_loses_nothing() {
     assert_eq!(server.scales("s"), [2.0]);
     assert_eq!(Server::on(data.path()).scales("s"), [2.0]);
     assert_eq!(fs::read_dir(data.path().join("sessions")).unwrap().count(), 1);
-}
-
-#[test]
-fn a_replaced_upload_gives_back_its_space_and_keeps_its_place() {
-    let data = TempDir::new().unwrap();
-    let server = Server::on(data.path());
-    server.put_session("s", []);
-    for block in [endless("a"), segment("b", 2.0), segment("a", 1.0)] {
-        server.upload("s", &block).ok();
-    }
-    assert!(files(data.path()).iter().all(|file| file.metadata().unwrap().len() < 1000));
-    assert_eq!(Server::on(data.path()).scales("s"), [1.0, 2.0]);
-}
-
-fn sample(name: &str) -> PathBuf {
-    Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/http/stored").join(name)
-}
-
-fn copy_of(directory: &Path) -> TempDir {
-    let data = TempDir::new().unwrap();
-    for file in files(directory) {
-        let copy = data.path().join(file.strip_prefix(directory).unwrap());
-        fs::create_dir_all(copy.parent().unwrap()).unwrap();
-        fs::copy(&file, copy).unwrap();
-    }
-    data
 }
 
 /// That release wrote the directory, and gave the replies, with every first-stage variable at 0.5.
@@ -235,7 +159,7 @@ fn a_store_of_release_0_1_0_opens_whole_and_takes_changes() {
             server.get(&format!("{path}/blocks/{}", segment_of(block["name"].as_str().unwrap()))).ok()
         };
         assert_eq!(blocks.iter().map(read).collect::<Value>(), then["blocks"]);
-        assert!(blocks.iter().all(|block| block["counters"]["restored_points"] != 0), "{summary}");
+        assert!(blocks.iter().all(|block| number(&block["counters"]["restored_points"]) > 0.0), "{summary}");
 
         server.upload(&segment_of(id), &segment("added", 4.0)).ok();
         let results =
@@ -246,17 +170,35 @@ fn a_store_of_release_0_1_0_opens_whole_and_takes_changes() {
     }
 }
 
-/// The sample was written by the release that introduced its format, and is never written again.
+/// Each sample was written by the release that introduced its format, and is never written again.
 #[test]
-fn a_store_of_format_1_opens() {
-    let data = copy_of(&sample("1"));
-    let server = Server::from(&mut crate::support::command(data.path(), &["--max-variables", "1"]));
-    assert_eq!(server.get("/sessions").ok()["sessions"], json!([{"id": "Sample 1"}]));
-    let summary = server.get("/sessions/Sample%201").ok();
-    let blocks = summary["blocks"].as_array().unwrap();
-    assert_eq!(column(blocks, "name"), json!(["a", "b", "c"]));
-    assert_eq!(column(blocks, "weight"), json!([0.25, 1.0, 1.0]));
-    assert!(number(&blocks[0]["counters"]["restored_points"]) >= 2.0);
-    assert_eq!(summary["master"]["variables"][0]["type"], "binary");
-    assert_eq!(server.scales("Sample 1"), [1.0, 2.0, 3.0]);
+fn a_store_of_each_format_opens() {
+    for (format, risk) in [("1", Value::Null), ("2", json!({"measure": "worst_case"}))] {
+        let data = copy_of(&sample(format));
+        let server = Server::from(&mut crate::support::command(data.path(), &["--max-variables", "1"]));
+        assert_eq!(server.get("/sessions").ok()["sessions"], json!([{"id": "Sample 1"}]));
+        let summary = server.get("/sessions/Sample%201").ok();
+        let blocks = summary["blocks"].as_array().unwrap();
+        assert_eq!(column(blocks, "name"), json!(["a", "b", "c"]));
+        assert_eq!(column(blocks, "weight"), json!([0.25, 1.0, 1.0]));
+        assert!(number(&blocks[0]["counters"]["restored_points"]) >= 2.0);
+        assert_eq!((&summary["master"]["variables"][0]["type"], &summary["risk"]), (&json!("binary"), &risk));
+        assert_eq!(server.scales("Sample 1"), [1.0, 2.0, 3.0]);
+    }
+}
+
+/// Its master lacks the first stage `x`, and has the block's own `y`. The block fixes `x`.
+#[test]
+fn a_stored_session_that_would_now_be_refused_opens_whole() {
+    let data = copy_of(&sample("disagreeing"));
+    let server = Server::on(data.path());
+    let (mut block, master) =
+        (server.get("/sessions/s/blocks/a").ok(), &server.get("/sessions/s").ok()["master"]);
+    assert_eq!(
+        (&block["model"]["variables"][0]["upper"], &master["variables"][0]["name"]),
+        (&json!(0.5), &json!("y"))
+    );
+    assert_close(&server.results("/evaluate", &json!({"session": "s", "x": [0.5]}))[0]["value"], -0.25);
+    let again = json!({"blocks": [block.take()], "master": master});
+    server.put("/sessions/t", &again).refused(422, "invalid_model", &["`x`"]);
 }

@@ -111,3 +111,14 @@ fn past_the_memory_budget_idle_sessions_leave_and_come_back() {
     assert!(server.metric("copocut_memory_bytes") < 4096.0);
     assert_eq!(server.scales("s1"), [1.0, 9.0]);
 }
+
+#[test]
+fn a_list_in_a_call_is_limited_before_it_is_read() {
+    let server = Server::start(&["--max-blocks=10", "--max-terms=50", "--max-rows=50", "--max-variables=50"]);
+    let by_name: serde_json::Map<_, _> = (0..100).map(|j| (j.to_string(), json!(0))).collect();
+    for (field, list) in
+        [("blocks", json!(vec!["a"; 11])), ("toward", json!(vec![0; 100])), ("theta", json!(by_name))]
+    {
+        server.post("/cuts", &json!({"session": "s", "x": [0], field: list})).refused(413, "too_large", &[]);
+    }
+}

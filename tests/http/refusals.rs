@@ -77,3 +77,20 @@ fn what_is_not_a_call_is_a_problem_too() {
     send(post("")).refused(400, "syntax_error", &[]);
     send(post("{}").header("content-encoding", "br")).refused(415, "unsupported_encoding", &["br"]);
 }
+
+#[test]
+fn no_call_passes_over_a_query_parameter() {
+    let server = Server::start(&[]);
+    let document = server.get("/openapi.json").ok();
+    let mut count = 0;
+    for (path, operations) in document["paths"].as_object().unwrap() {
+        for (method, _) in
+            operations.as_object().unwrap().iter().filter(|(_, call)| call["tags"][0] != "Operations")
+        {
+            let request = server.request(&method.to_uppercase(), &format!("{path}?verbose=1"));
+            send(request).refused(422, "unknown_field", &["`verbose`"]);
+            count += 1;
+        }
+    }
+    assert!(count >= 10);
+}

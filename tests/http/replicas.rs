@@ -10,7 +10,7 @@ use tempfile::TempDir;
 use crate::support::models::segment;
 use crate::support::process::Process;
 use crate::support::s3::command_on;
-use crate::support::{CLIENT, Server, eventually};
+use crate::support::{CLIENT, Server, eventually, number};
 
 fn each_sees_the_others_changes_at_once(start: impl Fn() -> Server) {
     let (one, two) = (start(), start());
@@ -117,7 +117,7 @@ fn replicas_share_an_s3_bucket() {
     server.scales("s");
     assert!(server.terminate());
     let server = start();
-    assert_ne!(server.get("/sessions/s").ok()["blocks"][0]["counters"]["restored_points"], 0);
+    assert!(number(&server.get("/sessions/s").ok()["blocks"][0]["counters"]["restored_points"]) > 0.0);
 
     // Without the store it cannot know that its copy is current.
     s3.kill();

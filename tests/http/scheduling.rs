@@ -6,19 +6,20 @@ use std::thread;
 
 use serde_json::{Value, json};
 
-use crate::support::models::{endless, segment};
+use crate::support::models::{endless, inventory, segment};
 use crate::support::{BINARY, FOREVER, Server, assert_close, column, number};
 
 fn endless_call(session: &str) -> Value {
     json!({"session": session, "x": [0.5], "time_limit": FOREVER})
 }
 
-/// The result has run out of time, and has a cut that no point it knows refutes.
+/// The result has run out of time, and has a cut that is at most φ.
 #[track_caller]
 fn assert_unfinished(result: &Value) {
     assert_eq!(result["status"], "time_limit", "{result}");
-    let value = number(&result["cuts"][0]["value"]);
-    assert!(value <= result["best_possible"].as_f64().unwrap_or(f64::INFINITY), "{result}");
+    let cut = &result["cuts"][0];
+    let (constant, slope) = (number(&cut["constant"]), cut["linear"]["x"].as_f64().unwrap_or(0.0));
+    assert!(constant <= 0.0 && constant + slope <= 1.0, "φ(x) = x is below {cut}");
 }
 
 #[test]
@@ -55,6 +56,26 @@ fn other_requests_pass_an_endless_one_until_its_client_hangs_up() {
 
     drop(connection);
     server.await_metric("copocut_workers_busy", 0.0);
+}
+
+/// The oracle's calls count the starts of a solve, so a pause that threw one away would show in them.
+#[test]
+fn large_convex_blocks_that_share_a_worker_do_the_work_that_each_does_alone() {
+    let ask = |server: &Server, id: &str| {
+        let result = server
+            .results("/cuts", &json!({"session": id, "x": [3], "support": false, "time_limit": 100}))
+            .remove(0);
+        assert_eq!(result["status"], "optimal");
+        json!([result["cuts"], result["stats"]["oracle_calls"], result["stats"]["nodes"]])
+    };
+    let server = Server::start(&["--workers", "1"]);
+    let ids = ["alone", "one", "other"];
+    ids.into_iter().for_each(|id| drop(server.put_session(id, [inventory("a", 6000)])));
+    let alone = ask(&server, ids[0]);
+    thread::scope(|scope| {
+        ids[1..].iter().for_each(|id| drop(scope.spawn(|| assert_eq!(ask(&server, id), alone))))
+    });
+    assert!(server.metric("copocut_preemptions_total") > 0.0);
 }
 
 #[test]

@@ -29,7 +29,7 @@ fn the_summary_has_derived_bounds_types_senses_and_weights() {
         "variables": [{"name": "x", "lower": 0.5, "upper": 9}, {"name": "n", "lower": 0, "type": "integer"}],
         "constraints": [{"linear": {"n": 2}, "upper": 7}],
     }});
-    let master = json!({"variables": [{"name": "x"}], "objective": {"linear": {"x": 3}}});
+    let master = json!({"variables": [{"name": "x"}, {"name": "n"}], "objective": {"linear": {"x": 3}}});
     let server = Server::start(&[]);
     server.put("/sessions/s", &with(instance([segment("a", 1.0), other]), json!({"master": master}))).ok();
     let summary = server.get("/sessions/s").ok();
@@ -168,4 +168,67 @@ fn a_fixed_first_stage_is_warned_of_until_it_is_unfixed() {
     block["model"]["constraints"].as_array_mut().unwrap().push(pin);
     let warning = &upload(&block, "&unfix=true").ok()["warnings"][0];
     assert!(warning["detail"].as_str().unwrap().contains("row `pin`"), "{warning}");
+}
+
+#[test]
+fn a_replaced_block_keeps_its_weight_and_the_session_its_risk() {
+    let data = tempfile::TempDir::new().unwrap();
+    let server = Server::on(data.path());
+    let blocks =
+        [("a", 0.75), ("b", 0.25)].map(|(name, weight)| with(segment(name, 1.0), json!({"weight": weight})));
+    let risk = json!({"measure": "cvar", "level": 0.5, "weight": 1.0});
+    server.put("/sessions/s", &instance(blocks.clone())).ok();
+    server.put("/sessions/s", &with(instance(blocks), json!({"risk": risk}))).ok();
+    server.upload("s", &segment("b", 2.0)).ok();
+    server.upload("s", &segment("c", 2.0)).ok();
+    server.put("/sessions/s/blocks/a?first_stage=x&weight=0.5", &segment("a", 3.0)["model"]).ok();
+    let summary = Server::on(data.path()).get("/sessions/s").ok();
+    assert_eq!(column(summary["blocks"].as_array().unwrap(), "weight"), json!([0.5, 0.25, 1.0]));
+    assert_eq!(summary["risk"], risk);
+}
+
+#[test]
+fn an_upload_must_agree_with_the_sessions_master() {
+    let server = Server::start(&[]);
+    let master = json!({"variables": [{"name": "x", "lower": -1, "upper": 1}, {"name": "lease"}]});
+    server.put("/sessions/s", &json!({"blocks": [], "master": master})).ok();
+    let upload = |query: &str, row: &str, bounds: &str| {
+        let file = format!("Minimize\n y\nSubject To\n c: y + {row} >= 1\nBounds\n {bounds}\nEnd\n");
+        send(server.request("PUT", &format!("/sessions/s/blocks/a?first_stage={query}")).body(file))
+    };
+    upload("x*", "x + x_used", "x free").refused(422, "invalid_model", &["`x_used`"]);
+    upload("x", "x + lease", "x free").refused(422, "invalid_model", &["`lease`"]);
+    upload("x", "x", "x <= 1").refused(422, "invalid_model", &["`x`", "lower bound"]);
+    upload("x", "x", "x = 0.5").refused(422, "invalid_model", &["`x`", "unfix"]);
+    assert_eq!(server.get("/sessions/s").ok()["blocks"], json!([]));
+    upload("x&unfix=true", "x", "x = 0.5").ok();
+}
+
+#[test]
+fn an_upload_that_is_found_to_be_empty_says_so() {
+    let server = Server::start(&[]);
+    let mut block = segment("a", 1.0);
+    block["model"]["variables"][1]["lower"] = json!(2);
+    assert_eq!(
+        column(server.upload("s", &block).ok()["warnings"].as_array().unwrap(), "code"),
+        json!(["empty_block"])
+    );
+}
+
+#[test]
+fn a_block_is_fetched_as_a_file_that_reads_back_to_the_same_model() {
+    let server = Server::start(&[]);
+    server.put_session("s", [segment("a", 3.0)]);
+    for (format, word) in [("lp", "Subject To"), ("mps", "COLUMNS")] {
+        let file = server.get(&format!("/sessions/s/blocks/a?format={format}"));
+        assert!(
+            file.text.contains(word) && file.headers["content-type"] == "text/plain; charset=utf-8",
+            "{}",
+            file.text
+        );
+        send(server.request("PUT", &format!("/sessions/{format}/blocks/a?first_stage=x")).body(file.text))
+            .ok();
+        assert_eq!(server.scales(format), [3.0]);
+    }
+    server.get("/sessions/s/blocks/a?format=qplib").refused(422, "invalid_field", &["qplib", "`mps`"]);
 }

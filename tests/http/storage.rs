@@ -19,7 +19,7 @@ fn hurried_call() -> Value {
 }
 
 #[track_caller]
-fn assert_refuses_to_start(command: &mut Command, cause: &str) {
+pub fn assert_refuses_to_start(command: &mut Command, cause: &str) {
     let mut child = command.stdout(Stdio::null()).stderr(Stdio::piped()).spawn().unwrap();
     let log = BufReader::new(child.stderr.take().unwrap()).lines();
     let last = log.map(Result::unwrap).take_while(|line| !line.contains("serving")).last();
@@ -65,6 +65,7 @@ fn a_directory_that_has_gone_is_not_taken_for_an_empty_one() {
 }
 
 #[test]
+#[cfg_attr(not(feature = "s3"), ignore = "needs the feature `s3`")]
 fn a_bucket_that_has_gone_is_not_taken_for_an_empty_one() {
     let s3 = S3::start();
     let server = Server::from(&mut s3.command(&[]));
@@ -90,6 +91,7 @@ fn assert_store_is_missing(server: &Server) {
 }
 
 #[test]
+#[cfg_attr(not(feature = "s3"), ignore = "needs the feature `s3`")]
 fn a_call_waits_for_a_silent_bucket_only_as_long_as_its_time_limit() {
     let s3 = S3::start();
     let [warm, cold] = [(); 2].map(|()| Server::from(&mut s3.command(&ENDLESS_PATIENCE)));
@@ -106,17 +108,21 @@ fn a_call_waits_for_a_silent_bucket_only_as_long_as_its_time_limit() {
 
 /// The library's own limit on a request is shortened too, from 30 s.
 #[test]
+#[cfg_attr(not(feature = "s3"), ignore = "needs the feature `s3`")]
 fn a_large_session_crosses_a_slow_link_both_ways() {
     let s3 = S3::start();
     let start = || Server::from(s3.command(&["--store-timeout", "1.5"]).env("AWS_TIMEOUT", "1s"));
     let (writer, reader) = (start(), start());
     s3.set(Fault::Slow);
-    let master = json!({"variables": [{"name": "x".repeat(20 * SLOW_BYTES)}]});
+    let idle = (0..20 * SLOW_BYTES / 250).map(|j| format!("{j:_>200}"));
+    let master =
+        json!({"variables": Vec::from_iter(idle.chain(["x".into()]).map(|name| json!({"name": name})))});
     writer.put("/sessions/s", &with(instance([segment("a", 2.0)]), json!({"master": master}))).ok();
     reader.post("/cuts", &hurried_call()).ok();
 }
 
 #[test]
+#[cfg_attr(not(feature = "s3"), ignore = "needs the feature `s3`")]
 fn a_write_that_landed_counts_though_its_answer_was_lost() {
     let s3 = S3::start();
     let server = Server::from(&mut s3.command(&[]));
@@ -129,6 +135,7 @@ fn a_write_that_landed_counts_though_its_answer_was_lost() {
 }
 
 #[test]
+#[cfg_attr(not(feature = "s3"), ignore = "needs the feature `s3`")]
 fn a_bucket_that_cannot_create_if_absent_is_refused() {
     let s3 = S3::start();
     s3.set(Fault::IgnoresConditions);
@@ -168,23 +175,4 @@ mod file_systems {
             assert_eq!(reader.scales("s"), [scale]);
         }
     }
-}
-
-#[test]
-fn no_spelling_of_a_log_level_hides_errors() {
-    let folder = TempDir::new().unwrap();
-    let data = folder.path().join("data");
-    for (level, has_errors) in [("warning", true), ("hyper=debug", true), ("off", false)] {
-        let mut server = Server::from(command(&data, &["--log", level]).stderr(Stdio::piped()));
-        fs::remove_dir_all(&data).unwrap();
-        server.get("/readyz").refused(503, "store_unavailable", &[]);
-        server.process.kill();
-        let log = std::io::read_to_string(server.process.child.stderr.take().unwrap()).unwrap();
-        assert_eq!(
-            (log.contains("the store failed"), log.contains("serving")),
-            (has_errors, false),
-            "{level}"
-        );
-    }
-    assert_refuses_to_start(&mut command(&data, &["--log", "verbose"]), "`verbose` is none of");
 }

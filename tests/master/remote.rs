@@ -64,7 +64,7 @@ fn serve(meddle: fn(usize) -> Meddling) -> Server {
             next.run(Request::from_parts(head, Body::from(body))).await
         }
     });
-    let access = Access { token: Some("secret".into()), hosts: vec![], beyond_loopback: false };
+    let access = Access { token: Some("secret".into()), hosts: vec![] };
     let app = router(service.clone(), access).layer(meddler);
     let runtime = Runtime::new().unwrap();
     let listener = runtime.block_on(tokio::net::TcpListener::bind("127.0.0.1:0")).unwrap();

@@ -1,13 +1,17 @@
-//! `/cuts`, `/certify` and `/evaluate`: from a request to one checked question for each block.
+//! The calls that solve: from a request to rounds of checked questions, one for each block.
 
 mod certify;
 mod cuts;
 mod evaluate;
 mod options;
 mod set_up;
+mod solve;
 
 use std::sync::Arc;
 use std::time::Instant;
+
+pub(super) use solve::SOLVES_PER_WORKER;
+pub use solve::{Solve, Step};
 
 use super::pool::Window;
 use super::round::{OnRefusal, Question, Round};
@@ -15,8 +19,28 @@ use super::session::Session;
 use super::slot::Slot;
 use super::{Code, Result, Service, offload, quoted};
 use crate::formats::json::{InstanceJson, ModelJson};
+use crate::model::Instance;
 
 type Questions<Q> = Vec<(Arc<Slot>, Q)>;
+
+/// The blocks that a call is about.
+enum Target<'a> {
+    Session(&'a str),
+    Inline(Box<InstanceJson>),
+}
+
+impl<'a> Target<'a> {
+    fn of(id: Option<&'a str>, instance: Option<InstanceJson>) -> Result<Self> {
+        match (id, instance) {
+            (Some(id), None) => Ok(Self::Session(id)),
+            (None, Some(json)) => Ok(Self::Inline(Box::new(json))),
+            (None, None) => Err(Code::InvalidField.because("the request needs a `session` or an `instance`")),
+            (Some(_), Some(_)) => {
+                Err(Code::InvalidField.because("the request has both `session` and `instance`; keep one"))
+            }
+        }
+    }
+}
 
 impl Service {
     /// Puts the questions to the blocks of the session `id`, or of `instance`.
@@ -27,13 +51,9 @@ impl Service {
         questions: impl Fn(&Session) -> Result<Questions<Q>>,
     ) -> Result<Round<Q::Result>> {
         let questions = |session: &Session| offload(session.is_large(), || questions(session));
-        match (id, instance) {
-            (Some(id), None) => self.start_in_session(id, window, questions).await,
-            (None, Some(json)) => self.start_inline(json, window, questions).await,
-            (None, None) => Err(Code::InvalidField.because("the request needs a `session` or an `instance`")),
-            (Some(_), Some(_)) => {
-                Err(Code::InvalidField.because("the request has both `session` and `instance`; keep one"))
-            }
+        match Target::of(id, instance)? {
+            Target::Session(id) => self.start_in_session(id, window, questions).await,
+            Target::Inline(json) => self.start_inline(*json, window, questions).await,
         }
     }
 
@@ -62,10 +82,9 @@ impl Service {
         window: Window,
         questions: impl Fn(&Session) -> Result<Questions<Q>>,
     ) -> Result<Round<Q::Result>> {
-        let session = offload(is_large(&json), move || {
-            json.to_instance(&self.settings.limits)
-                .map(|instance| Session::new(instance, None, &self.ledger, |_| vec![]))
-        })?;
+        let instance = self.read_inline(json)?;
+        let session =
+            offload(instance.blocks.len() > 100, || Session::new(instance, None, &self.ledger, |_| vec![]));
         let questions = questions(&session)?;
         if questions.len() > 1 {
             // A bad block is refused before the others are solved, and before any result is sent.
@@ -73,6 +92,10 @@ impl Service {
             self.set_up_within(slots, Window { length: window.length / 2, ..window }).await?;
         }
         Round::start(&self.pool, questions, window, OnRefusal::FailCall)
+    }
+
+    fn read_inline(&self, json: InstanceJson) -> Result<Instance> {
+        Ok(offload(is_large(&json), move || json.to_instance(&self.settings.limits))?)
     }
 
     fn window(&self, time_limit: Option<f64>, arrived: Instant) -> Result<Window> {
@@ -120,5 +143,7 @@ fn is_large(instance: &InstanceJson) -> bool {
     };
     let models = instance.blocks.iter().filter_map(|block| block.model.as_ref()).chain(&instance.master);
     let files = instance.blocks.iter().filter_map(|block| block.file.as_ref());
-    models.map(entries).chain(files.map(|file| 10 + file.text.len() / 10)).sum::<usize>() > 10_000
+    models.map(entries).chain(files.clone().map(|file| 10 + file.size() / 10)).sum::<usize>() > 10_000
+        // Bytes may be gzipped, and unpack to any size.
+        || files.into_iter().any(|file| file.base64.is_some())
 }

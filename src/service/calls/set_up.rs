@@ -48,7 +48,7 @@ impl Service {
 }
 
 /// Asks nothing: every turn begins by setting up its block.
-struct SetUp;
+pub(super) struct SetUp;
 
 impl Question for SetUp {
     type Outcome = Status;

@@ -31,8 +31,16 @@ pub(super) struct JobId(u64);
 
 pub(super) struct Waiting {
     pub task: Box<dyn Task>,
-    /// Time on a worker so far; none before its first turn.
-    pub spent: Option<Duration>,
+    /// None before its first turn.
+    pub history: Option<History>,
+}
+
+#[derive(Clone, Copy, Default)]
+pub(super) struct History {
+    /// Time on a worker.
+    pub spent: Duration,
+    /// Turns that were stopped for another request.
+    pub stops: u32,
 }
 
 pub(super) struct Job {
@@ -43,6 +51,8 @@ pub(super) struct Job {
     pub due: Instant,
     /// Time on workers so far.
     pub served: Duration,
+    /// It is one round of a request that has been admitted.
+    pub has_seat: bool,
     length: Duration,
     /// Tasks at the front of the queue that have had no turn in this pass.
     left_in_pass: usize,
@@ -55,10 +65,11 @@ impl Job {
         Self {
             id: JobId(NEXT_ID.fetch_add(1, Ordering::Relaxed)),
             left_in_pass: tasks.len(),
-            queue: tasks.into_iter().map(|task| Waiting { task, spent: None }).collect(),
+            queue: tasks.into_iter().map(|task| Waiting { task, history: None }).collect(),
             deadline: window.start + window.length,
             due: window.start,
             served: Duration::ZERO,
+            has_seat: false,
             length: window.length,
             overtime_end: None,
         }
@@ -70,7 +81,7 @@ impl Job {
 
     /// Whether the task is to be run, rather than only finished.
     pub fn gives_time_to(&self, waiting: &Waiting, now: Instant) -> bool {
-        !self.is_overdue(now) || (waiting.spent.is_none() && self.overtime_end.is_none_or(|end| now < end))
+        !self.is_overdue(now) || (waiting.history.is_none() && self.overtime_end.is_none_or(|end| now < end))
     }
 
     /// Takes a task from the queue, with the end of its turn if it gets one. The job can count on

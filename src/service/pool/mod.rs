@@ -1,27 +1,32 @@
-//! A fixed number of threads, shared fairly among requests and among the blocks of each.
+//! A fixed number of workers, shared fairly among requests and among the blocks of each.
 //!
-//! A request is a job, and each of its blocks a task. A task runs in turns: it can be stopped at any
-//! time with a valid answer, and goes on from there in its next turn. [`job`] divides one request's
-//! time among its tasks, [`schedule`] divides the workers among requests, and this file runs them.
+//! A request is a job, and each of its blocks a task. A task runs in turns, each of which ends with a valid
+//! answer. A worker is the right to use a core. A turn that must give up its worker is suspended where it
+//! next looks at its deadline, and keeps its thread, so every solver resumes exactly where it was.
+//! [`job`] divides one request's time among its tasks, [`schedule`] divides the workers among requests, and
+//! this file runs them.
 
+mod control;
 mod job;
 mod schedule;
 #[cfg(test)]
 mod tests;
 
+use std::fmt;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use std::sync::{Arc, Condvar, Mutex, MutexGuard, PoisonError};
 use std::thread;
 use std::time::{Duration, Instant};
 
+use control::{Control, Signal};
 pub(super) use job::Window;
 use job::{Job, JobId};
 pub(super) use schedule::Load;
 use schedule::{Schedule, Turn};
 
 use super::{Code, Result};
-use crate::numerics::{Crew, Deadline};
+use crate::numerics::{Crew, Deadline, Interrupt};
 
 /// How often turns are checked for pre-emption, while requests compete.
 const TICK: Duration = Duration::from_millis(2);
@@ -31,7 +36,7 @@ const TICK: Duration = Duration::from_millis(2);
 const LINGER: Duration = Duration::from_millis(2);
 
 /// As much as a main thread has, so that what runs in a test or a benchmark also runs here.
-const STACK_BYTES: usize = 8 << 20;
+pub(super) const STACK_BYTES: usize = 8 << 20;
 
 pub(super) trait Task: Send {
     /// Tasks with the same resource never run at once.
@@ -40,8 +45,8 @@ pub(super) trait Task: Send {
     /// Works until done or until the deadline passes, and says whether more time would help.
     fn advance(&mut self, deadline: &Deadline) -> Progress;
 
-    /// Hands over the answer so far, which is none if it never had a turn.
-    fn finish(self: Box<Self>);
+    /// Hands over the answer so far, which is none if it never had a turn. `spent` is its time on a worker.
+    fn finish(self: Box<Self>, spent: Duration);
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -50,10 +55,18 @@ pub(super) enum Progress {
     Paused,
 }
 
+/// Where a round's tasks go.
+pub(super) trait Queue {
+    fn submit(&self, tasks: Vec<Box<dyn Task>>, window: Window) -> Result<Ticket>;
+}
+
 pub(super) struct Pool {
     shared: Arc<Shared>,
-    max_jobs: usize,
+    max_requests: usize,
 }
+
+/// The place in the queue of a request of many rounds, which are then never refused as too many.
+pub(super) struct Seat(Arc<Shared>);
 
 /// Dropping it stops its job at once.
 pub(super) struct Ticket {
@@ -74,49 +87,41 @@ struct Shared {
 
 struct State {
     schedule: Schedule,
+    threads: usize,
+    seats: usize,
     draining: bool,
     dropped: bool,
+}
+
+/// What a turn's deadline asks of the pool.
+struct Supervisor {
+    shared: Arc<Shared>,
+    control: Arc<Control>,
 }
 
 impl Pool {
     pub fn start(workers: usize, max_queue: usize) -> std::io::Result<Self> {
         let workers = workers.max(1);
-        let state = Mutex::new(State { schedule: Schedule::new(workers), draining: false, dropped: false });
+        let crew = Arc::new(Crew::new(workers));
+        let schedule = Schedule::new(workers, crew.clone());
         let shared = Arc::new(Shared {
-            state,
+            state: Mutex::new(State { schedule, threads: 0, seats: 0, draining: false, dropped: false }),
             work: Condvar::new(),
             contention: Condvar::new(),
-            crew: Arc::new(Crew::new(workers)),
+            crew,
             submitted: AtomicU64::new(0),
         });
-        let pool = Self { shared, max_jobs: workers.saturating_add(max_queue) };
-        for index in 0..workers {
-            pool.spawn(format!("worker-{index}"), Shared::work)?;
-        }
-        pool.spawn("clock".into(), Shared::keep_time)?;
+        let pool = Self { shared, max_requests: workers.saturating_add(max_queue) };
+        pool.shared.staff(&mut pool.shared.lock())?;
+        pool.shared.spawn("clock".into(), Shared::keep_time)?;
         Ok(pool)
     }
 
-    fn spawn(&self, name: String, run: fn(&Shared)) -> std::io::Result<()> {
-        let shared = self.shared.clone();
-        thread::Builder::new().name(name).stack_size(STACK_BYTES).spawn(move || run(&shared)).map(drop)
-    }
-
-    pub fn submit(&self, tasks: Vec<Box<dyn Task>>, window: Window) -> Result<Ticket> {
-        let job = Job::new(tasks, window);
-        let ticket = Ticket { shared: self.shared.clone(), job: job.id };
-        let contended = {
-            let mut state = self.shared.lock();
-            self.admit(&state)?;
-            state.schedule.add(job);
-            state.schedule.is_contended()
-        };
-        self.shared.submitted.fetch_add(1, Relaxed);
-        self.shared.work.notify_one();
-        if contended {
-            self.shared.contention.notify_one();
-        }
-        Ok(ticket)
+    pub fn seat(&self) -> Result<Seat> {
+        let mut state = self.shared.lock();
+        self.admit(&state)?;
+        state.seats += 1;
+        Ok(Seat(self.shared.clone()))
     }
 
     pub fn accepting(&self) -> Result<()> {
@@ -124,18 +129,22 @@ impl Pool {
     }
 
     fn admit(&self, state: &State) -> Result<()> {
-        if state.draining {
-            return Err(Code::Stopping.because("the service is stopping"));
-        }
-        if state.schedule.job_count() >= self.max_jobs {
-            let detail = format!("the queue is full, with {} requests in progress", self.max_jobs);
+        state.check_running()?;
+        if state.schedule.request_count() + state.seats >= self.max_requests {
+            let detail = format!("the queue is full, with {} requests in progress", self.max_requests);
             return Err(Code::Busy.because(detail));
         }
         Ok(())
     }
 
+    pub fn is_draining(&self) -> bool {
+        self.shared.lock().draining
+    }
+
     pub fn load(&self) -> Load {
-        self.shared.lock().schedule.load()
+        let state = self.shared.lock();
+        let load = state.schedule.load();
+        Load { requests: load.requests + state.seats, ..load }
     }
 
     /// Takes no more jobs, and moves every deadline to now.
@@ -144,6 +153,26 @@ impl Pool {
         state.draining = true;
         state.schedule.expire_all(Instant::now());
         self.shared.work.notify_all();
+    }
+}
+
+impl Queue for Pool {
+    fn submit(&self, tasks: Vec<Box<dyn Task>>, window: Window) -> Result<Ticket> {
+        self.shared.submit(Job::new(tasks, window), |state| self.admit(state))
+    }
+}
+
+impl Queue for Seat {
+    fn submit(&self, tasks: Vec<Box<dyn Task>>, window: Window) -> Result<Ticket> {
+        let mut job = Job::new(tasks, window);
+        job.has_seat = true;
+        self.0.submit(job, State::check_running)
+    }
+}
+
+impl Drop for Seat {
+    fn drop(&mut self) {
+        self.0.lock().seats -= 1;
     }
 }
 
@@ -157,9 +186,30 @@ impl Drop for Pool {
 
 impl Drop for Ticket {
     fn drop(&mut self) {
-        let job = self.shared.lock().schedule.cancel(self.job);
+        let job = self.shared.lock().schedule.cancel(self.job, Instant::now());
         // Freeing its tasks can take a while, and so happens outside the lock.
         drop(job);
+    }
+}
+
+impl State {
+    fn check_running(&self) -> Result<()> {
+        if self.draining { Err(Code::Stopping.because("the service is stopping")) } else { Ok(()) }
+    }
+}
+
+impl Interrupt for Supervisor {
+    fn is_raised(&self) -> bool {
+        if self.control.signal() == Signal::Suspend {
+            self.shared.suspend(&self.control);
+        }
+        self.control.signal() == Signal::Stop
+    }
+}
+
+impl fmt::Debug for Supervisor {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        self.control.fmt(f)
     }
 }
 
@@ -168,19 +218,66 @@ impl Shared {
         self.state.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
-    fn work(&self) {
+    fn spawn(self: &Arc<Self>, name: String, run: fn(&Arc<Self>)) -> std::io::Result<()> {
+        let shared = self.clone();
+        thread::Builder::new().name(name).stack_size(STACK_BYTES).spawn(move || run(&shared)).map(drop)
+    }
+
+    /// Starts threads until every worker has one that is not suspended.
+    fn staff(self: &Arc<Self>, state: &mut State) -> std::io::Result<()> {
+        while state.threads < state.schedule.threads_needed() {
+            self.spawn(format!("worker-{}", state.threads), Self::work)?;
+            state.threads += 1;
+        }
+        Ok(())
+    }
+
+    fn submit(self: &Arc<Self>, job: Job, admit: impl FnOnce(&State) -> Result<()>) -> Result<Ticket> {
+        let ticket = Ticket { shared: self.clone(), job: job.id };
+        let contended = {
+            let mut state = self.lock();
+            admit(&state)?;
+            state.schedule.add(job);
+            state.schedule.is_contended()
+        };
+        self.submitted.fetch_add(1, Relaxed);
+        self.work.notify_one();
+        if contended {
+            self.contention.notify_one();
+        }
+        Ok(ticket)
+    }
+
+    /// Passes the turn's worker on, and sleeps until the turn has one again.
+    fn suspend(self: &Arc<Self>, control: &Control) {
+        let mut state = self.lock();
+        while control.signal() == Signal::Suspend {
+            if state.schedule.suspend(control, Instant::now()) {
+                if self.staff(&mut state).is_err() {
+                    return state.schedule.stop_turn(control, Instant::now());
+                }
+                self.work.notify_one();
+            }
+            state = control.changed.wait(state).unwrap_or_else(PoisonError::into_inner);
+        }
+    }
+
+    fn run(self: &Arc<Self>, turn: &mut Turn) -> Progress {
+        let Some(end) = turn.end else { return Progress::Done };
+        let supervisor = Arc::new(Supervisor { shared: self.clone(), control: turn.control.clone() });
+        turn.task.advance(&Deadline::at(end).or_when(supervisor).with_crew(self.crew.clone()))
+    }
+
+    fn work(self: &Arc<Self>) {
         while let Some(mut turn) = self.next_turn() {
-            self.crew.leave();
             // A task reports its own panics. One that escapes it must still not cost a worker.
-            let progress =
-                catch_unwind(AssertUnwindSafe(|| turn.run(self.crew.clone()))).unwrap_or(Progress::Done);
-            self.crew.rejoin();
+            let progress = catch_unwind(AssertUnwindSafe(|| self.run(&mut turn))).unwrap_or(Progress::Done);
             let mut state = self.lock();
             let finished = state.schedule.end_turn(turn, progress, Instant::now());
             let (is_idle, submitted) = (state.schedule.job_count() == 0, self.submitted.load(Relaxed));
             drop(state);
-            if let Some(task) = finished {
-                let _ = catch_unwind(AssertUnwindSafe(|| task.finish()));
+            if let Some((task, spent)) = finished {
+                let _ = catch_unwind(AssertUnwindSafe(|| task.finish(spent)));
             }
             let end = Instant::now() + LINGER;
             while is_idle && self.submitted.load(Relaxed) == submitted && Instant::now() < end {
@@ -206,7 +303,7 @@ impl Shared {
         }
     }
 
-    fn keep_time(&self) {
+    fn keep_time(self: &Arc<Self>) {
         let mut state = self.lock();
         while !state.dropped {
             if state.schedule.is_contended() {

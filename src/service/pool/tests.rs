@@ -1,9 +1,9 @@
 //! The schedule on a simulated clock, one millisecond at a time.
 
-use std::sync::atomic::Ordering::Relaxed;
 use std::sync::{Arc, Mutex};
 use std::time::{Duration, Instant};
 
+use super::control::Signal;
 use super::job::Job;
 use super::schedule::{Schedule, Turn};
 use super::{Progress, Task, Window};
@@ -16,12 +16,16 @@ const ENDLESS: u64 = u64::MAX;
 struct Record {
     need: u64,
     served: u64,
+    /// Since the current turn began.
+    unbroken: u64,
     turns: u64,
     finished_at: Option<u64>,
 }
 
 /// Each call to `advance` is one millisecond of work.
 struct Simulated {
+    /// Like an interior-point solve, it starts again in every turn.
+    restarts: bool,
     resource: usize,
     record: Arc<Mutex<Record>>,
     clock: Arc<Mutex<u64>>,
@@ -37,10 +41,13 @@ impl Task for Simulated {
         let (mut record, now) = (self.record.lock().unwrap(), *self.clock.lock().unwrap());
         record.turns += u64::from(self.last_served_at.replace(now).is_none_or(|last| last + 1 < now));
         record.served += 1;
-        if record.served == record.need { Progress::Done } else { Progress::Paused }
+        record.unbroken += 1;
+        let done = if self.restarts { record.unbroken } else { record.served };
+        if done == record.need { Progress::Done } else { Progress::Paused }
     }
 
-    fn finish(self: Box<Self>) {
+    fn finish(self: Box<Self>, spent: Duration) {
+        assert_eq!(spent, Duration::from_millis(self.record.lock().unwrap().served));
         self.record.lock().unwrap().finished_at = Some(*self.clock.lock().unwrap());
     }
 }
@@ -49,51 +56,68 @@ impl Task for Simulated {
 type Request<'a> = (u64, u64, usize, &'a [u64]);
 
 fn simulate(workers: usize, requests: &[Request]) -> Vec<Vec<Record>> {
+    simulate_tasks(workers, requests, false)
+}
+
+fn simulate_tasks(workers: usize, requests: &[Request], restarts: bool) -> Vec<Vec<Record>> {
     let (origin, clock) = (Instant::now(), Arc::new(Mutex::new(0)));
     let at = |time| origin + Duration::from_millis(time);
     let record = |&need| Arc::new(Mutex::new(Record { need, ..Record::default() }));
     let records: Vec<Vec<_>> =
         requests.iter().map(|request| request.3.iter().map(record).collect()).collect();
-    let (mut schedule, mut turns) = (Schedule::new(workers), Vec::<Turn>::new());
+    let (mut schedule, mut turns) = (Schedule::new(workers, Crew::new(workers).into()), Vec::<Turn>::new());
+    let mut by_address = std::collections::HashMap::new();
 
     for now in 0..requests.iter().map(|request| request.0 + request.1).max().unwrap() + 2000 {
         *clock.lock().unwrap() = now;
         for (&(_, limit, first, _), records) in requests.iter().zip(&records).filter(|(r, _)| r.0 == now) {
             let tasks = records.iter().zip(first..).map(|(record, resource)| -> Box<dyn Task> {
-                Box::new(Simulated {
-                    resource,
-                    record: record.clone(),
-                    clock: clock.clone(),
-                    last_served_at: None,
-                })
+                let (record, clock) = (record.clone(), clock.clone());
+                let task = Box::new(Simulated { restarts, resource, record, clock, last_served_at: None });
+                by_address.insert(std::ptr::from_ref(&*task).addr(), task.record.clone());
+                task
             });
             schedule.add(Job::new(
                 tasks.collect(),
                 Window { start: at(now), length: Duration::from_millis(limit) },
             ));
         }
-        while turns.len() < workers
-            && let Some(turn) = schedule.begin_turn(at(now))
-        {
+        while let Some(turn) = schedule.begin_turn(at(now)) {
+            by_address[&std::ptr::from_ref(&*turn.task).addr()].lock().unwrap().unbroken = 0;
             match turn.end {
                 Some(_) => turns.push(turn),
-                None => schedule.end_turn(turn, Progress::Done, at(now)).unwrap().finish(),
+                None => {
+                    let (task, spent) = schedule.end_turn(turn, Progress::Done, at(now)).unwrap();
+                    task.finish(spent);
+                }
             }
         }
-        assert!(
-            turns
-                .iter()
-                .all(|a| turns.iter().filter(|b| a.task.resource() == b.task.resource()).count() == 1)
-        );
-        schedule.preempt(at(now));
-        for mut turn in std::mem::take(&mut turns) {
-            let progress = turn.run(Crew::new(0).into());
-            if progress == Progress::Paused && !turn.interrupt.load(Relaxed) && turn.end > Some(at(now + 1)) {
-                turns.push(turn);
-            } else if let Some(task) = schedule.end_turn(turn, progress, at(now + 1)) {
-                task.finish();
+        let rivals = |a: &Turn| turns.iter().filter(|b| a.task.resource() == b.task.resource()).count();
+        assert!(turns.iter().all(|turn| rivals(turn) == 1) && turns.len() <= 9 * workers);
+        assert!(turns.iter().filter(|turn| turn.control.signal() == Signal::Run).count() <= workers);
+
+        let is_awake = |turn: &Turn| turn.control.signal() != Signal::Suspend;
+        let mut awake: Vec<_> = turns.extract_if(.., |turn| is_awake(turn)).collect();
+        let progress: Vec<_> = awake.iter_mut().map(|turn| turn.task.advance(&Deadline::default())).collect();
+        let mut ending = vec![];
+        for (turn, progress) in awake.into_iter().zip(progress) {
+            let goes_on = progress == Progress::Paused && turn.end > Some(at(now + 1));
+            if goes_on && turn.control.signal() == Signal::Run {
+                turns.push(turn)
+            } else {
+                ending.push((turn, progress))
             }
         }
+        for (turn, progress) in ending {
+            if let Some((task, spent)) = schedule.end_turn(turn, progress, at(now + 1)) {
+                task.finish(spent);
+            }
+        }
+        schedule.preempt(at(now + 1));
+        turns
+            .iter()
+            .filter(|turn| !is_awake(turn))
+            .for_each(|turn| _ = schedule.suspend(&turn.control, at(now + 1)));
     }
     assert_eq!(schedule.job_count(), 0);
     records.iter().map(|records| records.iter().map(|record| *record.lock().unwrap()).collect()).collect()
@@ -188,4 +212,24 @@ fn a_deadline_holds_among_many_rivals() {
     requests.push((1000, 500, 1000, &[ENDLESS; 30]));
     let records = simulate(2, &requests).pop().unwrap();
     assert!(records.iter().all(|record| record.served > 0) && last_finish(&records) < 1550, "{records:?}");
+}
+
+#[test]
+fn solves_that_cannot_resume_lose_nothing_by_sharing_a_worker() {
+    let requests: Vec<Request> = (0..5).map(|k| (0, 20_000, k, &[700][..])).collect();
+    let records = simulate_tasks(1, &requests, true).concat();
+    assert!(all_done(&records) && records.iter().all(|record| record.turns > 1), "{records:?}");
+}
+
+#[test]
+fn a_solve_that_cannot_resume_ends_though_its_turns_are_stopped() {
+    let on_one_block: Vec<Request> = vec![(0, 60_000, 0, &[700]); 2];
+    let mut beside_a_stream: Vec<Request> = vec![(0, 60_000, 0, &[700])];
+    beside_a_stream.extend((0..1000).map(|k| (10 * k, 60_000, 0, &[2][..])));
+    let too_many_to_suspend: Vec<Request> = (0..20).map(|k| (0, 60_000, k, &[700][..])).collect();
+    for requests in [on_one_block, beside_a_stream, too_many_to_suspend] {
+        for record in simulate_tasks(1, &requests, true).concat() {
+            assert!(record.unbroken == record.need && record.served <= 3 * record.need, "{record:?}");
+        }
+    }
 }

@@ -16,11 +16,10 @@ use indexmap::IndexMap;
 
 use super::memory::Ledger;
 use super::session::Session;
-use super::slot::Slot;
-use super::store::{Loaded, Revision, Store, Uploads, check_id};
-use super::{Code, Result, Settings, offload, quoted};
+use super::slot::{Points, Slot};
+use super::store::{Changes, Loaded, Revision, Store, check_id, cost_of_change};
+use super::{Code, Error, Result, Settings, offload, quoted};
 use crate::model::{Block, Instance};
-use crate::wire::Problem;
 
 /// Ids share this many locks, so that none has to be made or freed.
 const LOCKS: usize = 64;
@@ -44,22 +43,29 @@ pub(super) struct Registry {
 struct Resident {
     session: Arc<Session>,
     revision: Revision,
-    /// The number of the upload that holds a block, by the block's name.
-    uploads: HashMap<String, u64>,
+    /// The cost, in bytes, of the stored blocks that have been replaced since the last checkpoint.
+    waste: usize,
+    /// Replacements of blocks that may pass before the stored objects are checked again.
+    unchecked: usize,
     last_used: Instant,
 }
 
 impl Resident {
     fn new(session: Arc<Session>, revision: Revision) -> Self {
-        Self { session, revision, uploads: HashMap::new(), last_used: Instant::now() }
+        Self { session, revision, waste: 0, unchecked: 0, last_used: Instant::now() }
     }
 
-    /// Returns the number of the upload that this one replaces.
-    fn apply(&mut self, number: u64, slot: Arc<Slot>) -> Option<u64> {
-        let name = slot.block.name.clone();
-        // A copy is made only if a call is working on the session.
-        Arc::make_mut(&mut self.session).insert(slot);
-        self.uploads.insert(name, number)
+    /// Moves on to `revision`, which these uploads lead to.
+    fn apply(&mut self, slots: impl IntoIterator<Item = Arc<Slot>>, revision: Revision) {
+        if revision.base != self.revision.base {
+            self.waste = 0;
+        }
+        for slot in slots {
+            let cost = cost_of_change(slot.model_bytes());
+            // A copy is made only if a call is working on the session.
+            self.waste += if Arc::make_mut(&mut self.session).insert(slot) { cost } else { 0 };
+        }
+        self.revision = revision;
     }
 }
 
@@ -119,64 +125,65 @@ impl Registry {
 
     /// Brings the copy in memory up to date. The caller holds the id's lock.
     async fn current(&self, id: &str, store: &Store) -> Result<Option<(Arc<Session>, Revision)>> {
-        let mut last_error = None;
         for _ in 0..ATTEMPTS {
-            let revision = self.cached(id).map(|(_, revision)| revision);
-            let outcome = match revision {
-                Some(revision) if store.is_current(id, revision).await? => return Ok(self.cached(id)),
-                Some(revision) if store.has_generation(id, revision).await? => {
-                    self.catch_up(id, revision, store).await
+            // Changes that come after those read here began after this call did, and need not be waited for.
+            if let Some(revision) = self.cached(id).map(|(_, revision)| revision)
+                && (store.is_current(id, revision).await? || self.catch_up(id, revision, store).await?)
+            {
+                return Ok(self.cached(id));
+            }
+            match store.load(id).await? {
+                Loaded::Session { instance, changes, points } => {
+                    self.install_loaded(id, *instance, changes, points);
+                    return Ok(self.cached(id));
                 }
-                _ => match store.load(id).await.transpose() {
-                    Some(loaded) => loaded.map(|loaded| self.install_loaded(id, loaded)),
-                    None => {
-                        self.forget(id);
-                        return Ok(None);
-                    }
-                },
-            };
-            // A session that is replaced while it is read looks damaged, but not twice in the same way.
-            match outcome {
-                Err(error) if error.status >= 500 || last_error.as_ref() == Some(&error) => {
-                    return Err(error);
+                Loaded::Absent => {
+                    self.forget(id);
+                    return Ok(None);
                 }
-                Err(error) => last_error = Some(error),
-                // Later uploads began after this call did, and need not be waited for.
-                Ok(revision) if store.has_generation(id, revision).await? => return Ok(self.cached(id)),
-                Ok(_) => last_error = None,
+                Loaded::Overtaken => {}
             }
         }
         Err(contended(id))
     }
 
-    async fn catch_up(&self, id: &str, revision: Revision, store: &Store) -> Result<Revision> {
-        let (revision, uploads) = store.uploads_after(id, revision, 0).await?;
-        let slot = |(number, block)| (number, Slot::new(block, vec![], &self.ledger));
+    /// False if the log does not lead on from `revision`.
+    async fn catch_up(&self, id: &str, revision: Revision, store: &Store) -> Result<bool> {
+        let changes = store.changes_after(id, revision, 0).await?;
+        let Some(Changes { blocks, waste, revision }) = changes else { return Ok(false) };
+        let slots = Vec::from_iter(blocks.into_iter().map(|block| Slot::new(block, vec![], &self.ledger)));
         if let Some(resident) = self.residents().get_mut(id) {
-            uploads.into_iter().map(slot).for_each(|(number, slot)| _ = resident.apply(number, slot));
-            resident.revision = revision;
+            resident.apply(slots, revision);
+            resident.waste += waste;
         }
-        Ok(revision)
+        Ok(true)
     }
 
     fn install_loaded(
         &self,
         id: &str,
-        Loaded { revision, instance, uploads, mut points }: Loaded,
-    ) -> Revision {
+        instance: Instance,
+        changes: Changes,
+        mut points: HashMap<String, Points>,
+    ) {
         let previous = self.in_memory(id);
         let mut points_of = |block: &Block| {
             let mut own = points.remove(&block.name).unwrap_or_default();
             own.retain(|point| point.len() == block.model.variables.len());
             own
         };
-        let resident = offload(instance.blocks.len() + uploads.len() > 100, || {
-            let (instance, numbers) = with_uploads(instance, uploads);
-            let session = Session::new(instance, previous.as_deref(), &self.ledger, &mut points_of);
-            Resident { uploads: numbers, ..Resident::new(Arc::new(session), revision) }
+        let stored = instance.blocks.len() + changes.blocks.len();
+        let session = offload(stored > 100, || {
+            Session::new(
+                with_uploads(instance, changes.blocks),
+                previous.as_deref(),
+                &self.ledger,
+                &mut points_of,
+            )
         });
-        self.install(id, resident);
-        revision
+        let (replaced, mean_bytes) = (stored - session.blocks().len(), session.model_bytes() / stored.max(1));
+        let waste = changes.waste + replaced * cost_of_change(mean_bytes);
+        self.install(id, Resident { waste, ..Resident::new(Arc::new(session), changes.revision) });
     }
 
     fn install(&self, id: &str, resident: Resident) {
@@ -198,12 +205,11 @@ impl Registry {
     }
 }
 
-/// The instance with each uploaded block in its place, and the number of each block's upload.
-fn with_uploads(instance: Instance, uploads: Uploads) -> (Instance, HashMap<String, u64>) {
-    let numbers = uploads.iter().map(|(number, block)| (block.name.clone(), *number)).collect();
-    let blocks = instance.blocks.into_iter().chain(uploads.into_iter().map(|(_, block)| block));
+/// The instance with each uploaded block in its place.
+fn with_uploads(instance: Instance, uploads: Vec<Block>) -> Instance {
+    let blocks = instance.blocks.into_iter().chain(uploads);
     let by_name: IndexMap<_, _> = blocks.map(|block| (block.name.clone(), block)).collect();
-    (Instance { blocks: by_name.into_values().collect(), ..instance }, numbers)
+    Instance { blocks: by_name.into_values().collect(), ..instance }
 }
 
 /// Freeing a large session takes a while.
@@ -211,10 +217,10 @@ fn release(resident: Option<Resident>) {
     offload(resident.as_ref().is_some_and(|resident| resident.session.is_large()), || drop(resident));
 }
 
-fn unknown_session(id: &str) -> Problem {
+fn unknown_session(id: &str) -> Error {
     Code::UnknownSession.because(format_args!("there is no session {}", quoted(id)))
 }
 
-fn contended(id: &str) -> Problem {
+fn contended(id: &str) -> Error {
     Code::Busy.because(format_args!("other replicas keep changing session {}", quoted(id)))
 }

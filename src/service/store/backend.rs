@@ -9,14 +9,14 @@ use std::time::Duration;
 
 use bytes::Bytes;
 
+#[cfg(feature = "s3")]
 use super::bucket::Bucket;
 use super::directory::Directory;
 use super::key::{self, Key};
 use super::memory::Memory;
 use super::record;
 use super::terms::{Mode, Patience};
-use crate::service::{Code, Result};
-use crate::wire::Problem;
+use crate::service::{Code, Error, Result};
 
 /// However little time a call has, the store gets this long.
 const LEAST_PATIENCE: Duration = Duration::from_secs(1);
@@ -29,6 +29,7 @@ pub struct Store {
 
 enum Place {
     Directory(Directory),
+    #[cfg(feature = "s3")]
     Bucket(Bucket),
     Memory(Memory),
 }
@@ -43,7 +44,10 @@ impl Store {
         let patience = Patience(patience);
         let place = match location.split_once("://") {
             None => Place::Directory(Directory::open(location.into(), patience).await?),
+            #[cfg(feature = "s3")]
             Some(("s3", address)) => Place::Bucket(Bucket::open(address)?),
+            #[cfg(not(feature = "s3"))]
+            Some(("s3", _)) => return Err(io::Error::other("this build leaves out the feature `s3`")),
             Some((scheme, _)) => {
                 return Err(io::Error::other(format!("`{scheme}://` is not supported; `s3://` is")));
             }
@@ -68,16 +72,18 @@ impl Store {
     pub(super) async fn read(&self, path: &str) -> Result<Option<Bytes>> {
         match &*self.place {
             Place::Directory(directory) => directory.read(path, self.patience).await,
+            #[cfg(feature = "s3")]
             Place::Bucket(bucket) => bucket.read(path, self.patience).await,
             Place::Memory(memory) => Ok(memory.read(path)),
         }
         .map_err(failure)
     }
 
-    /// At least the first line of each object, read one after the other.
+    /// At least the first line of each object. The first object is read before the others.
     pub(super) async fn read_starts<const N: usize>(&self, paths: [Key; N]) -> Result<[Option<Bytes>; N]> {
         match &*self.place {
             Place::Directory(directory) => directory.read_starts(paths, self.patience).await,
+            #[cfg(feature = "s3")]
             Place::Bucket(bucket) => bucket.read_starts(paths, self.patience).await,
             Place::Memory(memory) => Ok(paths.map(|path| memory.read(&path))),
         }
@@ -87,6 +93,7 @@ impl Store {
     pub(super) async fn list(&self, prefix: &str) -> Result<Vec<Key>> {
         match &*self.place {
             Place::Directory(directory) => directory.list(prefix, self.patience).await,
+            #[cfg(feature = "s3")]
             Place::Bucket(bucket) => bucket.list(prefix, self.patience).await,
             Place::Memory(memory) => Ok(memory.list(prefix)),
         }
@@ -100,7 +107,8 @@ impl Store {
         // S3 and NFS can lose the answer to a write that landed, and its repetition then finds the name
         // taken. The first line, with its generation and checksum, tells whose the object is.
         let taken = error.kind() == ErrorKind::AlreadyExists;
-        let may_have_landed = matches!(*self.place, Place::Bucket(_)) && error.kind() != ErrorKind::TimedOut;
+        let may_have_landed =
+            !matches!(*self.place, Place::Directory(_)) && error.kind() != ErrorKind::TimedOut;
         if (taken || may_have_landed) && self.read_starts([path.to_owned()]).await? == [Some(start)] {
             return Ok(true);
         }
@@ -116,6 +124,7 @@ impl Store {
     pub(super) async fn remove(&self, path: &str) -> Result<()> {
         match &*self.place {
             Place::Directory(directory) => directory.remove(path, self.patience).await,
+            #[cfg(feature = "s3")]
             Place::Bucket(bucket) => bucket.remove(path, self.patience).await,
             Place::Memory(memory) => {
                 memory.remove(path);
@@ -129,14 +138,25 @@ impl Store {
     pub(super) async fn discard(&self, paths: Vec<Key>) {
         let _ = match &*self.place {
             Place::Directory(directory) => directory.discard(paths, self.patience).await,
+            #[cfg(feature = "s3")]
             Place::Bucket(bucket) => bucket.discard(paths, self.patience).await,
             Place::Memory(memory) => return paths.iter().for_each(|path| memory.remove(path)),
         };
     }
 
+    /// Makes the empty object `to`, and removes `from`. A marker only adds a check, so a failure is passed over.
+    pub(super) async fn move_marker(&self, from: Key, to: Key) {
+        if let Place::Directory(directory) = &*self.place {
+            let _ = directory.move_marker(from, to, self.patience).await;
+        } else {
+            let _ = tokio::join!(self.try_write(&to, vec![], Mode::Overwrite), self.discard(vec![from]));
+        }
+    }
+
     async fn try_probe(&self) -> io::Result<()> {
         match &*self.place {
             Place::Directory(directory) => directory.probe(self.patience).await,
+            #[cfg(feature = "s3")]
             Place::Bucket(bucket) => bucket.probe(self.patience).await,
             Place::Memory(_) => Ok(()),
         }
@@ -146,6 +166,7 @@ impl Store {
         let patience = self.patience.for_writing(bytes.len());
         match &*self.place {
             Place::Directory(directory) => directory.write(path, bytes, mode, patience).await,
+            #[cfg(feature = "s3")]
             Place::Bucket(bucket) => bucket.write(path, bytes, mode, patience).await,
             Place::Memory(memory) => memory.write(path, bytes, mode),
         }
@@ -174,7 +195,7 @@ impl Store {
 }
 
 /// The whole error, which may name paths and hosts, goes to the log alone.
-fn failure(error: io::Error) -> Problem {
+fn failure(error: io::Error) -> Error {
     tracing::error!(error = ?error.to_string(), "the store failed");
     match error.kind() {
         ErrorKind::StorageFull | ErrorKind::QuotaExceeded | ErrorKind::FileTooLarge => {

@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use bytes::Bytes;
 use futures_util::stream::BoxStream;
-use futures_util::{StreamExt, stream};
+use futures_util::{StreamExt, future, stream};
 use object_store::aws::{AmazonS3Builder, AmazonS3ConfigKey};
 use object_store::path::Path;
 use object_store::prefix::PrefixStore;
@@ -14,6 +14,7 @@ use object_store::{ClientConfigKey, ObjectStore, ObjectStoreExt, PutMode, RetryC
 use super::key::Key;
 use super::record::HEADER_BYTES;
 use super::terms::{Mode, Patience};
+use crate::master::install_tls_provider;
 
 /// The variables of each source of credentials, in the order in which the library tries them. When it
 /// finds none whole, it asks for the machine's role.
@@ -60,9 +61,13 @@ impl Bucket {
         paths: [Key; N],
         patience: Patience,
     ) -> io::Result<[Option<Bytes>; N]> {
+        let paths = paths.map(Path::from);
+        let mut reads = Vec::from_iter(paths.iter().map(|path| patience.wait(self.read_start(path))));
+        let later = reads.split_off(N.min(1));
+        let (first, later) = (future::try_join_all(reads).await?, future::try_join_all(later).await?);
         let mut starts = [const { None }; N];
-        for (start, path) in starts.iter_mut().zip(&paths) {
-            *start = patience.wait(self.read_start(&path.as_str().into())).await??;
+        for (start, read) in starts.iter_mut().zip(first.into_iter().chain(later)) {
+            *start = read?;
         }
         Ok(starts)
     }
@@ -120,13 +125,6 @@ fn configured(variables: impl Iterator<Item = (String, String)>) -> Result<Amazo
     Err("no S3 credentials: set AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY, or AWS_METADATA_ENDPOINT to \
          use the machine's role"
         .into())
-}
-
-/// Must come before the first HTTP client is built.
-#[allow(deprecated, reason = "the other provider needs more than a C compiler to build")]
-pub(crate) fn install_tls_provider() {
-    // An error means that a provider is installed already.
-    let _ = rustls::crypto::ring::default_provider().install_default();
 }
 
 /// The patience is for each item.

@@ -1,10 +1,13 @@
 //! Objects as files, on a disk or on a network file system.
 //!
 //! Any call to the system may hang, as on a hard NFS mount, so each is made on a thread that can be left
-//! behind. An object is written as `#N`, synced, and then linked or renamed to its name.
+//! behind. An object is written as `#N`, synced, and then linked or renamed to its name. Only the service's
+//! own user can read the files, since the token guards no way to them.
 
-use std::fs::{self, DirEntry, File};
+use std::fs::{self, DirBuilder, DirEntry, File};
 use std::io::{self, ErrorKind, Read, Write};
+#[cfg(unix)]
+use std::os::unix::fs::{DirBuilderExt, OpenOptionsExt, PermissionsExt};
 use std::path::{self, Path, PathBuf};
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering::SeqCst};
@@ -68,7 +71,12 @@ impl Directory {
             has_durable_sessions: false,
         };
         let make = |root: &Path, _: &Watch| {
-            fs::create_dir_all(root.join(key::SESSIONS))?;
+            create_folders(&root.join(key::SESSIONS))?;
+            // A restored copy, or a store of release 0.1.0, may be open to all. A read-only one stays so.
+            #[cfg(unix)]
+            for folder in [key::SESSIONS, key::PARTS] {
+                close_to_others(&root.join(folder)).ok();
+            }
             // The folder above may not be ours to read.
             root.parent().map(sync_folder);
             Ok(sync_folder(root).is_ok())
@@ -188,6 +196,15 @@ impl Directory {
         .await
     }
 
+    /// Nothing is synced: a crash may undo this, but cannot put the marker ahead of what it marks.
+    pub async fn move_marker(&self, from: Key, to: Key, patience: Patience) -> io::Result<()> {
+        self.run(patience, move |root, _| {
+            let to = root.join(to);
+            fs::rename(root.join(from), &to).or_else(|_| create_file(&to).map(drop))
+        })
+        .await
+    }
+
     /// Waits for `work` for as long as it keeps making steps.
     async fn run<T: Send + 'static>(
         &self,
@@ -229,11 +246,31 @@ fn check_presence(root: &Path) -> io::Result<()> {
     fs::read_dir(root.join(key::SESSIONS)).map(drop)
 }
 
+fn create_folders(path: &Path) -> io::Result<()> {
+    let mut builder = DirBuilder::new();
+    #[cfg(unix)]
+    builder.mode(0o700);
+    builder.recursive(true).create(path)
+}
+
+fn create_file(path: &Path) -> io::Result<File> {
+    let mut options = File::options();
+    #[cfg(unix)]
+    options.mode(0o600);
+    options.write(true).create_new(true).open(path)
+}
+
+#[cfg(unix)]
+fn close_to_others(folder: &Path) -> io::Result<()> {
+    let mode = fs::metadata(folder)?.permissions().mode();
+    fs::set_permissions(folder, fs::Permissions::from_mode(mode & !0o077))
+}
+
 fn stage(path: &Path, bytes: &[u8]) -> io::Result<()> {
-    let mut file = File::create_new(path);
+    let mut file = create_file(path);
     for _ in 0..ATTEMPTS {
         if file.as_ref().is_err_and(|error| error.kind() == ErrorKind::NotFound) {
-            file = path.parent().map_or(Ok(()), fs::create_dir_all).and_then(|()| File::create_new(path));
+            file = path.parent().map_or(Ok(()), create_folders).and_then(|()| create_file(path));
         }
     }
     let mut file = file?;

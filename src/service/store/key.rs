@@ -20,6 +20,7 @@ pub(in crate::service) fn check_id(id: &str) -> Result<()> {
 pub(super) type Key = String;
 
 pub(super) const SESSIONS: &str = "sessions";
+pub(super) const PARTS: &str = "parts";
 
 pub(super) fn instance(id: &str) -> Key {
     format!("{SESSIONS}/{}", escaped(id))
@@ -31,27 +32,54 @@ pub(super) fn trial() -> Key {
 }
 
 pub(super) fn parts(id: &str) -> Key {
-    format!("parts/{}", escaped(id))
+    format!("{PARTS}/{}", escaped(id))
 }
 
-pub(super) fn generation(id: &str, generation: Generation) -> Key {
-    format!("{}/{}", parts(id), generation.simple())
+/// An object in the folder of one generation.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Part {
+    /// The change that made this revision.
+    Change(u64),
+    /// Empty. Its name says that the log reaches this revision.
+    End(u64),
+    Checkpoint,
+    /// Empty. A checkpoint of this revision is being written, since this many seconds after 1970.
+    Pin(u64, u64),
+    Points(usize),
 }
 
-pub(super) fn upload(id: &str, of: Generation, number: u64) -> Key {
-    format!("{}/block-{number}", generation(id, of))
+impl Part {
+    pub fn key(self, id: &str, generation: Generation) -> Key {
+        let name = match self {
+            Self::Change(number) => format!("block-{number}"),
+            Self::End(number) => format!("end-{number}"),
+            Self::Checkpoint => "checkpoint".to_owned(),
+            Self::Pin(number, time) => format!("pin-{number}-{time}"),
+            Self::Points(chunk) => format!("points-{chunk}"),
+        };
+        format!("{}/{}/{name}", parts(id), generation.simple())
+    }
+
+    pub fn of(key: &str) -> Option<Self> {
+        Some(match last_name(key).split('-').collect::<Vec<_>>()[..] {
+            ["block", number] => Self::Change(number.parse().ok()?),
+            ["end", number] => Self::End(number.parse().ok()?),
+            ["checkpoint"] => Self::Checkpoint,
+            ["pin", number, time] => Self::Pin(number.parse().ok()?, time.parse().ok()?),
+            ["points", chunk] => Self::Points(chunk.parse().ok()?),
+            _ => return None,
+        })
+    }
 }
 
-pub(super) fn upload_number(key: &str) -> Option<u64> {
-    last_name(key).strip_prefix("block-")?.parse().ok()
+/// The generation of a part.
+pub(super) fn generation_of(key: &str) -> Option<Generation> {
+    key.split('/').nth(2)?.parse().ok()
 }
 
-pub(super) fn points(id: &str, of: Generation, chunk: usize) -> Key {
-    format!("{}/points-{chunk}", generation(id, of))
-}
-
-pub(super) fn is_points(key: &str) -> bool {
-    last_name(key).starts_with("points-")
+/// The session of a part.
+pub(super) fn owner_of(key: &str) -> Option<String> {
+    id_of(&format!("{SESSIONS}/{}", key.split('/').nth(1)?))
 }
 
 fn last_name(key: &str) -> &str {

@@ -1,42 +1,45 @@
-//! Keeps sessions in an object store that several replicas may share.
+//! Keeps sessions in an object store that several replicas may share: an instance, and a log of changes to it.
 //!
 //! ```text
-//! sessions/KEY                     the instance, under a random generation
-//! parts/KEY/GENERATION/block-N     the Nth block uploaded since; N counts from 1 without gaps
-//! parts/KEY/GENERATION/points-N    feasible points of 64 blocks, which may be lost or stale
+//! sessions/KEY                      the instance, under a random generation
+//! parts/KEY/GENERATION/block-N      the change that made revision N; the numbers have no gaps
+//! parts/KEY/GENERATION/end-N        empty; its name tells a lost last change from one never made
+//! parts/KEY/GENERATION/checkpoint   the whole session at some revision, which frees the log up to there
+//! parts/KEY/GENERATION/pin-N-T      empty; a checkpoint of revision N is being written
+//! parts/KEY/GENERATION/points-N     feasible points of 64 blocks, which may be lost or stale
 //! ```
 //!
-//! Making a session writes one object, and so does uploading a block. An upload takes the next number
-//! with "create if absent", so replicas need no lock. A copy in memory is current if there is no upload
-//! after its last and, checked second, the instance still has its generation: parts are removed only
-//! after their generation has gone.
+//! A change is one object, so it is stored whole or not at all. It takes the next number with "create if
+//! absent", so replicas need no lock, and a change applies only to the revision that it was checked against.
+//! A copy in memory is current if there is no change after its own and, checked second, the instance still has
+//! its generation and no checkpoint is ahead of it: a change is removed only after one of those has ceased to hold.
+//!
+//! A copy of the live store opens, although it lists its files before it reads them. Only whole states are
+//! ever overwritten, no file's content names a younger file, and a change outlives one more checkpoint.
 
 mod backend;
+#[cfg(feature = "s3")]
 mod bucket;
+mod checkpoint;
 mod directory;
 mod key;
+mod load;
+mod log;
 mod memory;
 mod points;
 mod record;
+mod sweep;
 mod terms;
 
-use std::collections::HashMap;
-
-use futures_util::{StreamExt, TryStreamExt, future, stream};
-use indexmap::IndexMap;
-use serde::{Deserialize, Serialize};
-
 pub use backend::Store;
-pub(crate) use bucket::install_tls_provider;
 pub(super) use key::check_id;
+pub(super) use load::Loaded;
+pub(super) use log::{Changes, cost_of_change};
 pub(super) use points::BLOCKS_PER_CHUNK;
 use record::{Flaw, Generation};
 
-use super::slot::{Points, Slot};
-use super::{Code, Result, offload, quoted};
-use crate::formats::json::{BlockJson, InstanceJson};
-use crate::model::{Block, Instance};
-use crate::wire::Problem;
+use super::session::Session;
+use super::{Code, Error, Result, offload, quoted};
 
 /// Objects read at once.
 const READ_AHEAD: usize = 16;
@@ -45,32 +48,25 @@ const READ_AHEAD: usize = 16;
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) struct Revision {
     generation: Generation,
-    pub uploads: u64,
+    /// Grows with each change, and when the instance is replaced.
+    number: u64,
+    /// The revision of the latest whole state that was seen: the checkpoint's, or else the instance's.
+    pub base: u64,
 }
 
 impl Revision {
-    /// Whether this is the start of the instance that the revision builds on.
-    fn begins(self, start: Option<&[u8]>) -> bool {
-        start.is_some_and(|start| record::generation(start) == Ok(self.generation))
+    pub fn changes_since_base(self) -> usize {
+        (self.number - self.base) as usize
     }
-}
 
-#[derive(Serialize, Deserialize)]
-#[serde(rename_all = "snake_case")]
-enum Upload {
-    Block(Box<BlockJson>),
-    /// A later upload replaced the block of this name. The name keeps its place in the session.
-    Superseded(String),
-}
+    /// Of an instance that starts a generation.
+    fn first(number: u64) -> Self {
+        Self { generation: Generation::new_v4(), number, base: number }
+    }
 
-/// The latest upload of each block, with its number, in the order of first uploads.
-pub(super) type Uploads = Vec<(u64, Block)>;
-
-pub(super) struct Loaded {
-    pub revision: Revision,
-    pub instance: Instance,
-    pub uploads: Uploads,
-    pub points: HashMap<String, Points>,
+    fn encode(self, session: &Session) -> Result<Vec<u8>> {
+        offload(session.is_large(), || record::encode(self.generation, self.number, &session.view()))
+    }
 }
 
 impl Store {
@@ -79,130 +75,44 @@ impl Store {
         Ok(objects.iter().filter_map(|object| key::id_of(object)).collect())
     }
 
-    pub(super) async fn is_current(&self, id: &str, revision: Revision) -> Result<bool> {
-        let next = key::upload(id, revision.generation, revision.uploads + 1);
-        let [next, instance] = self.read_starts([next, key::instance(id)]).await?;
-        Ok(next.is_none() && revision.begins(instance.as_deref()))
-    }
-
-    pub(super) async fn has_generation(&self, id: &str, revision: Revision) -> Result<bool> {
-        let [instance] = self.read_starts([key::instance(id)]).await?;
-        Ok(revision.begins(instance.as_deref()))
-    }
-
-    /// None if there is no such session. An error may come from a replacement under way.
-    pub(super) async fn load(&self, id: &str) -> Result<Option<Loaded>> {
-        let Some(bytes) = self.read(&key::instance(id)).await? else {
-            return self.probe().await.map(|()| None);
-        };
-        let (generation, instance) = offload(record::is_long(&bytes), || {
-            let (generation, json) = record::decode::<InstanceJson>(&bytes)?;
-            Ok((generation, json.to_stored_instance().map_err(Flaw::damaged)?))
-        })
-        .map_err(|flaw| unusable(id, "its instance", flaw))?;
-
-        let parts = self.list(&key::generation(id, generation)).await?;
-        let listed = parts.iter().filter_map(|part| key::upload_number(part)).max().unwrap_or(0);
-        let (revision, uploads) = self.uploads_after(id, Revision { generation, uploads: 0 }, listed).await?;
-        let points = self.read_points(parts.into_iter().filter(|part| key::is_points(part)).collect()).await;
-        Ok(Some(Loaded { revision, instance, uploads, points }))
-    }
-
-    /// The uploads since `revision`, which are known to go up to `known` at least.
-    pub(super) async fn uploads_after(
-        &self,
-        id: &str,
-        revision: Revision,
-        known: u64,
-    ) -> Result<(Revision, Uploads)> {
-        let read = |number| async move { self.read(&key::upload(id, revision.generation, number)).await };
-        let ahead = if known > revision.uploads { READ_AHEAD } else { 1 };
-        let objects = stream::iter(revision.uploads + 1..).map(read).buffered(ahead);
-        let mut objects = std::pin::pin!(objects.try_take_while(|object| future::ok(object.is_some())));
-
-        let mut latest = IndexMap::new();
-        let mut number = revision.uploads;
-        while let Some(bytes) = objects.try_next().await?.flatten() {
-            number += 1;
-            let (name, block) = offload(record::is_long(&bytes), || match record::decode(&bytes)?.1 {
-                Upload::Superseded(name) => Ok((name, None)),
-                Upload::Block(json) => {
-                    Ok((json.name.clone(), Some(json.to_stored_block().map_err(Flaw::damaged)?)))
-                }
-            })
-            .map_err(|flaw| unusable(id, &format!("its upload {number}"), flaw))?;
-            latest.insert(name, block.map(|block| (number, block)));
-        }
-        let uploads = latest.into_values().collect::<Option<_>>().filter(|_| number >= known);
-        let missing = || unusable(id, &format!("its upload {}", number + 1), Flaw::damaged("it is missing"));
-        Ok((Revision { uploads: number, ..revision }, uploads.ok_or_else(missing)?))
-    }
-
-    /// Stores a new session. None if one has this id already.
-    pub(super) async fn create(&self, id: &str, instance: Encoded) -> Result<Option<Revision>> {
-        let written = self.create_object(&key::instance(id), instance.bytes).await?;
-        Ok(written.then_some(instance.revision))
-    }
-
-    pub(super) async fn replace(&self, id: &str, instance: Encoded) -> Result<Revision> {
-        // Listed first: what appears after the change may belong to a later generation.
-        let obsolete = self.list(&key::parts(id)).await?;
-        self.overwrite(&key::instance(id), instance.bytes).await?;
-        self.discard(obsolete).await;
-        Ok(instance.revision)
-    }
-
-    /// Says whether there was such a session.
-    pub(super) async fn delete(&self, id: &str) -> Result<bool> {
-        let obsolete = self.list(&key::parts(id)).await?;
-        let existed = self.exists(id).await?;
-        if existed {
-            self.remove(&key::instance(id)).await?;
-        }
-        self.discard(obsolete).await;
-        Ok(existed)
-    }
-
     /// Whether the id is taken, if only by a damaged session.
     pub(super) async fn exists(&self, id: &str) -> Result<bool> {
         Ok(self.read_starts([key::instance(id)]).await? != [None])
     }
 
-    /// Stores a block after `revision`. None if another replica has stored one there first.
-    pub(super) async fn append(&self, id: &str, revision: Revision, slot: &Slot) -> Result<Option<Revision>> {
-        let next = Revision { uploads: revision.uploads + 1, ..revision };
-        let bytes = offload(slot.is_large(), || {
-            record::encode(next.generation, &Upload::Block(Box::new((&*slot.block).into())))
-        })?;
-        let written = self.create_object(&key::upload(id, next.generation, next.uploads), bytes).await?;
-        Ok(written.then_some(next))
+    /// Stores a new session. None if one has this id already.
+    pub(super) async fn create(&self, id: &str, session: &Session) -> Result<Option<Revision>> {
+        let revision = Revision::first(0);
+        let written = self.create_object(&key::instance(id), revision.encode(session)?).await?;
+        Ok(written.then_some(revision))
     }
 
-    /// Frees the space of an upload that a later one has replaced. A failure costs only that space.
-    pub(super) async fn supersede(&self, id: &str, revision: Revision, number: u64, name: &str) {
-        if let Ok(bytes) = record::encode(revision.generation, &Upload::Superseded(name.to_owned())) {
-            let _ = self.overwrite(&key::upload(id, revision.generation, number), bytes).await;
+    /// `replaced` is none if the stored session is unreadable.
+    pub(super) async fn replace(
+        &self,
+        id: &str,
+        session: &Session,
+        replaced: Option<Revision>,
+    ) -> Result<Revision> {
+        let revision = Revision::first(replaced.map_or(0, |replaced| replaced.number + 1));
+        self.overwrite(&key::instance(id), revision.encode(session)?).await?;
+        // A failure costs only space, until the next sweep.
+        let _ = self.sweep_session(id, Some(revision.generation)).await;
+        Ok(revision)
+    }
+
+    /// Says whether there was such a session.
+    pub(super) async fn delete(&self, id: &str) -> Result<bool> {
+        let existed = self.exists(id).await?;
+        if existed {
+            self.remove(&key::instance(id)).await?;
         }
+        self.sweep_session(id, None).await?;
+        Ok(existed)
     }
 }
 
-/// An instance as it will be stored, under a generation of its own.
-pub(super) struct Encoded {
-    revision: Revision,
-    bytes: Vec<u8>,
-}
-
-impl Encoded {
-    pub fn new(instance: &impl Serialize) -> Result<Self> {
-        let generation = Generation::new_v4();
-        Ok(Self {
-            revision: Revision { generation, uploads: 0 },
-            bytes: record::encode(generation, instance)?,
-        })
-    }
-}
-
-fn unusable(id: &str, part: &str, flaw: Flaw) -> Problem {
+fn unusable(id: &str, part: &str, flaw: Flaw) -> Error {
     let id = quoted(id);
     match flaw {
         Flaw::Damaged(cause) => Code::DamagedSession.because(format_args!(

@@ -5,8 +5,8 @@ use std::collections::HashMap;
 
 use futures_util::{StreamExt, stream};
 
-use super::key::Key;
-use super::{READ_AHEAD, Revision, Store, key, record};
+use super::key::{Key, Part};
+use super::{READ_AHEAD, Revision, Store, record};
 use crate::service::slot::Points;
 use crate::service::{Result, offload};
 
@@ -29,11 +29,12 @@ impl Store {
         index: usize,
         changed: Vec<(String, Points)>,
     ) -> Result<()> {
-        let path = key::points(id, revision.generation, index);
+        let path = revision.key(id, Part::Points(index));
         let mut chunk = self.read_chunk(&path).await;
         chunk.extend(changed);
-        let bytes = offload(true, || record::encode(revision.generation, &chunk))?;
-        self.overwrite(&path, bytes).await
+        let bytes = offload(true, || record::encode(revision.generation, revision.number, &chunk))?;
+        self.overwrite(&path, bytes).await?;
+        self.sweep_if_gone(id, revision).await
     }
 
     async fn read_chunk(&self, path: &str) -> Chunk {

@@ -1,5 +1,6 @@
 //! Starts the service and calls it.
 
+pub mod files;
 pub mod models;
 pub mod process;
 pub mod s3;
@@ -37,6 +38,13 @@ pub fn command(data_dir: &Path, flags: &[&str]) -> Command {
     let mut command = serve_command(Command::new(BINARY), data_dir);
     command.args(flags);
     command
+}
+
+/// The command, after a line of shell that sets its limits.
+pub fn command_after(shell_line: &str, data_dir: &Path) -> Command {
+    let mut shell = Command::new("sh");
+    shell.args(["-c", &format!("{shell_line}; exec \"$0\" \"$@\""), BINARY]);
+    serve_command(shell, data_dir)
 }
 
 impl Server {

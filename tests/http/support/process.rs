@@ -19,7 +19,11 @@ pub fn serve_command(mut binary: Command, data_dir: &Path) -> Command {
             binary.env_remove(name);
         }
     }
-    binary.args(["serve", "--listen", "127.0.0.1:0", "--data-dir"]).arg(data_dir).stderr(Stdio::null());
+    binary
+        .env("COPOCUT_LISTEN", "127.0.0.1:0")
+        .args(["serve", "--data-dir"])
+        .arg(data_dir)
+        .stderr(Stdio::null());
     binary
 }
 
@@ -28,7 +32,9 @@ impl Process {
         let mut child = command.stdout(Stdio::piped()).spawn().unwrap();
         let mut lines = BufReader::new(child.stdout.take().unwrap()).lines().map(Result::unwrap);
         let first_call = lines.find(|line| line.starts_with("curl ")).expect("the service did not start");
-        let address = first_call.split('/').nth(2).unwrap().to_owned();
+        let found: serde_json::Value =
+            serde_json::from_str(&lines.find(|line| line.starts_with('{')).unwrap()).unwrap();
+        let address = found["url"].as_str().unwrap().strip_prefix("http://").unwrap().to_owned();
         Self { child, address, first_call }
     }
 

@@ -201,13 +201,14 @@ fn a_call_can_have_a_log_and_leave_out_parts_of_the_solver() {
 #[test]
 fn a_candidate_has_the_limit_of_a_model_on_its_quadratic_form() {
     let server = Server::start(&[]);
-    let names: Vec<String> = (0..1_500).map(|k| format!("x{k}")).collect();
+    let names: Vec<String> = (0..4_000).map(|k| format!("x{k}")).collect();
     let variables: Vec<Value> =
         names.iter().map(|name| json!({"name": name, "lower": 0, "upper": 1})).collect();
     server.put_session("s", [json!({"name": "a", "first_stage": names, "model": {"variables": variables}})]);
     let squares = names.iter().map(|name| json!([name, name, 1]));
-    let terms: Vec<Value> =
-        squares.chain(names.windows(2).map(|pair| json!([pair[0], pair[1], 3]))).collect();
+    // Products of far neighbours fill the form's factor.
+    let pairs = (0..names.len()).flat_map(|k| [3, 7, 19, 101, 997].map(|step| (k, (step * k + 1) % 4_000)));
+    let terms: Vec<Value> = squares.chain(pairs.map(|(a, b)| json!([names[a], names[b], 0.01]))).collect();
     let request = json!({"session": "s", "cuts": {"a": {"quadratic": terms}}});
     server.post("/certify", &request).refused(413, "model_too_large", &["candidate", "quadratic form"]);
 }

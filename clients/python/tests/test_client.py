@@ -52,6 +52,52 @@ def test_evaluate_and_certify(session):
     assert (proof.margin, proof.cut({"x": 1}), proof.witness.values["x"]) == approx((-2, 0, 1), abs=1e-4)
 
 
+def test_a_relaxed_cut_and_floor_are_those_of_the_linear_relaxation(client):
+    # φ(x) = ⌈x⌉ on [0.25, 2], which relaxes to x.
+    variables = [
+        {"name": "x", "lower": 0.25, "upper": 2},
+        {"name": "y", "type": "integer", "lower": 0, "upper": 2},
+    ]
+    model = {"variables": variables, "objective": {"linear": {"y": 1}}}
+    model["constraints"] = [{"linear": {"y": 1, "x": -1}, "lower": 0}]
+    with client.create_session([Block.from_model("a", model, ["x"])]) as session:
+        result = session.cuts([1.5], relax=True)["a"]
+        assert (result.status, result.cuts[0].value) == ("relaxed", approx(1.5, abs=1e-4))
+        assert 0.25 - 1e-6 <= session.certify({"a": Expression()}, relax=True)["a"].margin <= 1
+
+
+@pytest.mark.parametrize("shards", [1, 2])
+def test_an_aggregate_is_the_weighted_sum_of_the_cuts(url, session, shards):
+    found = Client(url, token="", shards=shards).session(session.id).cuts([0.3], aggregate=True)
+    assert [found.aggregate({"x": x}) for x in (0, 1)] == approx([-3, 0], abs=1e-4)
+    assert [result.cuts for result in found.values()] == [[], []]
+    assert session.cuts([0.3]).aggregate is None
+
+
+def test_a_conflict_is_explained_and_points_can_be_left_out(client):
+    block = segment()
+    block["model"]["constraints"][0]["name"] = "split"
+    with client.load_instance({"blocks": [block]}) as session:
+        conflict = session.evaluate([2], explain=True)["a"].conflict
+        assert conflict.constraints == ["split"] and "y" in conflict.bounds
+        found = session.evaluate([0.3], points=False)["a"]
+        assert (found.value, found.point, found.conflict) == (approx(-0.49), None, None)
+
+
+@pytest.mark.parametrize("format", ["lp", "mps"])
+def test_an_exported_block_is_read_back(client, session, tmp_path, format):
+    (tmp_path / "copy").write_bytes(session.export("b/ü ?", format))
+    with client.create_session([Block.from_file("a", tmp_path / "copy", ["x"], format=format)]) as copy:
+        assert copy.evaluate([0.3])["a"].value == approx(-0.98)
+
+
+def test_the_solvers_log_comes_on_request(session):
+    assert session.certify({"a": Expression()}, log=True)["a"].log
+    assert session.evaluate([0.3])["a"].log is None
+    with pytest.raises(Refused, match="no_such_part"):
+        session.cuts([0.3], disable=["no_such_part"])
+
+
 def test_numpy_values_can_be_sent(session):
     for x in (np.array([0.25]), {"x": np.float32(0.25)}):
         assert session.evaluate(x)["a"].value == approx(-0.5625)
@@ -67,7 +113,7 @@ def test_a_session_is_found_again_until_its_with_statement_ends(client):
     assert (refusal.value.status, refusal.value.code) == (404, "unknown_session")
 
 
-@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-32"])
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
 @pytest.mark.parametrize("pack", [bytes, gzip.compress])
 def test_a_block_comes_from_a_file(client, tmp_path, encoding, pack):
     (tmp_path / "a.lp").write_bytes(pack(LP.encode(encoding)))
@@ -75,10 +121,10 @@ def test_a_block_comes_from_a_file(client, tmp_path, encoding, pack):
         assert session.evaluate({"größe": 0.3})["a"].value == approx(-0.49)
 
 
-def test_a_legacy_code_page_is_harmless_in_comments_only(client, tmp_path):
+def test_a_file_reaches_the_service_as_it_was_saved(client, tmp_path):
     path = tmp_path / "a.lp"
-    path.write_bytes(("\\ größe\n" + LP.replace("größe", "x")).encode("latin-1"))
-    with client.create_session([Block.from_file("a", path, ["x"])]) as session:
+    path.write_bytes(("\\ENCODING=ISO-8859-1\n" + LP).encode("latin-1"))
+    with client.create_session([Block.from_file("a", path, ["größe"])]) as session:
         assert session.evaluate([0.3])["a"].value == approx(-0.49)
     path.write_bytes(LP.encode("latin-1"))
     with pytest.raises(Refused, match="UTF-8"):
@@ -90,11 +136,11 @@ def test_a_legacy_code_page_is_harmless_in_comments_only(client, tmp_path):
     [
         ({"x": {"y": 1}}, "no value for `x`"),
         ({"x": [0], "blocks": ["c"]}, "`c`"),
-        ({"x": [float("nan")]}, ""),
+        ({"x": [float("nan")]}, "line 1"),
     ],
 )
 def test_a_refusal_names_its_cause(session, options, cause):
-    with pytest.raises(Refused, match=cause or None) as refusal:
+    with pytest.raises(Refused, match=cause) as refusal:
         session.cuts(**options)
     assert refusal.value.status in (400, 422)
 

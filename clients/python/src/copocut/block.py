@@ -52,7 +52,7 @@ class Block:
         unfix: bool | None = None,
         missing: Missing = "refuse",
     ) -> "Block":
-        """From an LP, MPS, QPLIB or MathOptFormat file, plain or gzipped. The format is detected."""
+        """From an LP, MPS, QPLIB, MathOptFormat or .nl file, plain or gzipped. The format is detected."""
         file = {"format": format, "base64": base64.b64encode(Path(path).read_bytes()).decode()}
         stated = {"first_stage": names(first_stage), "file": file}
         return Block({"name": name, "weight": weight, "unfix": unfix, "missing": missing} | stated)

@@ -164,6 +164,8 @@ class Session:
         relax: bool | None = None,
         aggregate: bool | None = None,
         explain: bool | None = None,
+        log: bool | None = None,
+        disable: Sequence[str] | None = None,
     ) -> results.Round:
         """One Benders round at x. The options are those of `POST /cuts`, and None is the default.
 
@@ -187,7 +189,7 @@ class Session:
             "aggregate": aggregate,
             "explain": explain,
         }
-        reply = self._round("/cuts", request, blocks)
+        reply = self._round("/cuts", request | {"log": log, "disable": disable}, blocks)
         found = results.Round((data["block"], results.cut_result(data)) for data in reply["results"])
         found.aggregate = Cut.from_json(reply["aggregate"]) if reply.get("aggregate") else None
         return found
@@ -201,6 +203,8 @@ class Session:
         time_limit: float | None = None,
         points: bool | None = None,
         explain: bool | None = None,
+        log: bool | None = None,
+        disable: Sequence[str] | None = None,
     ) -> dict[str, results.Evaluation]:
         """φ(x) itself, for a master's feasible solutions."""
         request = {
@@ -210,7 +214,7 @@ class Session:
             "points": points,
             "explain": explain,
         }
-        reply = self._round("/evaluate", request, blocks)
+        reply = self._round("/evaluate", request | {"log": log, "disable": disable}, blocks)
         return {data["block"]: results.evaluation(data) for data in reply["results"]}
 
     def certify(
@@ -221,11 +225,20 @@ class Session:
         time_limit: float | None = None,
         bounds: Bounds | None = None,
         relax: bool | None = None,
+        explain: bool | None = None,
+        log: bool | None = None,
+        disable: Sequence[str] | None = None,
     ) -> dict[str, results.Certificate]:
         """Makes each block's candidate a valid cut. An empty `Expression()` bounds the block's optimum."""
         candidates = {name: cut.to_json() for name, cut in cuts.items()}
-        request = {"cuts": candidates, "tolerance": tolerance, "time_limit": time_limit, "bounds": bounds}
-        reply = self._round("/certify", request | {"relax": relax}, cuts)
+        request: Json = {
+            "cuts": candidates,
+            "tolerance": tolerance,
+            "time_limit": time_limit,
+            "bounds": bounds,
+        }
+        request |= {"relax": relax, "explain": explain, "log": log, "disable": disable}
+        reply = self._round("/certify", request, cuts)
         return {data["block"]: results.certificate(data) for data in reply["results"]}
 
     def summary(self) -> Json:

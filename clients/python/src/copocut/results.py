@@ -38,7 +38,7 @@ class Conflict:
 class Result:
     """`error` gives the cause where the status is `error`, and `reason` where it is `stalled`.
 
-    With `explain`, a result that is `empty` or `infeasible` has a `conflict`.
+    `conflict` is for a result that is `empty` or `infeasible`. It comes with `explain`, and `log` with `log`.
     """
 
     block: str
@@ -47,6 +47,7 @@ class Result:
     error: str | None
     reason: str | None = field(default=None, kw_only=True)
     conflict: Conflict | None = field(default=None, kw_only=True)
+    log: list[str] | None = field(default=None, kw_only=True, repr=False)
 
 
 @dataclass(frozen=True)
@@ -142,7 +143,7 @@ def solution(data: Json) -> Solution:
 
 def _common(data: Json) -> Json:
     conflict = data.get("conflict")
-    return {name: data.get(name) for name in ("block", "status", "error", "reason")} | {
+    return {name: data.get(name) for name in ("block", "status", "error", "reason", "log")} | {
         "stats": Stats(*(data["stats"][name] for name in ("seconds", "oracle_calls", "nodes"))),
         "conflict": conflict and Conflict(conflict["constraints"], conflict["bounds"]),
     }

@@ -184,7 +184,7 @@ class _Expressions:
             body = self._without_functions(owner, body)
         terms = generate_standard_repn(body, quadratic=True)
         if terms.nonlinear_expr is not None:
-            raise ModelError(f"`{owner.name}` is not quadratic")
+            raise ModelError(f"`{owner.name}` is not quadratic; an algebraic model can go as an .nl file")
         names = self.draft.names
         linear = zip(terms.linear_vars, terms.linear_coefs, strict=True)
         quadratic = zip(terms.quadratic_vars, terms.quadratic_coefs, strict=True)

@@ -9,6 +9,8 @@ import subprocess
 import pytest
 from playwright.sync_api import expect
 
+from conftest import BINARY
+
 TAG = "<img src=x onerror='alert(1)'>"
 
 # φ(x) = −(1 − x)² on [0, 1].
@@ -20,6 +22,7 @@ CHORD = {
 
 # φ(q) = q − q² on [0, 4].
 LP = "Minimize\n cost: y + s + [ - 2 q^2 ] / 2\nSubject To\n link: y - q = 0\nBounds\n q <= 4\nEnd\n"
+LATIN = "\\ENCODING=ISO-8859-1\n" + LP.replace("+ s", "+ süß")
 
 
 def finish(page):
@@ -163,7 +166,9 @@ def test_names_from_a_session_stay_text(page, url, tmp_path):
 
 
 @pytest.mark.parametrize(
-    "content", [LP.encode(), gzip.compress(LP.encode("utf-16"))], ids=["plain", "packed"]
+    "content",
+    [LP.encode(), gzip.compress(LP.encode("utf-16")), LATIN.encode("latin-1")],
+    ids=["plain", "packed", "declared"],
 )
 def test_a_dropped_file_is_plotted_along_the_ticked_variable(page, url, tmp_path, content):
     page.goto(url)
@@ -238,7 +243,9 @@ def test_errors_appear_in_words(page, serve):
     drop(page, "broken.lp", LP.replace("= 0", "= <b>").encode())
     expect(error).to_contain_text("line 4")
     drop(page, "broken.lp.gz", gzip.compress(LP.encode())[:20])
-    expect(error).to_contain_text("broken.lp.gz cannot be read")
+    expect(error).to_contain_text("gzip")
+    drop(page, "broken.json", b'{"blocks": [{"name": "a", "first_stag": []}]}')
+    expect(error).to_contain_text("first_stag")
     process.terminate()
     process.wait()
     click(page, "#slice", 0.6)
@@ -283,6 +290,52 @@ def test_an_axis_without_bounds_lies_around_the_best_point(page, url):
     choose(page, url, "open")
     fields = page.locator("#across input, #point input").all()
     assert [float(field.input_value()) for field in fields] == pytest.approx([0, 600, 300], abs=2)
+
+
+def test_a_session_is_solved_and_a_scenario_inspected(page, url):
+    # An order costs 2 and a shortage 4, so the best order is the median demand.
+    order = {"name": "order", "lower": 0, "upper": 100}
+    model = {"variables": [order, {"name": "short", "lower": 0}], "objective": {"linear": {"short": 4}}}
+    blocks = [
+        {
+            "name": name,
+            "weight": 1 / 3,
+            "first_stage": ["order"],
+            "model": model | {"constraints": [{"linear": {"order": 1, "short": 1}, "lower": demand}]},
+        }
+        for name, demand in {"low": 20, TAG: 90, "usual": 50}.items()
+    ]
+    master = {"variables": [order], "objective": {"linear": {"order": 2}}}
+    assert page.request.put(f"{url}/sessions/news", data={"master": master, "blocks": blocks}).ok
+    choose(page, url, "news")
+    page.get_by_role("button", name="Solve").click()
+    expect(page.locator("#decisions h2")).to_contain_text("optimal")
+    finish(page)
+    bounds = map(number, re.findall(r"[\d.]+", page.inner_text("#bounds h2")))
+    assert list(bounds) == pytest.approx([100 + 160 / 3] * 2, abs=0.05)
+    expect(page.locator("#bounds > svg .dot")).to_have_count(2)
+    assert number(page.inner_text("#plan td.number")) == pytest.approx(50, abs=0.05)
+    costs = map(number, page.locator("#costs td:nth-child(3)").all_inner_texts())
+    assert list(costs) == pytest.approx([160, 0, 0], abs=0.2)
+    page.get_by_role("button", name=TAG).click()
+    expect(page.locator("#block")).to_have_value(TAG)
+    finish(page)
+    assert phi(page) == pytest.approx(160, abs=0.2)
+
+
+def test_the_bounds_are_drawn_as_they_close_and_cancelling_keeps_them(page, url):
+    paper = subprocess.check_output([BINARY, "generate", "paper"])
+    assert page.request.put(f"{url}/sessions/paper", data=paper).ok
+    page.goto(url)
+    expect(page.locator("#scene")).to_be_visible()
+    page.select_option("#source", label="paper")
+    page.get_by_role("button", name="Solve").click()
+    # A step of a bound is a vertical stroke.
+    expect(page.locator("#bounds > svg .bound.convex")).to_have_attribute("d", re.compile("V.*V"))
+    page.click("#cancel")
+    expect(page.locator("#activity")).to_have_text("Cancelled")
+    expect(page.locator("#bounds")).to_be_visible()
+    expect(page.locator("#decisions")).to_be_hidden()
 
 
 def test_a_blocks_warnings_are_shown(page, url):

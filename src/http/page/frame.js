@@ -67,7 +67,7 @@ export class Frame {
       y.ticks.map((value) => tickLabel(value, left - 8, y.pixel(value), "end")),
       name(this.names[0], `translate(${(left + right) / 2} ${bottom + 38})`),
       name(this.names[1], `translate(12 ${(top + bottom) / 2}) rotate(${this.names[1].length > 2 ? -90 : 0})`),
-      svg("rect", { class: "target", ...area }),
+      pick ? svg("rect", { class: "target", ...area }) : [],
       overlay,
     ]);
     // Not `onclick`: a redraw between press and release would swallow it.
@@ -75,7 +75,7 @@ export class Frame {
       const box = this.canvas.getBoundingClientRect();
       const [column, row] = [event.clientX - box.left, event.clientY - box.top];
       const inside = column > left - 10 && column < right + 10 && row > top - 10 && row < bottom + 10;
-      if (inside && event.button === 0) pick(x.valueAt(column), y.valueAt(row));
+      if (inside && event.button === 0) pick?.(x.valueAt(column), y.valueAt(row));
     };
     this.figure.querySelector("h2").textContent = title;
     refill(this.figure.querySelector(".legend"), [...this.#legend].map(legendEntry));

@@ -9,6 +9,7 @@ import { onFile, upload } from "./model-file.js";
 import { chosenKind, showResults } from "./results.js";
 import { Scene, addressOf } from "./scene.js";
 import { drawSlice } from "./slice.js";
+import { drawBounds, hideSolution, solveSession } from "./solve.js";
 import { listSources, selectSession, selectedSource } from "./sources.js";
 import { run, showError } from "./task.js";
 
@@ -90,11 +91,21 @@ async function openBlock(signal) {
 
 async function openSource(signal, uploaded) {
   clear();
+  hideSolution();
+  find("#whole").hidden = true;
   find("#about").textContent = "";
   source = { ...(await selectedSource(signal)), upload: uploaded };
   find("#about").textContent = source.about;
+  find("#whole").hidden = !source.address.session;
   listBlocks(source);
   await openBlock(signal);
+}
+
+/** Plots a block around the first stage that a solve has found. */
+function inspect(name, x) {
+  source.x = x;
+  find("#block").selectedIndex = source.blocks.findIndex((block) => block.name === name);
+  run(openBlock);
 }
 
 onFile((file) =>
@@ -109,7 +120,12 @@ find("#source").onchange = () => run((signal) => openSource(signal));
 find("#view").onchange = ({ target }) => (target.id === "block" ? run(openBlock) : changeView());
 find("#view").onsubmit = (event) => event.preventDefault();
 find("#results").onchange = find("#layer").onchange = draw;
+find("#whole").onsubmit = (event) => {
+  event.preventDefault();
+  run((signal, report) => solveSession(source, inspect, signal, report));
+};
 addEventListener("resize", draw);
+addEventListener("resize", drawBounds);
 
 run(async (signal) => {
   await listSources(signal);

@@ -1,4 +1,4 @@
-//! The page at `/`, which plots a value function and its cuts. It is a client like any other.
+//! The page at `/`, which plots a value function and its cuts, and solves a session. It is a client like any other.
 
 use axum::Router;
 use axum::http::header::{CACHE_CONTROL, CONTENT_SECURITY_POLICY, CONTENT_TYPE, X_CONTENT_TYPE_OPTIONS};
@@ -34,6 +34,7 @@ const FILES: &[(&str, &[(&str, &str)])] = &[
             "results.js",
             "scene.js",
             "slice.js",
+            "solve.js",
             "sources.js",
             "task.js",
             "token.js",

@@ -8,6 +8,10 @@ const LISTED = 500;
 const BLOCK = "model";
 /** The names of the variables that a reader adds. */
 const AUXILIARY = /^__.*\)$/s;
+/** The refusals that a model file meets when it is sent as an instance. */
+const NO_INSTANCE = ["syntax_error", "bad_encoding", "unknown_field", "invalid_field"];
+/** Of a file that is neither, the name tells which refusal is of more use. */
+const INSTANCE_NAME = /(?<!\.mof)\.json(\.gz)?$/i;
 
 /** Calls `open(file)` for a file that is chosen, or dropped anywhere on the page. */
 export function onFile(open) {
@@ -29,40 +33,38 @@ export function onFile(open) {
 export async function upload(file, signal) {
   // The prefix keeps a master's sessions from being overwritten.
   const id = `page-${file.name.replace(/[^\w.-]/g, "_").slice(0, 70)}`;
-  let path = sessionPath(id);
-  const text = await textOf(file);
-  if (!isInstance(text)) {
-    const names = await tickFirstStage(file.name, await variablesOf(text, signal));
-    if (names === null) return null;
-    path = `${blockPath(id, BLOCK)}?${new URLSearchParams(names.map((name) => ["first_stage", name]))}`;
-  }
-  await call("PUT", path, { body: file, signal });
-  return { id, path, fileName: file.name };
-}
-
-async function textOf(file) {
-  const opensWith = async (blob, ...bytes) =>
-    String(new Uint8Array(await blob.slice(0, bytes.length).arrayBuffer())) === String(bytes);
+  const put = async (path) => {
+    await call("PUT", path, { body: file, signal });
+    return { id, path, fileName: file.name };
+  };
+  // Only the service reads the file. An instance names its first stage itself, and a model needs ticks.
+  let asInstance;
   try {
-    const plain = (await opensWith(file, 0x1f, 0x8b))
-      ? await new Response(file.stream().pipeThrough(new DecompressionStream("gzip"))).blob()
-      : file;
-    const wide = await opensWith(plain, 0xff, 0xfe);
-    const encoding = wide ? "utf-16le" : (await opensWith(plain, 0xfe, 0xff)) ? "utf-16be" : "utf-8";
-    return new TextDecoder(encoding).decode(await plain.arrayBuffer());
-  } catch {
-    throw new Error(`${file.name} cannot be read as a file of text, plain or gzipped.`);
+    return await put(sessionPath(id));
+  } catch (error) {
+    if (!NO_INSTANCE.includes(error.cause)) throw error;
+    asInstance = error;
   }
+  const variables = await variablesOf(await base64Of(file), signal).catch((asModel) => {
+    throw INSTANCE_NAME.test(file.name) ? asInstance : asModel;
+  });
+  const names = await tickFirstStage(file.name, variables);
+  return names && put(`${blockPath(id, BLOCK)}?${new URLSearchParams(names.map((name) => ["first_stage", name]))}`);
 }
 
-/** An instance names its first stage itself. It need not parse here: the service explains what is wrong. */
-const isInstance = (text) => /^\s*\{/.test(text) && /"blocks"\s*:\s*\[/.test(text);
+const base64Of = (file) =>
+  new Promise((resolve, reject) => {
+    const reader = new FileReader();
+    reader.onload = () => resolve(reader.result.slice(reader.result.lastIndexOf(",") + 1));
+    reader.onerror = () => reject(new Error(`${file.name} cannot be read.`));
+    reader.readAsDataURL(file);
+  });
 
 /** The service reads the model into a scratch session. A raw upload would need the first stage already. */
-async function variablesOf(text, signal) {
+async function variablesOf(base64, signal) {
   const scratch = `page-scratch-${Math.random().toString(36).slice(2)}`;
   const put = (first_stage) =>
-    call("PUT", sessionPath(scratch), { body: { blocks: [{ name: BLOCK, first_stage, file: { text } }] }, signal });
+    call("PUT", sessionPath(scratch), { body: { blocks: [{ name: BLOCK, first_stage, file: { base64 } }] }, signal });
   try {
     // A model may be bounded only once its first stage is fixed.
     await put([]).catch((error) => (error.cause === "unbounded_model" ? put(["*"]) : Promise.reject(error)));

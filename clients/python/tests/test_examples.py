@@ -5,10 +5,13 @@ import subprocess
 import sys
 from pathlib import Path
 
+import tomllib
 import urllib3
 from pytest import approx
 
-from support import POOLING_OPTIMUM, ROOT, binary, run, segment
+from support import POOLING_OPTIMUM, ROOT, binary, extensive_optimum, run, segment
+
+DEPOTS = ROOT / "examples/callback/depots.json"
 
 
 def test_the_curl_walkthrough_gives_what_it_says(url):
@@ -28,6 +31,40 @@ def test_the_javascript_master_proves_the_optimum(url):
     )
     assert result["lower_bound"] - 1e-3 <= POOLING_OPTIMUM <= result["upper_bound"] + 1e-3
     assert result["upper_bound"] - result["lower_bound"] <= 1e-3 * abs(result["upper_bound"])
+
+
+def test_scips_tree_proves_the_optimum_from_a_callback(url):
+    done = run(sys.executable, "examples/callback/scip_handler.py", DEPOTS, url=url)
+    assert_opens_the_best_depots(done)
+
+
+def test_glpks_tree_proves_the_optimum_from_a_callback(url, tmp_path):
+    source, master = ROOT / "examples/callback/glpk_master.cpp", tmp_path / "master"
+    subprocess.run(
+        ["c++", "-std=c++17", "-Wall", "-Werror", source, "-lglpk", "-lcurl", "-o", master], check=True
+    )
+    assert_opens_the_best_depots(run(master, DEPOTS, url=url))
+
+
+def assert_opens_the_best_depots(done):
+    assert done.returncode == 0, done.stderr
+    status, value, *opened = done.stdout.replace(":", "").split()
+    instance = json.loads(DEPOTS.read_text())
+    assert (status, float(value)) == ("optimal", approx(extensive_optimum(instance), abs=0.01))
+    for variable in instance["master"]["variables"]:
+        variable["lower"] = variable["upper"] = int(variable["name"] in opened)
+    assert extensive_optimum(instance) == approx(float(value), abs=0.01)
+
+
+def test_both_packages_have_the_same_requirements():
+    whole, alone = (
+        tomllib.loads((ROOT / path / "pyproject.toml").read_text()) for path in (".", "clients/python")
+    )
+    for key in "name", "requires-python", "dependencies", "optional-dependencies":
+        assert whole["project"][key] == alone["project"][key]
+    assert (
+        alone["project"]["version"] == tomllib.loads((ROOT / "Cargo.toml").read_text())["package"]["version"]
+    )
 
 
 def test_the_peer_benchmark_agrees_with_the_service(url):

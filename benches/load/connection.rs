@@ -46,6 +46,7 @@ impl Connection {
         let head: Vec<_> =
             self.0.by_ref().lines().map(Result::unwrap).take_while(|line| !line.is_empty()).collect();
         let length = head.iter().find_map(|line| line.strip_prefix("content-length: ")?.parse().ok());
+        assert!(!head.iter().any(|line| line.starts_with("transfer-encoding")), "{path} is too long to read");
         let mut text = String::new();
         self.0.by_ref().take(length.unwrap_or(0)).read_to_string(&mut text).unwrap();
         Exchange { status: head[0][9..12].parse().unwrap(), text, seconds: start.elapsed().as_secs_f64() }

@@ -19,7 +19,7 @@ use super::problem::refusal;
 use crate::service::{Result, Round, offload};
 
 /// The longest text that is held whole, and the size of the pieces of a longer one.
-const WHOLE_BYTES: usize = 32 << 20;
+const WHOLE_BYTES: usize = 128 << 20;
 const PIECE_BYTES: usize = 1 << 20;
 
 /// Writing the names and values of this many variables takes about a millisecond.
@@ -34,18 +34,20 @@ pub(super) enum Text {
 impl Text {
     /// `long` says that the value may take a millisecond or more to write.
     pub fn of(value: impl Serialize + Send + 'static, long: bool) -> Self {
-        offload(long, || {
-            let mut whole = Bounded(Vec::with_capacity(1024));
-            if write_line(&mut whole, &value).is_ok() {
-                return Self::Whole(whole.0);
-            }
-            let (sender, pieces) = mpsc::channel(2);
-            // It fails only if the client has gone.
-            tokio::task::spawn_blocking(move || {
-                write_line(&mut BufWriter::with_capacity(PIECE_BYTES, Sent(sender)), &value)
-            });
-            Self::Pieces(pieces)
-        })
+        offload(long, || Self::whole_up_to(WHOLE_BYTES, value))
+    }
+
+    fn whole_up_to(limit: usize, value: impl Serialize + Send + 'static) -> Self {
+        let mut whole = Bounded { text: Vec::with_capacity(1024), limit };
+        if write_line(&mut whole, &value).is_ok() {
+            return Self::Whole(whole.text);
+        }
+        let (sender, pieces) = mpsc::channel(2);
+        // It fails only if the client has gone.
+        tokio::task::spawn_blocking(move || {
+            write_line(&mut BufWriter::with_capacity(PIECE_BYTES, Sent(sender)), &value)
+        });
+        Self::Pieces(pieces)
     }
 
     fn pieces(self) -> impl Stream<Item = Vec<u8>> {
@@ -111,8 +113,11 @@ fn write_line(to: &mut impl Write, value: &impl Serialize) -> io::Result<()> {
     to.flush()
 }
 
-/// Takes at most [`WHOLE_BYTES`].
-struct Bounded(Vec<u8>);
+/// Refuses to grow past `limit` bytes.
+struct Bounded {
+    text: Vec<u8>,
+    limit: usize,
+}
 
 impl Write for Bounded {
     fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
@@ -121,10 +126,10 @@ impl Write for Bounded {
 
     #[inline]
     fn write_all(&mut self, bytes: &[u8]) -> io::Result<()> {
-        if self.0.len() + bytes.len() > WHOLE_BYTES {
+        if self.text.len() + bytes.len() > self.limit {
             return Err(io::ErrorKind::OutOfMemory.into());
         }
-        self.0.write_all(bytes)
+        self.text.write_all(bytes)
     }
 
     fn flush(&mut self) -> io::Result<()> {
@@ -155,8 +160,8 @@ mod tests {
     #[tokio::test]
     async fn a_long_text_comes_whole_in_short_pieces() {
         let name = std::sync::Arc::new("x".repeat(PIECE_BYTES + 1));
-        let names = vec![name; WHOLE_BYTES / PIECE_BYTES];
-        let pieces: Vec<_> = Text::of(names.clone(), true).pieces().collect().await;
+        let names = vec![name; 3];
+        let pieces: Vec<_> = Text::whole_up_to(2 * PIECE_BYTES, names.clone()).pieces().collect().await;
         assert!(pieces.iter().all(|piece| piece.len() <= PIECE_BYTES) && pieces.concat() == line(&names));
     }
 }

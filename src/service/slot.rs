@@ -9,7 +9,7 @@ use std::time::{Duration, Instant};
 
 use super::error::{quoted, refused_model};
 use super::memory::{Account, Ledger};
-use super::warnings::row_label;
+use super::warnings::row_name;
 use super::{Code, Result};
 use crate::cuts::{Bounds, Subproblem};
 use crate::model::{Block, Constraint, Expression, Fixing, Model, Variable};
@@ -105,7 +105,7 @@ impl Slot {
         };
         let cure = match fixing.row {
             None => "upload the block with `unfix=true` to drop those bounds".to_owned(),
-            Some(row) => format!("delete {} from the model", row_label(&self.block.model, row)),
+            Some(row) => format!("delete {} from the model", row_name(&self.block.model, row)),
         };
         Err(Code::FixedFirstStage.because(format_args!(
             "block {} fixes first-stage {} at {}, but `x` has {}; {cure}, or upload it with `unfix=false` if \

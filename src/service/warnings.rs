@@ -3,6 +3,7 @@
 //! None is stored: each is read off the model, or follows from setting it up.
 
 use super::quoted;
+use crate::formats::row_label;
 use crate::model::{Block, Fixing, Model, Variable};
 use crate::wire::Warning;
 
@@ -22,7 +23,7 @@ pub(super) fn of_block(block: &Block, is_empty: bool) -> Vec<Warning> {
 
     let name = |j: usize| quoted(&model.variables[j].name);
     let with_row =
-        |fixing: &Fixing| Some(format!("{} ({})", name(fixing.variable), row_label(model, fixing.row?)));
+        |fixing: &Fixing| Some(format!("{} ({})", name(fixing.variable), row_name(model, fixing.row?)));
     let by_bounds = listed(
         fixings.iter().filter(|fixing| fixing.row.is_none()).map(|fixing| name(fixing.variable)),
     )
@@ -45,9 +46,8 @@ pub(super) fn of_block(block: &Block, is_empty: bool) -> Vec<Warning> {
     .collect()
 }
 
-pub(super) fn row_label(model: &Model, row: usize) -> String {
-    let name = model.constraints[row].name.as_deref();
-    name.map_or_else(|| format!("constraints[{row}]"), |name| format!("row {}", quoted(name)))
+pub(super) fn row_name(model: &Model, row: usize) -> String {
+    row_label(model.constraints[row].name.as_deref(), row)
 }
 
 fn is_free(variable: &Variable) -> bool {

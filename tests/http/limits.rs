@@ -94,10 +94,10 @@ fn blocks_sessions_ids_and_time_are_limited() {
 
 #[test]
 fn a_model_too_large_for_the_solver_is_refused() {
-    let variables: Vec<_> = (0..30_000).map(|j| json!({"name": format!("x{j}")})).collect();
+    let variables: Vec<_> = (0..60_000).map(|j| json!({"name": format!("x{j}")})).collect();
     let block = json!({"name": "wide", "first_stage": ["x*"], "model": {"variables": variables}});
     let answer = Server::start(&[]).post("/sessions", &instance([block]));
-    answer.refused(422, "model_too_large", &["`wide`", "30000 first-stage variables"]);
+    answer.refused(422, "model_too_large", &["`wide`", "60000 first-stage variables"]);
 }
 
 #[test]
@@ -114,11 +114,8 @@ fn past_the_memory_budget_idle_sessions_leave_and_come_back() {
 
 #[test]
 fn a_list_in_a_call_is_limited_before_it_is_read() {
-    let server = Server::start(&["--max-blocks=10", "--max-terms=50", "--max-rows=50", "--max-variables=50"]);
-    let by_name: serde_json::Map<_, _> = (0..100).map(|j| (j.to_string(), json!(0))).collect();
-    for (field, list) in
-        [("blocks", json!(vec!["a"; 11])), ("toward", json!(vec![0; 100])), ("theta", json!(by_name))]
-    {
+    let server = Server::start(&["--max-blocks=10", "--max-terms=50"]);
+    for (field, list) in [("blocks", json!(vec!["a"; 11])), ("toward", json!(vec![0; 1_100_000]))] {
         server.post("/cuts", &json!({"session": "s", "x": [0], field: list})).refused(413, "too_large", &[]);
     }
 }

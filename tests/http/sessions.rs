@@ -232,3 +232,25 @@ fn a_block_is_fetched_as_a_file_that_reads_back_to_the_same_model() {
     }
     server.get("/sessions/s/blocks/a?format=qplib").refused(422, "invalid_field", &["qplib", "`mps`"]);
 }
+
+#[test]
+fn a_call_at_another_value_than_the_model_fixes_is_refused_unless_the_fixing_is_meant() {
+    let data = tempfile::TempDir::new().unwrap();
+    let [mut by_bounds, mut by_row] = [(); 2].map(|()| segment("a", 1.0)["model"].take());
+    by_bounds["variables"][0] = json!({"name": "x", "lower": 0.25, "upper": 0.25});
+    by_row["constraints"]
+        .as_array_mut()
+        .unwrap()
+        .push(json!({"name": "pin", "linear": {"x": 4}, "lower": 1, "upper": 1}));
+    let at = |x: f64| json!({"session": "s", "x": [x]});
+    for (model, cure) in [(by_bounds, "`unfix=true`"), (by_row, "row `pin`")] {
+        let server = Server::on(data.path());
+        server.put("/sessions/s/blocks/a?first_stage=x", &model).ok();
+        for path in ["/cuts", "/evaluate"] {
+            server.post(path, &at(0.5)).refused(422, "fixed_first_stage", &["`a`", "`x` at 0.25", cure]);
+        }
+        assert_close(&server.results("/evaluate", &at(0.25))[0]["value"], -0.5625);
+        server.put("/sessions/s/blocks/a?first_stage=x&unfix=false", &model).ok();
+        assert_eq!(Server::on(data.path()).results("/evaluate", &at(0.5))[0]["status"], "infeasible");
+    }
+}

@@ -1,4 +1,4 @@
-//! Objects in memory, for a service inside `copocut solve`.
+//! Objects in memory, for a service whose sessions need not outlive it.
 
 use std::collections::BTreeMap;
 use std::io::{self, ErrorKind};

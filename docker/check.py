@@ -51,7 +51,7 @@ def stack(file: str) -> Iterator[list[str]]:
 
 @contextlib.contextmanager
 def default_images() -> Iterator[None]:
-    """Unsets the variables that choose base images, as a new user has them. Stand-ins take the defaults' names."""
+    """Unsets the base images' variables, as a new user has them. Stand-ins take the defaults' names."""
     files = [HERE.parent / "Dockerfile", HERE / "master.Dockerfile", HERE / "replicas.yaml"]
     defaults = re.findall(r"\$\{(\w+_IMAGE):-(.+?)\}", "".join(file.read_text() for file in files))
     require(len(defaults) == 4, "each base image has a default")
@@ -94,7 +94,9 @@ def check_single_service() -> None:
 def check_token_is_demanded() -> None:
     command = ["docker", "run", "--rm", "--network=none", "--entrypoint=timeout", "copocut", "20", "copocut"]
     bare = subprocess.run(command, capture_output=True, text=True)
-    require(bare.returncode == 1 and "COPOCUT_TOKEN" in bare.stderr, "the image does not start without a token")
+    require(
+        bare.returncode == 1 and "COPOCUT_TOKEN" in bare.stderr, "the image does not start without a token"
+    )
 
 
 def check_affinity(compose: list[str]) -> None:

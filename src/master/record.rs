@@ -210,7 +210,6 @@ fn is_exact(model: &Model, z: &[f64]) -> bool {
 
 #[cfg(test)]
 mod tests {
-    use super::solutions::named;
     use super::*;
     use crate::master::Options;
     use crate::model::{Block, Constraint, Expression, Instance, Variable, VariableKind};

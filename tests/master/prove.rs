@@ -246,3 +246,20 @@ fn a_big_m_lends_no_row_any_slack() {
         }
     }
 }
+
+/// The cost rises from x = 0, then falls as −x²/10⁷, and is least at x = 4.38e7, where another block makes it rise.
+#[test]
+fn a_concave_block_on_an_unbounded_variable_is_never_proven_near_the_origin() {
+    let part = |name, objective: Value, sides: (f64, Option<f64>)| {
+        let row = json!({"linear": {"y": 1, "x": -1}, "lower": sides.0, "upper": sides.1});
+        let variables = ["x", "y"].map(|name| json!({"name": name, "lower": 0}));
+        block(name, &["x"], json!({"variables": variables, "objective": objective, "constraints": [row]}))
+    };
+    let concave =
+        part("concave", json!({"linear": {"y": 1.1}, "quadratic": [["y", "y", -1e-7]]}), (0.0, Some(0.0)));
+    let convex = part("convex", json!({"quadratic": [["y", "y", 1e-6]]}), (-4e7, None));
+    let report = run(&json!({"blocks": [concave, convex]}), &proving());
+    assert_brackets(&report, -129_225_000.0);
+    let names_x = report.status == Ending::Stalled && report.notes[0].contains("`x`");
+    assert!(names_x || report.status == Ending::Optimal, "{report:?}");
+}

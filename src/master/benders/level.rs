@@ -123,7 +123,7 @@ impl Level {
 
         if answers.iter().any(|answer| answer.timed_out) {
             run.session.be_more_patient();
-        } else if is_news || self.best_value() < best {
+        } else if (is_news || self.best_value() < best) && !self.lacks_a_cut(&answers) {
             self.idle_rounds = 0;
         } else {
             self.idle_rounds += 1;
@@ -133,6 +133,12 @@ impl Level {
             _ if self.outer.is_complete() => self.minimise(run, region, tolerance),
             _ => Ok(Outcome::Rising),
         }
+    }
+
+    /// Whether a block that has never given a cut has stalled again. No other progress can then lead to a bound.
+    fn lacks_a_cut(&self, answers: &[Separated]) -> bool {
+        !self.outer.is_complete()
+            && answers.iter().any(|answer| answer.stalled && answer.optimality.is_none())
     }
 
     fn next_point(

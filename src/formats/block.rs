@@ -3,7 +3,7 @@
 use super::agreement::Agreement;
 use super::decode::decode_file;
 use super::error::{FormatError, Quoted, Result, invalid};
-use super::first_stage::{FirstStage, Missing};
+use super::first_stage::Missing;
 use super::format::Format;
 use super::limits::{INFINITE, Limits};
 use super::names::check_name;
@@ -59,9 +59,7 @@ impl<S: AsRef<str>> BlockOptions<'_, S> {
             return Err(in_block(name)(invalid("`weight` must be finite and not negative")));
         }
         let StatedModel { mut model, defaults } = read().map_err(in_block(name))?;
-        let first_stage =
-            FirstStage { entries: self.first_stage, unfix: self.unfix == Some(true), missing: self.missing };
-        let first_stage = first_stage.settle(&mut model, limits).map_err(in_block(name))?;
+        let first_stage = self.settle_first_stage(&mut model, limits).map_err(in_block(name))?;
         let block = Block::new(name, first_stage, self.weight, model);
         Ok(StatedBlock { block: Block { fixings_are_meant: self.unfix == Some(false), ..block }, defaults })
     }

@@ -7,6 +7,7 @@ use std::str::FromStr;
 use serde::{Deserialize, Serialize};
 use wildmatch::WildMatchPattern;
 
+use super::block::BlockOptions;
 use super::error::{Cause, FormatError, Quoted, Result, invalid};
 use super::limits::{Limits, at_most};
 use super::names::{check_name, most_alike};
@@ -32,19 +33,10 @@ pub enum Missing {
     Allow,
 }
 
-/// A block's first stage, as the user states it.
-pub struct FirstStage<'a, S> {
-    /// An entry that is a variable's exact name means that variable alone, even if it holds a `*`.
-    pub entries: &'a [S],
-    /// Drops the bounds of first-stage variables whose bounds are equal.
-    pub unfix: bool,
-    pub missing: Missing,
-}
-
-impl<S: AsRef<str>> FirstStage<'_, S> {
+impl<S: AsRef<str>> BlockOptions<'_, S> {
     /// Applies the options to the model. Gives indices in the order of the entries, and within a pattern
     /// in the model's order; each appears once.
-    pub fn settle(&self, model: &mut Model, limits: &Limits) -> Result<Vec<usize>> {
+    pub(super) fn settle_first_stage(&self, model: &mut Model, limits: &Limits) -> Result<Vec<usize>> {
         let (selected, absent) = self.select(model)?;
         at_most(model.variables.len() + absent.len(), limits.variables, "variables in a model")?;
         for name in absent {
@@ -53,7 +45,7 @@ impl<S: AsRef<str>> FirstStage<'_, S> {
             model.variables.push(Variable { name: name.to_owned(), lower, upper, kind });
         }
         selected.iter().try_for_each(|&j| limits.check_first_stage_name(&model.variables[j].name))?;
-        if self.unfix {
+        if self.unfix == Some(true) {
             selected.iter().for_each(|&j| unfix(&mut model.variables[j]));
         }
         Ok(selected)
@@ -68,7 +60,7 @@ impl<S: AsRef<str>> FirstStage<'_, S> {
         let mut is_new = |j: &usize| !std::mem::replace(&mut taken[*j], true);
         let (mut selected, mut absent, mut patterns, mut comparisons) = (vec![], vec![], 0, 0_usize);
         let allowed = self.missing == Missing::Allow;
-        for entry in self.entries.iter().map(AsRef::as_ref) {
+        for entry in self.first_stage.iter().map(AsRef::as_ref) {
             if !seen.insert(entry) {
                 return Err(invalid(format_args!("first_stage lists {} twice", Quoted(entry))));
             }

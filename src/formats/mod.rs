@@ -37,7 +37,7 @@ pub use block::{BlockOptions, StatedBlock};
 pub use body::parse_json;
 pub use decode::decode_file;
 pub use error::{Fault, FormatError};
-pub use first_stage::{FirstStage, Missing};
+pub use first_stage::Missing;
 pub use format::Format;
 pub use limits::{INFINITE, Limits, widened};
 pub use names::row_label;

@@ -102,13 +102,9 @@ impl InstanceJson {
 }
 
 impl BlockJson {
-    pub fn to_block(&self, limits: &Limits) -> Result<Block> {
-        self.read(limits, &mut Growth::default()).map(|stated| stated.block)
-    }
-
     /// For what was accepted once: it opens whatever the limits are now.
     pub fn to_stored_block(&self) -> Result<Block> {
-        self.to_block(&Limits::NONE)
+        self.read(&Limits::NONE, &mut Growth::default()).map(|stated| stated.block)
     }
 
     fn read(&self, limits: &Limits, growth: &mut Growth) -> Result<StatedBlock> {

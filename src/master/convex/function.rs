@@ -26,7 +26,7 @@ impl ConvexFunction {
         }
         variables.sort_unstable();
         variables.dedup();
-        let form = Symmetric::new(&variables, &expression.quadratic, 1.0);
+        let form = Symmetric::new(&variables, &expression.quadratic, 1.0).without_work_limit();
         let whole = form.diagonal();
         let squares = |share: f64| form.squares(&whole.iter().map(|entry| share * entry).collect::<Vec<_>>());
         let Squares { forms: mut factor, mut diagonal, .. } = squares(KEPT).or_else(|| squares(0.0))?;

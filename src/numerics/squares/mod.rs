@@ -51,7 +51,12 @@ impl Squares {
 
     /// [`Symmetric::squares`] of a dense matrix.
     pub fn if_convex(q: &DMatrix<f64>, shift: &[f64]) -> Option<Self> {
-        Symmetric { order: q.nrows(), upper: dense::upper_triangle(q).collect() }.squares(shift)
+        Symmetric {
+            order: q.nrows(),
+            upper: dense::upper_triangle(q).collect(),
+            most_multiplications: MOST_MULTIPLICATIONS,
+        }
+        .squares(shift)
     }
 }
 
@@ -60,6 +65,8 @@ pub struct Symmetric {
     order: usize,
     /// (i, j, Qᵢⱼ) with i ≤ j, each at most once.
     upper: Vec<(usize, usize, f64)>,
+    /// That a factorisation may take.
+    most_multiplications: usize,
 }
 
 impl Symmetric {
@@ -69,7 +76,17 @@ impl Symmetric {
         let entry = |&(i, j, c): &(usize, usize, f64)| {
             (position(i.min(j)), position(i.max(j)), sign * if i == j { c } else { 0.5 * c })
         };
-        Self { order: variables.len(), upper: terms.iter().map(entry).collect() }
+        Self {
+            order: variables.len(),
+            upper: terms.iter().map(entry).collect(),
+            most_multiplications: MOST_MULTIPLICATIONS,
+        }
+    }
+
+    /// The same matrix, to be factored however long that takes.
+    #[must_use]
+    pub fn without_work_limit(self) -> Self {
+        Self { most_multiplications: usize::MAX, ..self }
     }
 
     pub fn diagonal(&self) -> Vec<f64> {
@@ -83,9 +100,9 @@ impl Symmetric {
         column_sums(self.order, self.upper.iter().copied(), f64::abs)
     }
 
-    /// Whether its factorisation takes no more work than a dense one of [`DENSE_ORDER`].
+    /// Whether its factorisation is within the limit on work.
     pub fn can_be_factored(&self) -> bool {
-        self.order <= DENSE_ORDER || self.ordering().multiplications <= MOST_MULTIPLICATIONS
+        self.order <= DENSE_ORDER || self.ordering().multiplications <= self.most_multiplications
     }
 
     /// The squares of Q − diag(shift), if that is semidefinite up to rounding and can be factored.

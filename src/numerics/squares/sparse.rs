@@ -3,7 +3,7 @@
 use std::mem::{replace, take};
 
 use super::remainder::Remainder;
-use super::{MOST_MULTIPLICATIONS, SMALLEST_PIVOT, SparseVector, Squares, Symmetric};
+use super::{SMALLEST_PIVOT, SparseVector, Squares, Symmetric};
 
 /// Fill below this share of its pivot goes to the remainder, before it decays to subnormal numbers.
 const NEGLIGIBLE_FILL: f64 = 1e-20;
@@ -40,7 +40,7 @@ pub fn factor(q: &Symmetric, order: &[usize], shift: &[f64], kept: &[bool]) -> O
             tail.get(1).into_iter().for_each(|&(next, _)| waiting[next].push((form, position + 1)));
             multiplications += tail.len() - 1;
         }
-        if multiplications > MOST_MULTIPLICATIONS {
+        if multiplications > q.most_multiplications {
             return None;
         }
 

@@ -232,6 +232,19 @@ pub fn sum_error(count: usize, size: f64) -> f64 {
     ((count + 4) as f64 * f64::EPSILON + NOISE) * size
 }
 
+/// The kernel of row propagation. Given the range of each term of a sum that lies within `sides`, it gives the
+/// range that the other terms leave to each. No range is taken out of a sum again, so any may be huge or infinite.
+pub fn ranges_left_by_others(terms: &[Interval], sides: Interval) -> impl Iterator<Item = Interval> {
+    let mut later = vec![Interval::ZERO; terms.len()];
+    (1..terms.len()).rev().for_each(|k| later[k - 1] = later[k] + terms[k]);
+    let mut earlier = Interval::ZERO;
+    terms.iter().zip(later).map(move |(&own, later)| {
+        let left = sides - (earlier + later);
+        earlier += own;
+        left
+    })
+}
+
 /// The power of two nearest to a positive number. Scaling by it rounds nothing.
 pub fn power_of_two(value: f64) -> f64 {
     value.log2().round().clamp(-200.0, 200.0).exp2()

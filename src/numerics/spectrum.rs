@@ -1,4 +1,4 @@
-//! The eigenvalues of a symmetric matrix, and its positive part, by Householder's reflections and implicit QL.
+//! The eigenvalues of a symmetric matrix, and its positive part, which is its projection on the PSD cone, by Householder's reflections and implicit QL.
 //!
 //! The rotations are recorded, and then applied to the positive eigenvectors alone. Where those are few,
 //! that is five times as quick as a library's whole decomposition. The results only guide a search.
@@ -7,10 +7,13 @@ use nalgebra::DMatrix;
 
 use super::simd::{self, Aligned};
 
+/// QL sweeps for one eigenvalue.
 const MOST_SWEEPS: usize = 60;
+/// Eigenvectors that are tracked beyond the positive ones, so that the rank can grow.
+const SPARE_VECTORS: usize = 6;
 
 /// The buffers of one decomposition after another.
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub struct Spectrum {
     order: usize,
     /// Row k ends up as the v of the reflection I − v·vᵀ that clears it.
@@ -22,6 +25,8 @@ pub struct Spectrum {
     rotations: Vec<(usize, f64, f64)>,
     vectors: Aligned,
     spare: Aligned,
+    /// The leading eigenvectors of the matrix that was last tracked.
+    leading: Option<DMatrix<f64>>,
 }
 
 impl Spectrum {
@@ -36,20 +41,50 @@ impl Spectrum {
             return false;
         }
         let positive: Vec<usize> = (0..self.order).filter(|&k| self.values[k] > 0.0).collect();
-        let width = Aligned::padded(positive.len().max(1));
+        let root = self.eigenvectors(&positive, f64::sqrt);
+        part.gemm(1.0, &root, &root.transpose(), 0.0);
+        true
+    }
+
+    /// Nearly the same, for a matrix that changes slowly from call to call and whose positive part has a low rank:
+    /// the last leading eigenvectors and their images then span nearly all of it.
+    pub fn track_positive_part(&mut self, matrix: &DMatrix<f64>, part: &mut DMatrix<f64>) -> bool {
+        let space = self.leading.take().filter(|basis| 3 * basis.ncols() < matrix.nrows()).map(|basis| {
+            let (known, image) = (basis.ncols(), matrix * &basis);
+            let mut both = basis.resize_horizontally(2 * known, 0.0);
+            both.columns_mut(known, known).copy_from(&image);
+            both.qr().q()
+        });
+        let small = space.as_ref().map(|space| space.transpose() * (matrix * space));
+        if !self.decompose(small.as_ref().unwrap_or(matrix)) {
+            return false;
+        }
+        let mut order: Vec<usize> = (0..self.order).collect();
+        order.sort_by(|&i, &j| self.values[j].total_cmp(&self.values[i]));
+        let rank = order.partition_point(|&k| self.values[k] > 0.0);
+        order.truncate(rank + SPARE_VECTORS);
+        let vectors = self.eigenvectors(&order, |_| 1.0);
+        let basis = self.leading.insert(if let Some(space) = space { space * vectors } else { vectors });
+        let root =
+            DMatrix::from_fn(matrix.nrows(), rank, |i, k| basis[(i, k)] * self.values[order[k]].sqrt());
+        part.gemm(1.0, &root, &root.transpose(), 0.0);
+        true
+    }
+
+    /// Those of these eigenvalues of the latest decomposition, each with a length that depends on its value.
+    fn eigenvectors(&mut self, chosen: &[usize], length: fn(f64) -> f64) -> DMatrix<f64> {
+        let width = Aligned::padded(chosen.len().max(1));
         self.vectors.resize(0);
         self.vectors.resize(self.order * width);
-        positive
+        chosen
             .iter()
             .enumerate()
-            .for_each(|(column, &k)| self.vectors[k * width + column] = self.values[k].sqrt());
+            .for_each(|(column, &k)| self.vectors[k * width + column] = length(self.values[k]));
         simd::widest(
             #[inline(always)]
             || self.transform_back(width),
         );
-        let root = DMatrix::from_fn(self.order, positive.len(), |i, column| self.vectors[i * width + column]);
-        part.gemm(1.0, &root, &root.transpose(), 0.0);
-        true
+        DMatrix::from_fn(self.order, chosen.len(), |i, column| self.vectors[i * width + column])
     }
 
     fn decompose(&mut self, matrix: &DMatrix<f64>) -> bool {
@@ -168,6 +203,24 @@ impl Spectrum {
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    /// Two positive eigenvalues, whose eigenvectors turn a little at every call.
+    #[test]
+    fn tracking_follows_a_slowly_changing_matrix() {
+        let (n, mut spectrum) = (40, Spectrum::default());
+        let (mut tracked, mut exact) = (DMatrix::zeros(n, n), DMatrix::zeros(n, n));
+        for step in 0..20 {
+            let factor =
+                DMatrix::from_fn(n, 2, |i, k| ((i * (k + 1)) as f64 * (1.0 + 1e-4 * f64::from(step))).cos());
+            let matrix = &factor * factor.transpose()
+                - DMatrix::from_fn(n, n, |i, j| f64::from(i == j) * (1.0 + 0.01 * i as f64));
+            assert!(
+                spectrum.track_positive_part(&matrix, &mut tracked)
+                    && Spectrum::default().positive_part(&matrix, &mut exact)
+            );
+            assert!((&tracked - &exact).amax() < 1e-3 && (step == 0 || spectrum.order < n), "step {step}");
+        }
+    }
 
     #[test]
     fn it_agrees_with_a_whole_decomposition() {

@@ -6,7 +6,7 @@ use crate::formats::construct::{Construct, Function, General, Operation, Order};
 use crate::formats::limits::widened;
 use crate::model::written::noise_in;
 use crate::model::{Constraint, Expression, Model, Sense, Variable, VariableKind};
-use crate::numerics::interval::Interval;
+use crate::numerics::interval::{Interval, ranges_left_by_others};
 
 /// Keeps the work linear. Sweeps alternate in direction, so a chain of rows takes one or two.
 const SWEEPS: usize = 12;
@@ -90,13 +90,8 @@ impl Bounds {
     /// Each linear term lies within the row's sides less the range of the other terms.
     fn follow_row(&mut self, row: &Constraint) {
         let terms: Vec<_> = terms(&row.body, |j| self.of[j]).collect();
-        let mut from = vec![Interval::ZERO; terms.len() + 1];
-        (0..terms.len()).rev().for_each(|k| from[k] = terms[k] + from[k + 1]);
-        let mut room = written(row.lower, row.upper);
-        for (k, &(j, a)) in row.body.linear.iter().enumerate() {
-            self.narrow(j, (room - from[k + 1]) / number(a));
-            room = room - terms[k];
-        }
+        let left = ranges_left_by_others(&terms, written(row.lower, row.upper));
+        row.body.linear.iter().zip(left).for_each(|(&(j, a), left)| self.narrow(j, left / number(a)));
     }
 
     fn follow_construct(&mut self, construct: &Construct) {

@@ -4,6 +4,7 @@ use std::collections::BTreeMap;
 
 use crate::model::{Constraint, Expression, Model};
 use crate::numerics::Interval;
+use crate::numerics::interval::ranges_left_by_others;
 
 pub fn stated_bounds(model: &Model) -> Vec<Interval> {
     model.variables.iter().map(|v| Interval::new(v.lower, v.upper)).collect()
@@ -42,15 +43,11 @@ fn close_by_row(row: &Constraint, bounds: &mut [Interval]) -> bool {
         return false;
     }
     let terms = univariate_terms(&row.body);
-    let mut later = vec![Interval::ZERO; terms.len()];
-    for k in (1..terms.len()).rev() {
-        later[k - 1] = later[k] + terms[k].range(bounds);
-    }
-    let mut room = Interval::new(row.lower, row.upper) - cross_terms(&row.body, bounds);
+    let ranges: Vec<Interval> = terms.iter().map(|term| term.range(bounds)).collect();
+    let sides = Interval::new(row.lower, row.upper) - cross_terms(&row.body, bounds);
     let mut closed = false;
-    for (term, &later) in terms.iter().zip(&later) {
-        closed |= close(&mut bounds[term.variable], term.preimage(room - later));
-        room = room - term.range(bounds);
+    for (term, left) in terms.iter().zip(ranges_left_by_others(&ranges, sides)) {
+        closed |= close(&mut bounds[term.variable], term.preimage(left));
     }
     closed
 }

@@ -15,12 +15,11 @@ use super::mixing::Mixing;
 use crate::master::pool::dot;
 use crate::master::run::{Mixture, Run};
 use crate::numerics::Interval;
+use crate::numerics::spectrum::Spectrum;
 
 const OVER_RELAXATION: f64 = 1.6;
 /// The weight of all the master's rows together, where the copies of each entry weigh one.
 const ROWS_WEIGHT: f64 = 0.25;
-/// Eigenvectors are followed for the positive eigenvalues, and for so many more.
-const SPARE_VECTORS: usize = 6;
 /// A block mixes its support and so many of its other points.
 const SPARE_POINTS: usize = 40;
 
@@ -62,8 +61,7 @@ pub struct Splitting {
     entries: DMatrix<f64>,
     parts: Vec<DMatrix<f64>>,
     rows: Vec<f64>,
-    /// The leading eigenvectors of the last projection.
-    basis: Option<DMatrix<f64>>,
+    spectrum: Spectrum,
     /// For each block, the matrix of the price times its weight.
     pub prices: Vec<DMatrix<f64>>,
     /// For each block, columns and their weights.
@@ -121,7 +119,7 @@ impl Splitting {
             prices: parts.iter().map(|part| part * 0.0).collect(),
             rows: layout.rows.iter().map(|row| row.sides.clamp(row.value(&y))).collect(),
             supports: mixture.support.clone(),
-            basis: None,
+            spectrum: Spectrum::default(),
             parts,
             layout,
             y,
@@ -188,7 +186,7 @@ impl Splitting {
         }
 
         pull.zip_apply(&self.y, |pull, y| *pull = y + *pull / weight);
-        self.project(&pull);
+        self.spectrum.track_positive_part(&pull, &mut self.y);
         self.entries.zip_zip_apply(&self.y, &copy, |v, y, copy| *v += OVER_RELAXATION * (y - copy));
         for (v, (places, copy)) in self.parts.iter_mut().zip(mixed) {
             *v += (self.y.select_rows(&places).select_columns(&places) - copy) * OVER_RELAXATION;
@@ -196,30 +194,6 @@ impl Splitting {
         for (row, v) in layout.rows.iter().zip(&mut self.rows) {
             *v += row.value(&self.y) - row.sides.clamp(*v);
         }
-    }
-
-    /// Y becomes the positive part of the matrix. Its rank is low and the matrix changes slowly, so the last
-    /// eigenvectors and their images span nearly all of it.
-    fn project(&mut self, matrix: &DMatrix<f64>) {
-        let space = self.basis.take().filter(|basis| 3 * basis.ncols() < matrix.nrows()).map(|basis| {
-            let (known, image) = (basis.ncols(), matrix * &basis);
-            let mut both = basis.resize_horizontally(2 * known, 0.0);
-            both.columns_mut(known, known).copy_from(&image);
-            both.qr().q()
-        });
-        let small =
-            space.as_ref().map_or_else(|| matrix.clone(), |space| space.transpose() * (matrix * space));
-        let Some(eigen) = small.try_symmetric_eigen(1e-12, 100 * matrix.nrows()) else { return };
-        let mut order: Vec<usize> = (0..eigen.eigenvalues.len()).collect();
-        order.sort_by(|&i, &j| eigen.eigenvalues[j].total_cmp(&eigen.eigenvalues[i]));
-        let rank = order.partition_point(|&k| eigen.eigenvalues[k] > 0.0);
-        order.truncate(rank + SPARE_VECTORS);
-        let vectors = eigen.eigenvectors.select_columns(&order);
-        let basis = space.map_or_else(|| vectors.clone(), |space| space * &vectors);
-        let root =
-            DMatrix::from_fn(matrix.nrows(), rank, |i, k| basis[(i, k)] * eigen.eigenvalues[order[k]].sqrt());
-        self.y = &root * root.transpose();
-        self.basis = Some(basis);
     }
 
     /// The multiplier of tᵢ·tⱼ ≥ 0, by the indices of Y.

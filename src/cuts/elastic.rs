@@ -7,7 +7,7 @@ use super::proof::Proof;
 use super::region::Region;
 use crate::model::{Constraint, Expression, Model, Sense, Variable, VariableKind};
 use crate::numerics::{Deadline, Interval};
-use crate::oracle::{Oracle, Pinned};
+use crate::oracle::{FixedSolve, Oracle};
 
 /// The price is this share of the cap, so that rounding takes no slope beyond it.
 const PRICE: f64 = 1.0 - 1e-10;
@@ -33,12 +33,13 @@ impl Region {
         let elastic = self.elastic.take().filter(|known| serves(known));
         let elastic = elastic.or_else(|| self.new_elastic(x, cap, deadline).map(Box::new))?;
         let held: Vec<Interval> = x.iter().copied().map(Interval::point).collect();
-        let solve = self.elastic.insert(elastic).oracle.solve_pinned(&held, tolerance, false, deadline);
+        let solve = self.elastic.insert(elastic).oracle.solve_fixed(&held, tolerance, false, deadline);
         self.count_solve();
 
         let variables = self.block.model.variables.len();
-        let proof = Proof::of_pinned(&solve)?.renamed(|given| self.axes[(given - variables) / 3].variable);
-        let Pinned::Solved { point, .. } = solve else { return None };
+        let proof =
+            Proof::of_fixed_solve(&solve)?.renamed(|given| self.axes[(given - variables) / 3].variable);
+        let FixedSolve::Solved { point, .. } = solve else { return None };
         Some((proof, point.and_then(|point| self.oracle.checked(&point[..variables]))))
     }
 

@@ -5,7 +5,7 @@ use super::region::{Effort, MOST_DENSE_AXES, Region};
 use crate::model::written::NOISE;
 use crate::model::{ModelError, Variable};
 use crate::numerics::{Deadline, Interval};
-use crate::oracle::Pinned;
+use crate::oracle::FixedSolve;
 
 /// From this many variables on, one solve is cheap beside the dual's many.
 const MANY_VARIABLES: usize = 100;
@@ -103,10 +103,10 @@ impl Region {
         tolerance: f64,
         effort: Effort,
         deadline: &Deadline,
-    ) -> (Pinned, bool) {
+    ) -> (FixedSolve, bool) {
         let (mut solve, mut has_moved) = (self.solve_at(x, tolerance, effort, deadline), false);
         for share in LEEWAY_SHARES {
-            let Pinned::Infeasible(Some(farkas)) = &solve else { break };
+            let FixedSolve::Infeasible(Some(farkas)) = &solve else { break };
             let around = self.leeway_box(x, share);
             let terms =
                 self.axes.iter().zip(&around).map(|(axis, &x)| x * farkas.shape.coefficient(axis.variable));
@@ -118,7 +118,7 @@ impl Region {
         (solve, has_moved)
     }
 
-    pub fn solve_at(&mut self, x: &[f64], tolerance: f64, effort: Effort, deadline: &Deadline) -> Pinned {
+    pub fn solve_at(&mut self, x: &[f64], tolerance: f64, effort: Effort, deadline: &Deadline) -> FixedSolve {
         let held: Vec<Interval> = x.iter().copied().map(Interval::point).collect();
         self.solve_in(&held, tolerance, effort, deadline)
     }
@@ -129,9 +129,9 @@ impl Region {
         tolerance: f64,
         effort: Effort,
         deadline: &Deadline,
-    ) -> Pinned {
+    ) -> FixedSolve {
         self.count_solve();
-        self.oracle.solve_pinned(x, tolerance, effort == Effort::Thorough, deadline)
+        self.oracle.solve_fixed(x, tolerance, effort == Effort::Thorough, deadline)
     }
 
     pub fn count_solve(&mut self) {

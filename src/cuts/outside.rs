@@ -9,7 +9,7 @@ use super::region::{Effort, Region};
 use crate::model::Expression;
 use crate::numerics::projection::{Constraints, Projection};
 use crate::numerics::{Deadline, Interval, Matrix};
-use crate::oracle::Pinned;
+use crate::oracle::FixedSolve;
 
 const CUTS_PER_VARIABLE: usize = 50;
 /// x* lies on the edge of the domain, so it is solved in a box. Its radius is at least this share of the leeway,
@@ -21,7 +21,7 @@ pub struct Nearest {
     /// Has ‖linear‖₂ = 1.
     pub cut: Proof,
     /// The solve at x*, unless rounding or the deadline kept the projection from ending.
-    pub solve: Pinned,
+    pub solve: FixedSolve,
 }
 
 impl Region {
@@ -38,12 +38,11 @@ impl Region {
         let (mut cuts, mut deepest) = (Vec::new(), Vec::new());
         rows.reset(0, x.len());
         qp.start(x);
-        let (mut next, mut solve) = (Some(first), Pinned::Unknown);
+        let (mut next, mut solve) = (Some(first), FixedSolve::Unknown);
         while let Some(cut) = next.take().filter(|_| cuts.len() < CUTS_PER_VARIABLE * x.len()) {
             let (expression, row) = (cut.expression(), rows.push_row());
             row.iter_mut().zip(&self.axes).for_each(|(a, axis)| *a = expression.coefficient(axis.variable));
             sides.insert(cuts.len(), Interval::new(f64::NEG_INFINITY, -expression.constant));
-            qp.make_way_for_row(cuts.len());
             cuts.push(cut);
             let precision = 0.1 * LEAST_RADIUS * self.nearness();
             if !qp.solve(&Constraints { rows: &rows, sides: &sides, tolerance: precision }) {
@@ -63,8 +62,8 @@ impl Region {
                 Interval::new(x - radius, x + radius)
             });
             solve = self.solve_in(&around.collect::<Vec<_>>(), tolerance, Effort::OneSolve, deadline);
-            if matches!(solve, Pinned::Infeasible(_)) {
-                next = self.farkas_cut(&std::mem::replace(&mut solve, Pinned::Unknown));
+            if matches!(solve, FixedSolve::Infeasible(_)) {
+                next = self.farkas_cut(&std::mem::replace(&mut solve, FixedSolve::Unknown));
             }
         }
         let cut = self.sum_of(&cuts, &deepest).unwrap_or_else(|| cuts.swap_remove(0));
@@ -72,8 +71,8 @@ impl Region {
     }
 
     /// The proven cut of an infeasible solve, with ‖linear‖₂ = 1 unless it has no linear term.
-    pub fn farkas_cut(&self, solve: &Pinned) -> Option<Proof> {
-        self.normalised(&Proof::of_pinned(solve)?)
+    pub fn farkas_cut(&self, solve: &FixedSolve) -> Option<Proof> {
+        self.normalised(&Proof::of_fixed_solve(solve)?)
     }
 
     fn normalised(&self, cut: &Proof) -> Option<Proof> {

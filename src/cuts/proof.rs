@@ -10,7 +10,7 @@ use super::rounding::{as_meant, weighted_sum, without_dust};
 use crate::model::Expression;
 use crate::model::written::NOISE;
 use crate::numerics::{Deadline, Interval};
-use crate::oracle::{Goal, Minimum, Oracle, Pinned, Wall};
+use crate::oracle::{FarkasCut, FixedSolve, Goal, Minimum, Oracle};
 
 /// The share of the tolerance that a cut may lose with its negligible terms.
 const SHARE_FOR_DUST: f64 = 0.01;
@@ -80,13 +80,13 @@ impl Proof {
     }
 
     /// The cut that one solve of the relaxation has proven, if any.
-    pub fn of_pinned(pinned: &Pinned) -> Option<Self> {
-        match pinned {
-            Pinned::Solved { shape, margin, .. } => Self::new(CutType::Optimality, shape, *margin),
-            Pinned::Infeasible(Some(Wall { shape, margin })) => {
+    pub fn of_fixed_solve(solve: &FixedSolve) -> Option<Self> {
+        match solve {
+            FixedSolve::Solved { shape, margin, .. } => Self::new(CutType::Optimality, shape, *margin),
+            FixedSolve::Infeasible(Some(FarkasCut { shape, margin })) => {
                 Self::new(CutType::Feasibility, shape, *margin)
             }
-            Pinned::Infeasible(None) | Pinned::Unknown => None,
+            FixedSolve::Infeasible(None) | FixedSolve::Unknown => None,
         }
     }
 

@@ -11,7 +11,7 @@ use super::{CutKind, Outside, Status};
 use crate::model::Expression;
 use crate::model::written::NOISE;
 use crate::numerics::interval::power_of_two;
-use crate::oracle::Pinned;
+use crate::oracle::FixedSolve;
 
 /// The share of the time that may go to projecting x̄. The rest is for the dual.
 const TIME_TO_PROJECT: f64 = 0.6;
@@ -27,11 +27,11 @@ impl Separation<'_> {
         for &effort in efforts {
             let (solve, has_moved) = self.region.solve_near(&self.request.x, tolerance, effort, deadline);
             let answer = match solve {
-                Pinned::Solved { .. } => self.inside(solve, has_moved),
-                Pinned::Infeasible(_) => {
+                FixedSolve::Solved { .. } => self.inside(solve, has_moved),
+                FixedSolve::Infeasible(_) => {
                     return self.region.farkas_cut(&solve).and_then(|cut| self.outside(cut));
                 }
-                Pinned::Unknown => return None,
+                FixedSolve::Unknown => return None,
             };
             if answer.is_some() {
                 self.region.relaxation_pause = (0, 0);
@@ -42,9 +42,9 @@ impl Separation<'_> {
     }
 
     /// `has_moved` says that x̄ itself is outside the domain, but within the leeway.
-    fn inside(&mut self, solve: Pinned, has_moved: bool) -> Option<Answer> {
-        let proof = Proof::of_pinned(&solve);
-        let Pinned::Solved { shape, point, .. } = solve else { return None };
+    fn inside(&mut self, solve: FixedSolve, has_moved: bool) -> Option<Answer> {
+        let proof = Proof::of_fixed_solve(&solve);
+        let FixedSolve::Solved { shape, point, .. } = solve else { return None };
         let index = point.and_then(|point| self.region.learn_solution(point));
         if let Some(index) = index.filter(|_| has_moved) {
             self.move_to(self.region.first_stage_of(index));
@@ -101,7 +101,7 @@ impl Separation<'_> {
             let x: Vec<f64> =
                 self.request.x.iter().zip(core).map(|(x, core)| x + step * (core - x)).collect();
             let solve = self.region.solve_at(&x, 0.1 * self.request.tolerance, Effort::OneSolve, deadline);
-            let proof = Proof::of_pinned(&solve).filter(|_| matches!(solve, Pinned::Solved { .. }));
+            let proof = Proof::of_fixed_solve(&solve).filter(|_| matches!(solve, FixedSolve::Solved { .. }));
             solve.into_point().into_iter().for_each(|point| _ = self.region.learn_solution(point));
             let gap =
                 if self.request.is_cheap() { self.aim.exact_gap(ceiling) } else { self.allowed_gap(ceiling) };
@@ -123,8 +123,8 @@ impl Separation<'_> {
         let x: Vec<f64> =
             moved.map(|(axis, x)| axis.range.clamp(x - step * cut.coefficient(axis.variable))).collect();
         let solve = self.region.solve_at(&x, self.request.tolerance, Effort::OneSolve, self.deadline);
-        let proof = Proof::of_pinned(&solve);
-        let Pinned::Solved { point, .. } = solve else { return None };
+        let proof = Proof::of_fixed_solve(&solve);
+        let FixedSolve::Solved { point, .. } = solve else { return None };
         proof.into_iter().for_each(|proof| self.consider(proof));
         let index = self.region.learn_solution(point?)?;
         Some(Support { index, ceiling: self.region.pool[index].cost, capped: false })
@@ -153,7 +153,7 @@ impl Separation<'_> {
         let Nearest { cut, solve } =
             self.region.project_onto_relaxation(x, farkas, tolerance, &self.deadline.share(TIME_TO_PROJECT));
         let depth = cut.expression().value(&self.at);
-        let touching = Proof::of_pinned(&solve);
+        let touching = Proof::of_fixed_solve(&solve);
         let nearest = solve.into_point().and_then(|point| self.region.learn_solution(point));
         let reached = nearest.map_or(f64::INFINITY, |index| distance(x, &self.region.first_stage_of(index)));
         if depth <= epsilon {

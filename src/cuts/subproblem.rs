@@ -12,7 +12,7 @@ use super::{
 };
 use crate::model::{Block, Expression, ModelError};
 use crate::numerics::Deadline;
-use crate::oracle::{Log, Pinned, Refusal, Settings, check_form};
+use crate::oracle::{FixedSolve, Log, Refusal, Settings, check_form};
 
 /// A call that runs out of time keeps what it learned, so repeating it goes on from there.
 pub struct Subproblem {
@@ -352,9 +352,9 @@ impl Subproblem {
             let effort = if region.is_convex() { Effort::Thorough } else { Effort::OneSolve };
             region.relaxation_leads().then_some(())?;
             let (bound, found) = match region.solve_near(x, tolerance, effort, deadline).0 {
-                Pinned::Infeasible(_) => (f64::INFINITY, None),
-                Pinned::Unknown => (f64::NEG_INFINITY, None),
-                Pinned::Solved { bound, point, .. } => {
+                FixedSolve::Infeasible(_) => (f64::INFINITY, None),
+                FixedSolve::Unknown => (f64::NEG_INFINITY, None),
+                FixedSolve::Solved { bound, point, .. } => {
                     (bound, point.and_then(|point| region.learn_solution(point)))
                 }
             };

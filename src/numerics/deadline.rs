@@ -5,7 +5,7 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::{Duration, Instant};
 
-use super::{Crew, Loan};
+use super::{Crew, Lease};
 
 /// Another thread's say over a piece of work.
 pub trait Interrupt: Debug + Send + Sync {
@@ -48,7 +48,7 @@ impl Deadline {
         Self { crew: Some(crew), ..self }
     }
 
-    pub fn borrow_workers(&self, most: usize) -> Option<Loan<'_>> {
+    pub fn borrow_workers(&self, most: usize) -> Option<Lease<'_>> {
         self.crew.as_ref()?.lend(most)
     }
 

@@ -27,12 +27,6 @@ impl Matrix {
         self.stride = other.stride;
     }
 
-    /// Moves the rows after this one, and before `end`, up by one.
-    #[inline(always)]
-    pub fn close_up(&mut self, row: usize, end: usize) {
-        self.entries.copy_within((row + 1) * self.stride..end * self.stride, row * self.stride);
-    }
-
     /// Appends a row of zeros.
     pub fn push_row(&mut self) -> &mut [f64] {
         let start = self.entries.len();

@@ -1,9 +1,9 @@
 //! Arithmetic and linear algebra that know nothing of models.
 
+pub mod aggregation;
 #[cfg(feature = "blas-shim")]
 mod blas;
 pub mod cholesky;
-pub mod circuits;
 pub mod conic;
 mod crew;
 mod deadline;
@@ -16,7 +16,7 @@ pub mod simd;
 pub mod spectrum;
 pub mod squares;
 
-pub use crew::{Crew, Loan};
+pub use crew::{Crew, Lease};
 pub use deadline::{Deadline, Interrupt};
 pub use interval::Interval;
 pub use matrix::Matrix;

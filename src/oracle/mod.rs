@@ -1,54 +1,48 @@
-//! The set-copositivity test: is q − c ≥ 0 on F? It answers with a proven bound on min (q − c), and
-//! with the feasible points and the rays that it meets.
+//! The global solver, which is the separation oracle of the cuts: is q − c ≥ 0 on F? It answers with a proven dual
+//! bound on min (q − c), and with the feasible points and the rays that it meets.
 //!
-//! F never changes, so its presolved form, tightened box, relaxations and branching record serve every test.
+//! F never changes, so its presolved form, tightened box, relaxations and pseudocosts serve every solve.
+//! Each module uses only those listed before it.
 
-mod components;
-mod convex;
-mod enclosure;
-mod heuristics;
-mod integrality;
-mod monitor;
-mod pinned;
-mod presolve;
-mod probing;
 mod problem;
-mod ray;
-mod relaxation;
-mod relaxators;
-mod search;
-mod size;
-mod slack;
-mod solve;
-mod stationarity;
-mod strengthen;
-mod values;
 
+mod monitor;
+
+mod relaxation;
+
+mod root;
+
+mod presolve;
+
+mod heuristics;
+
+mod search;
+
+mod relaxators;
+
+mod solve;
+
+use std::sync::Arc;
 use std::time::Instant;
 
 pub use monitor::{Counters, Log, Part, Settings};
-pub use pinned::{Pinned, Wall};
+pub use presolve::size::check_form;
 pub use problem::Objective;
 pub use search::Goal;
-pub use size::check_form;
+pub use solve::fixed::{FarkasCut, FixedSolve};
 
 use self::monitor::Monitor;
-use self::presolve::Presolved;
-use self::ray::{Ray, Trend};
-use self::relaxation::Cuts;
+use self::presolve::{Presolved, size};
+use self::problem::ray::{Ray, Trend};
+use self::problem::{Infeasible, enclosure};
 use self::relaxators::lp::Tools;
 use self::search::Outcome;
-use self::solve::local::{self, LocalSearch};
-use self::solve::{Cache, Portfolio, Prepared, Resources};
+use self::solve::{Cache, LocalSearch, Portfolio, Resources, fixed};
 use crate::model::{Expression, Model, ModelError};
 use crate::numerics::{Deadline, Interval};
 
 /// In the search for a ray that makes φ = −∞, an unbounded first stage keeps within this of its bound.
 const FIXED_WITHIN: f64 = 512.0;
-
-/// Proven to have no feasible point.
-#[derive(Clone, Copy, Debug)]
-pub struct Infeasible;
 
 pub enum Refusal {
     Infeasible,
@@ -87,10 +81,10 @@ pub struct Oracle {
     /// What presolve did, for the log.
     presolve_summary: String,
     /// q.
-    cost: Objective,
+    cost: Arc<Objective>,
     portfolio: Portfolio,
     local_search: LocalSearch,
-    prepared: Cache,
+    cache: Cache,
     tools: Tools,
     anchor: Option<Vec<f64>>,
     settings: Settings,
@@ -110,13 +104,19 @@ impl Oracle {
             portfolio: Portfolio::new(&presolved.problem),
             local_search: LocalSearch::new(&presolved.problem, &cost, &columns),
             presolved,
-            cost,
-            prepared: Cache::default(),
+            cost: Arc::new(cost),
+            cache: Cache::default(),
             tools: Tools::default(),
             anchor: None,
             settings: Settings::default(),
             monitor: Monitor::default(),
         })
+    }
+
+    /// Multiplies q by a power of two, before any solve.
+    pub fn scale_cost(&mut self, factor: f64) {
+        self.presolved.scale_cost(factor);
+        self.cost = Arc::new(self.presolved.objective(true, &Expression::default()));
     }
 
     /// The settings hold until the next ones. Other switches drop the relaxations and the paused searches.
@@ -144,21 +144,9 @@ impl Oracle {
     /// The global solve.
     pub fn minimise(&mut self, objective: &Objective, goal: Goal, deadline: &Deadline) -> Minimum {
         self.monitor.begin_solve(&self.presolved.problem, objective);
-        let (mut total, mut goes_on) = (Outcome::bounded_by(f64::NEG_INFINITY), true);
-        if self.portfolio.starts_with_box_qp(objective, &self.presolved.problem, &self.monitor)
-            && !self.is_convex_for(objective)
-        {
-            let (portfolio, _, mut on) = self.lend(deadline);
-            (total, goes_on) = portfolio.minimise_box_qp(objective, goal, &mut on);
-        }
-        if goes_on {
-            if let Some(minimum) = self.minimise_convex(objective, goal.after(&total), deadline) {
-                return minimum;
-            }
-            let (portfolio, _, mut on) = self.lend(deadline);
-            total.include(portfolio.minimise(objective, goal.after(&total), &mut on));
-        }
-        let Outcome { dual_bound: bound, points, ray, culprit, complete, nodes, .. } = total;
+        let (portfolio, _, mut on) = self.lend(deadline);
+        let Outcome { dual_bound: bound, points, ray, culprit, complete, nodes, .. } =
+            portfolio.minimise(objective, goal, &mut on);
         Minimum {
             bound,
             points: points.iter().map(|z| self.presolved.to_model(z)).collect(),
@@ -167,6 +155,27 @@ impl Oracle {
             complete,
             nodes,
         }
+    }
+
+    /// One solve of the relaxation with a range for each first-stage variable, to a tolerance relative to max(1, |q|).
+    /// A `thorough` one also adds root cuts to a large block with integers, and makes a feasible point of its solution
+    /// by local search.
+    pub fn solve_fixed(
+        &mut self,
+        x: &[Interval],
+        tolerance: f64,
+        thorough: bool,
+        deadline: &Deadline,
+    ) -> FixedSolve {
+        let cost = self.cost.clone();
+        let (portfolio, _, mut on) = self.lend(deadline);
+        fixed::solve(&cost, x, tolerance, thorough, &mut portfolio.lp, &mut on)
+    }
+
+    /// Whether one solve is exact, but for tangents.
+    pub fn is_convex(&mut self) -> bool {
+        let cost = self.cost.clone();
+        self.lend(&Deadline::default()).2.is_convex_for(&cost)
     }
 
     /// Whether searches for q need no LP relaxation, which then costs more to make than they do.
@@ -250,16 +259,16 @@ impl Oracle {
             + self.cost.expression.memory()
             + self.local_search.memory()
             + self.portfolio.memory()
-            + self.prepared.memory()
+            + self.cache.memory()
     }
 
     pub fn forget_searches(&mut self) {
         self.portfolio.forget_searches();
-        self.prepared.forget_searches();
+        self.cache.forget_searches();
     }
 
     pub fn forget_relaxations(&mut self) {
-        self.prepared = Cache::default();
+        self.cache = Cache::default();
     }
 
     /// Frees the buffers that only a call in progress needs.
@@ -268,12 +277,8 @@ impl Oracle {
     }
 
     fn lend<'a>(&'a mut self, deadline: &'a Deadline) -> (&'a mut Portfolio, &'a LocalSearch, Resources<'a>) {
-        let Self { presolved, portfolio, local_search, prepared: cache, tools, anchor, monitor, .. } = self;
-        (
-            portfolio,
-            local_search,
-            Resources { problem: &mut presolved.problem, cache, tools, anchor, monitor, deadline },
-        )
+        let Self { presolved, portfolio, local_search, cache, tools, anchor, monitor, .. } = self;
+        (portfolio, local_search, Resources { presolved, cache, tools, anchor, monitor, deadline })
     }
 
     fn columns_of(&self, variables: &[usize]) -> Vec<usize> {
@@ -289,37 +294,6 @@ impl Oracle {
             cost: Trend::of(&self.cost.expression, base, direction),
             variable: farthest.and_then(|column| self.presolved.variable_of(column)).unwrap_or(0),
         }
-    }
-
-    /// The caller puts it back.
-    fn take_prepared(&mut self, objective: &Objective) -> Prepared {
-        self.prepared.get(objective, &self.presolved.problem, &self.monitor);
-        self.prepared.0.pop().expect("it was found or built")
-    }
-
-    fn is_large_with_integers(&self) -> bool {
-        solve::is_large_with_integers(&self.presolved.problem)
-    }
-
-    fn strengthen(
-        &mut self,
-        objective: &Objective,
-        cuts: Cuts,
-        deadline: &Deadline,
-    ) -> Result<(), Infeasible> {
-        let (portfolio, _, mut on) = self.lend(deadline);
-        portfolio.lp.process_root(objective, cuts, &mut on)
-    }
-
-    fn move_continuous(
-        &mut self,
-        objective: &Objective,
-        z: Vec<f64>,
-        fixed: &[usize],
-        precision: f64,
-        deadline: &Deadline,
-    ) -> Option<Vec<f64>> {
-        local::move_continuous(objective, z, fixed, precision, &mut self.lend(deadline).2)
     }
 }
 

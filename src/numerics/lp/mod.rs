@@ -1,7 +1,7 @@
 //! Linear programs: min cᵀx over a box and rows, some of which are offered only as they become violated.
 //!
 //! Two dual simplex engines stand behind [`Lp`], a dense one for small programs and a sparse one for the
-//! rest. They only propose: every bound, refutation and tightened box comes from `proof`.
+//! rest. They only propose: every bound, Farkas proof and tightened box comes from `proof`.
 
 mod curvature;
 mod dense;
@@ -71,7 +71,7 @@ struct State {
     precision: f64,
     dual_tolerance: f64,
     feasibility: f64,
-    /// No side that is farther than this is rested on: a stand-in takes its place. Proofs use the true side.
+    /// No side that is farther than this is rested on: an artificial bound takes its place. Proofs use the true side.
     horizon: f64,
     /// A distance from a row or bound that is put down to rounding, until the box changes.
     blur: f64,
@@ -123,11 +123,6 @@ impl Workspace {
     /// The work of all pivots, in entries of a sparse one. It measures their time, and is the same in every run.
     pub fn spent(&self) -> usize {
         self.sparse.spent + self.dense.spent
-    }
-
-    /// Those of the latest proof, unless it had to mend the multipliers that it was given.
-    pub fn reduced_costs(&self) -> Option<impl Fn(usize) -> Interval> {
-        (!self.prover.has_mended).then_some(|j| self.prover.residual(j))
     }
 }
 
@@ -279,7 +274,7 @@ impl Lp {
         self.state().horizon
     }
 
-    /// How far out a stand-in takes the place of a side. A program with an infinite side needs one.
+    /// How far out an artificial bound takes the place of a side. A program with an infinite side needs one.
     pub fn set_horizon(&mut self, horizon: f64, forms: &Forms, work: &mut Workspace) {
         either!(&mut self.0, engine => {
             engine.state.horizon = horizon;
@@ -287,7 +282,7 @@ impl Lp {
         });
     }
 
-    /// Whether the solution rests on a stand-in, and so is none of the true program.
+    /// Whether the solution rests on an artificial bound, and so is none of the true program.
     pub fn is_at_horizon(&self) -> bool {
         either!(&self.0, engine => engine.is_at_horizon())
     }
@@ -371,16 +366,6 @@ impl Lp {
         }
     }
 
-    /// The active rows, with the multipliers that make a basic column a function of the others.
-    pub fn rows_that_define(
-        &mut self,
-        column: usize,
-        forms: &Forms,
-        work: &mut Workspace,
-    ) -> Vec<(Row, f64)> {
-        either!(&mut self.0, engine => engine.rows_that_define(column, forms, work))
-    }
-
     /// A proven lower bound on the objective over the active rows and the box.
     ///
     /// An unbounded direction whose slope is zero but for the rounding of the data is taken as flat,
@@ -393,7 +378,7 @@ impl Lp {
     }
 
     /// ν and slopes such that the objective is at least ν + Σ slopeⱼ·xⱼ, whatever the box says of these columns.
-    /// The multipliers may come from anywhere. They are mended unless that is `enough` within the box.
+    /// The multipliers may come from anywhere. They are repaired unless that is `enough` within the box.
     pub fn proven_minorant(
         &self,
         multipliers: &[(Row, f64)],
@@ -403,7 +388,7 @@ impl Lp {
         work: &mut Workspace,
     ) -> (f64, Vec<Interval>) {
         let (claim, rows) = (self.state().claim(1.0, forms), multipliers.iter().map(|(row, y)| (row, *y)));
-        let mended = work.prover.bound_as_given(claim, rows.clone()) < enough;
+        let repaired = work.prover.bound_as_given(claim, rows.clone()) < enough;
         let mut bounds = self.bounds().to_vec();
         columns.iter().for_each(|&j| bounds[j] = Interval::ZERO);
         let claim = Claim { bounds: &bounds, ..claim };
@@ -412,7 +397,7 @@ impl Lp {
             let held = slopes.iter().zip(columns).map(|(&slopes, &j)| slopes * self.bounds()[j]);
             (held.sum::<Interval>() + *constant).lower
         };
-        let wanted = if mended { f64::INFINITY } else { f64::NEG_INFINITY };
+        let wanted = if repaired { f64::INFINITY } else { f64::NEG_INFINITY };
         let linear = (work.prover.bound(claim, rows.clone(), wanted), slopes(&work.prover));
         let Some(curvature) = self.state().curvature.as_ref().filter(|_| within_box(&linear) < enough) else {
             return linear;
@@ -426,8 +411,9 @@ impl Lp {
     }
 
     /// Whether multipliers from anywhere prove that their rows have no point in the box.
-    pub fn is_refuted_by(&self, multipliers: &[(Row, f64)], forms: &Forms, work: &mut Workspace) -> bool {
-        work.prover.refutes(self.state().claim(0.0, forms), multipliers.iter().map(|(row, y)| (row, *y)))
+    pub fn is_farkas_proof(&self, multipliers: &[(Row, f64)], forms: &Forms, work: &mut Workspace) -> bool {
+        work.prover
+            .proves_infeasible(self.state().claim(0.0, forms), multipliers.iter().map(|(row, y)| (row, *y)))
     }
 
     /// Shrinks `bounds`, a copy of the box, to where cᵀx ≤ cutoff is possible. Returns the proven bound.
@@ -439,7 +425,7 @@ impl Lp {
         forms: &Forms,
         work: &mut Workspace,
     ) -> f64 {
-        // Far below the cutoff, a bound need not be mended for the sake of its last digits.
+        // Far below the cutoff, a bound need not be repaired for the sake of its last digits.
         let room = if cutoff.is_finite() { cutoff - self.value() } else { 0.0 };
         let enough =
             self.value().min(cutoff + self.state().precision) - 0.005 * room.max(self.state().precision);

@@ -44,12 +44,6 @@ impl Row {
         self.form
     }
 
-    /// Its three terms, of which those not in use are 0, and its form with the factor.
-    #[inline(always)]
-    pub fn terms(&self) -> ([(usize, f64); 3], (Form, f64)) {
-        (std::array::from_fn(|k| (self.columns[k] as usize, self.coefficients[k])), (self.form, self.factor))
-    }
-
     /// The column of the first term that is not part of the form.
     #[inline(always)]
     pub fn leading_column(&self) -> Option<usize> {

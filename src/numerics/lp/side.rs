@@ -1,4 +1,4 @@
-//! Where a constraint rests while it is active: on one of its sides, or on a stand-in for a far one.
+//! Where a constraint rests while it is active: on one of its sides, or on an artificial bound for a far one.
 
 use super::{FEASIBILITY, State};
 use crate::numerics::Interval;
@@ -40,7 +40,7 @@ impl State {
         if self.within_horizon(sides) == sides { sides.width() } else { f64::INFINITY }
     }
 
-    /// Whether a constraint that may move this way rests on a side beyond the horizon, or on its stand-in.
+    /// Whether a constraint that may move this way rests on a side beyond the horizon, or on its artificial bound.
     #[inline(always)]
     pub(super) fn rests_far(&self, sides: Interval, way: f64) -> bool {
         let near = self.within_horizon(sides);

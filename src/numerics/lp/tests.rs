@@ -8,7 +8,7 @@ fn at_least(forms: &mut Forms, entries: &[(usize, f64)], side: f64) -> Row {
     Row::of(forms.add(entries.iter().copied()), Interval::new(side, f64::INFINITY))
 }
 
-/// min y + z + 2w − x with z + w ≥ 3. The other row misses by 1e-9, which only a pivot of 1e-8 could mend.
+/// min y + z + 2w − x with z + w ≥ 3. The other row misses by 1e-9, which only a pivot of 1e-8 could repair.
 #[test]
 fn a_slight_violation_that_cannot_be_removed_does_not_end_the_solve() {
     let (mut forms, mut work) = (Forms::default(), Workspace::default());

@@ -1,14 +1,13 @@
-//! Local search by linear programs: for integers, and for a problem too large for dense Newton steps.
+//! Heuristics by LPs: fractional diving, and a trust-region search for a problem too large for dense Newton steps.
 //!
 //! It solves the relaxation in ever smaller boxes, each within the last, so that every solve is warm.
 //! Integers are rounded a few at a time. Then the factors of products close in on the solution, which
-//! makes the relaxation's error fall with the square of the box. With one factor of each held it is exact.
+//! makes the relaxation's error fall with the square of the box. With one factor of each fixed it is exact.
 
 use super::active_set::MOST_VARIABLES;
 use crate::model::Expression;
 use crate::numerics::lp::{Lp, Outcome};
 use crate::numerics::{Deadline, Interval};
-use crate::oracle::monitor::Monitor;
 use crate::oracle::problem::{INTEGER_TOLERANCE, Problem};
 use crate::oracle::relaxation::{Effort, Propagator, Relaxation, Shape, Solver};
 
@@ -89,18 +88,18 @@ impl<'a> Dive<'a> {
         None
     }
 
-    /// A feasible point near `z`, which is snapped, with its integers and its values in `held`.
-    pub fn descend(mut self, lp: &Lp, z: Vec<f64>, held: &[usize]) -> Option<Vec<f64>> {
+    /// A feasible point near `z`, which is snapped, with its integers and its values in `fixed`.
+    pub fn descend(mut self, lp: &Lp, z: Vec<f64>, fixed: &[usize]) -> Option<Vec<f64>> {
         let integers = (0..z.len()).filter(|&j| self.problem.integer[j]);
         let (mut base, mut bounds) = (lp.clone(), lp.bounds().to_vec());
-        integers.chain(held.iter().copied()).for_each(|j| bounds[j] = Interval::point(z[j]));
+        integers.chain(fixed.iter().copied()).for_each(|j| bounds[j] = Interval::point(z[j]));
         base.refresh(&self.relaxation.forms, &mut self.solver.work);
         base.set_box(&bounds);
         self.offer(&z);
         self.close_in(&base, &z);
         if self.best.is_none()
             && self.products(&base).next().is_some()
-            && [true, false].into_iter().any(|busiest| self.hold(&base, &z, busiest))
+            && [true, false].into_iter().any(|busiest| self.fix_factors(&base, &z, busiest))
             && let Some((_, found)) = self.best.clone()
         {
             self.close_in(&base, &found);
@@ -129,29 +128,29 @@ impl<'a> Dive<'a> {
             z.copy_from_slice(&next.x()[..start.len()]);
             self.offer(&z);
             if self.best.as_ref().is_some_and(|best| best.0 <= next.value() + self.precision)
-                || (self.priced_error(&next) <= self.precision && self.hold(&next, &z, true))
+                || (self.priced_error(&next) <= self.precision && self.fix_factors(&next, &z, true))
             {
                 return;
             }
             latest = Some(next);
         }
         if factors.is_empty() || latest.is_some() {
-            self.hold(base, &z, true);
+            self.fix_factors(base, &z, true);
         }
     }
 
-    /// Solves with one factor of each product held: the one that is in more products, or in fewer.
+    /// Solves with one factor of each product fixed: the one that is in more products, or in fewer.
     /// Returns whether that gave a point.
-    fn hold(&mut self, lp: &Lp, z: &[f64], busiest: bool) -> bool {
-        let (mut degrees, mut held) = (vec![0; z.len()], vec![false; z.len()]);
+    fn fix_factors(&mut self, lp: &Lp, z: &[f64], busiest: bool) -> bool {
+        let (mut degrees, mut fixed) = (vec![0; z.len()], vec![false; z.len()]);
         self.products(lp).for_each(|(i, j)| (degrees[i], degrees[j]) = (degrees[i] + 1, degrees[j] + 1));
         for (i, j) in self.products(lp) {
-            if !held[i] && !held[j] {
-                held[if (degrees[i] >= degrees[j]) == busiest { i } else { j }] = true;
+            if !fixed[i] && !fixed[j] {
+                fixed[if (degrees[i] >= degrees[j]) == busiest { i } else { j }] = true;
             }
         }
         let point = |j: usize| (j, Interval::point(lp.bounds()[j].clamp(z[j])));
-        let ranges: Vec<_> = (0..z.len()).filter(|&j| held[j]).map(point).collect();
+        let ranges: Vec<_> = (0..z.len()).filter(|&j| fixed[j]).map(point).collect();
         let Some(mut lp) = self.within(lp, &ranges, f64::INFINITY) else { return false };
         // A convex row may want tangents that gain nothing.
         let thorough = Effort::up_to(f64::INFINITY, |_| -1.0);
@@ -166,7 +165,7 @@ impl<'a> Dive<'a> {
         let (relaxation, precision) = (self.relaxation, self.precision);
         self.propagator.start(relaxation, lp.bounds());
         ranges.iter().try_for_each(|&(j, range)| self.propagator.restrict(relaxation, j, range)).ok()?;
-        self.propagator.run(relaxation, &Monitor::default()).ok()?;
+        self.propagator.run(relaxation).ok()?;
         let mut lp = lp.clone();
         lp.refresh(&relaxation.forms, &mut self.solver.work);
         lp.set_box(&self.propagator.bounds);

@@ -2,8 +2,8 @@
 //! or a variable that is in no row jumps to its best value.
 
 use crate::model::Expression;
-use crate::oracle::enclosure::FAR;
 use crate::oracle::monitor::{Monitor, Part};
+use crate::oracle::problem::enclosure::FAR;
 use crate::oracle::problem::{POINT_TOLERANCE, Problem};
 
 /// The variables that can move alone, each with the rows that might stop it.
@@ -35,11 +35,11 @@ impl OneOpt {
         problem: &Problem,
         objective: &Expression,
         z: &mut [f64],
-        held: &[usize],
+        fixed: &[usize],
         precision: f64,
         monitor: &Monitor,
     ) -> bool {
-        let moves = || self.make_moves(problem, objective, z, held, precision).then_some(());
+        let moves = || self.make_moves(problem, objective, z, fixed, precision).then_some(());
         !self.is_empty() && monitor.attempt(Part::OneOpt, moves).is_some()
     }
 
@@ -48,7 +48,7 @@ impl OneOpt {
         problem: &Problem,
         objective: &Expression,
         z: &mut [f64],
-        held: &[usize],
+        fixed: &[usize],
         precision: f64,
     ) -> bool {
         let (mut slopes, mut bends) = (vec![0.0; z.len()], vec![0.0; z.len()]);
@@ -62,7 +62,7 @@ impl OneOpt {
                 bends[i] = if i == j { c } else { bends[i] };
             }
             moves.clear();
-            for (j, rows) in self.movers.iter().filter(|(j, _)| !held.contains(j)) {
+            for (j, rows) in self.movers.iter().filter(|(j, _)| !fixed.contains(j)) {
                 let (range, value, slope, bend) = (problem.bounds[*j], z[*j], slopes[*j], bends[*j]);
                 let lowest = if bend > 0.0 { value - slope / (2.0 * bend) } else { value };
                 let lowest = if problem.integer[*j] { lowest.round() } else { lowest };

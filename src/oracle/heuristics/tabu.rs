@@ -1,4 +1,4 @@
-//! Local search for a problem in integers alone, which may leave the feasible set and come back elsewhere.
+//! Tabu search for a problem in integers alone, which may leave the feasible set and come back elsewhere.
 //!
 //! The objective counts as one more row, which asks for a better point. Each step moves one variable of a violated
 //! row, and rows that stay violated gain weight, as in Lin, Zou and Cai's Local-MIP. A row counts by the share
@@ -12,10 +12,10 @@ use rand_chacha::ChaCha8Rng;
 use crate::model::Expression;
 use crate::numerics::simd::larger;
 use crate::numerics::{Deadline, Interval};
-use crate::oracle::enclosure::FAR;
+use crate::oracle::problem::enclosure::FAR;
 use crate::oracle::problem::{Constraint, POINT_TOLERANCE, Problem};
 
-/// A walk takes some steps for each variable, so beyond this many a dive finds points sooner.
+/// A search takes some steps for each variable, so beyond this many a dive finds points sooner.
 const MOST_VARIABLES: usize = 300;
 const MOST_STEPS_PER_VARIABLE: usize = 30;
 /// The entries of a row that one step looks at.
@@ -71,19 +71,19 @@ impl Tabu {
         has_products && problem.len() <= MOST_VARIABLES && !problem.integer.contains(&false)
     }
 
-    /// The best feasible point on a walk from `z`, which is snapped. It ends after `patience` steps for each
+    /// The best feasible point on a search from `z`, which is snapped. It ends after `patience` steps for each
     /// variable without one that is better by `precision`.
     pub fn run(
         &mut self,
         problem: &Problem,
         objective: &Expression,
         mut z: Vec<f64>,
-        held: &[usize],
+        fixed: &[usize],
         (precision, patience): (f64, usize),
         deadline: &Deadline,
     ) -> Option<Vec<f64>> {
         self.start(problem, objective, &z);
-        held.iter().for_each(|&j| self.tabu[j] = [usize::MAX; 2]);
+        fixed.iter().for_each(|&j| self.tabu[j] = [usize::MAX; 2]);
         let (goal, patience) = (problem.rows.len(), patience * z.len());
         let (mut best, mut last) = (None, patience);
         for step in 0..MOST_STEPS_PER_VARIABLE * z.len() {
@@ -195,9 +195,9 @@ impl Tabu {
     fn shift(&mut self, j: usize, change: f64) {
         for &k in &self.own[j] {
             let Entry { row: r, slope, bend, .. } = self.entries[k];
-            let held = self.rows[r].excess(0.0) == 0.0;
+            let fixed = self.rows[r].excess(0.0) == 0.0;
             self.rows[r].value += change * (slope + change * bend);
-            if held && self.rows[r].excess(0.0) > 0.0 {
+            if fixed && self.rows[r].excess(0.0) > 0.0 {
                 self.violated.push(r);
             }
         }
@@ -252,7 +252,7 @@ mod tests {
             values.extend(found.map(|z| objective.value(&z)));
         }
         assert!(values.len() >= 15 && values.contains(&least), "{values:?} for {least}");
-        let held = walk.run(
+        let fixed = walk.run(
             &problem,
             &objective,
             vec![12.0, 0.0, 0.0, 0.0, 0.0, 0.0],
@@ -260,6 +260,6 @@ mod tests {
             (1e-6, 30),
             &Deadline::default(),
         );
-        assert_eq!(held.map(|z| z[0]), Some(12.0));
+        assert_eq!(fixed.map(|z| z[0]), Some(12.0));
     }
 }

@@ -4,7 +4,7 @@ use super::Inference;
 use crate::model::Expression;
 use crate::numerics::Interval;
 use crate::oracle::problem::Problem;
-use crate::oracle::stationarity::make_stationary;
+use crate::oracle::problem::stationarity::make_stationary;
 
 /// The point is in a box that it misses by this much, where variables are about 1: scaling has rounded it.
 const INSIDE: f64 = 1e-14;

@@ -13,8 +13,7 @@ pub use log::{Counters, Log, Slice};
 pub use part::Part;
 
 use self::debug::DebugSolution;
-use super::Infeasible;
-use super::problem::{Objective, Problem};
+use super::problem::{Infeasible, Objective, Problem};
 use crate::numerics::Interval;
 use crate::numerics::lp::{Forms, Row};
 
@@ -90,7 +89,7 @@ impl Monitor {
     #[inline(always)]
     pub fn call(&self, part: Part) -> Option<Timer<'_>> {
         self.is_on(part).then(|| {
-            self.write(|log| log.counters_mut(part).calls += 1);
+            self.count(part);
             self.time(part)
         })
     }
@@ -142,6 +141,11 @@ impl Monitor {
         if let Some(listener) = &self.listener {
             listener.borrow_mut().hear(part, inference);
         }
+    }
+
+    #[inline(always)]
+    pub fn count(&self, part: Part) {
+        self.write(|log| log.counters_mut(part).calls += 1);
     }
 
     #[inline(always)]

@@ -39,11 +39,8 @@ parts! {
 
     // Separators.
     OddCycle "odd_cycle",
-    ImpliedBound "implied_bound",
     FlowPath "flow_path",
-    Cover "cover",
     Mir "mir",
-    Gomory "gomory",
     /// McCormick's and the triangle inequalities, in `sdp_admm`.
     SdpTriangle "sdp_triangle",
     /// RLT cuts in `sdp_admm`.
@@ -52,14 +49,14 @@ parts! {
     // Propagators.
     /// Feasibility-based bound tightening at the nodes.
     Fbbt "fbbt",
-    /// FBBT on minimal-support sums of dense equations.
+    /// Minimal-support sums of dense equations, for FBBT in `sdp_dual`.
     Aggregation "aggregation",
     /// A variable in no row takes its best value, given the others.
     Stationarity "stationarity",
     ReducedCost "reduced_cost",
     /// Bounds on basic variables from their tableau rows and the cutoff.
     Tableau "tableau",
-    /// Bounds from the curvature of the Lagrangian and the cutoff.
+    /// Bounds from the curvature of the Lagrangian and the cutoff, in `sdp_dual`.
     Curvature "curvature",
     /// Dual bounds are rounded up to a value that the objective can take.
     Integrality "integrality",

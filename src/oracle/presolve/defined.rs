@@ -4,8 +4,8 @@
 
 use crate::model::Expression;
 use crate::numerics::Interval;
-use crate::oracle::enclosure::{Enclosure, FAR};
 use crate::oracle::problem::Problem;
+use crate::oracle::problem::enclosure::{Enclosure, FAR};
 
 const MANY_VARIABLES: usize = 200;
 /// Each variable that is tried takes a pass over its row, so a row longer than that gets this many tries.

@@ -5,9 +5,8 @@
 
 use crate::model::Expression;
 use crate::numerics::{Deadline, Interval};
-use crate::oracle::Infeasible;
-use crate::oracle::enclosure::range;
-use crate::oracle::problem::{Problem, as_meant};
+use crate::oracle::problem::enclosure::range;
+use crate::oracle::problem::{Infeasible, Problem, as_meant};
 
 const MOST_PASSES: usize = 8;
 /// Each variable of a row takes a pass over it, so a longer one is left alone.

@@ -5,7 +5,7 @@
 use crate::model::Expression;
 use crate::numerics::Interval;
 use crate::numerics::squares::Symmetric;
-use crate::oracle::components::{Component, components};
+use crate::oracle::problem::components::{Component, components};
 use crate::oracle::problem::{Constraint, Problem};
 
 /// Rows that the problem implies, with squares in place of strictly convex forms in unbounded variables.

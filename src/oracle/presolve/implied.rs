@@ -1,12 +1,12 @@
-//! Bounds that single rows imply, by interval arithmetic. Any bound may start out infinite.
+//! FBBT in presolve: bounds that single rows imply, by interval arithmetic. Any bound may start out infinite.
 //!
 //! A coefficient stands for every number that its author may have meant, so no bound owes itself to rounding.
 
 use std::collections::{BTreeMap, BTreeSet};
 
+use crate::numerics::interval::ranges_left_by_others;
 use crate::numerics::{Deadline, Interval};
-use crate::oracle::Infeasible;
-use crate::oracle::problem::{Constraint, DATA_TOLERANCE, Problem, as_meant, integers_within};
+use crate::oracle::problem::{Constraint, DATA_TOLERANCE, Infeasible, Problem, as_meant, integers_within};
 
 /// Passes over all the rows. Later ones would gain ever less.
 const PASSES: usize = 8;
@@ -25,8 +25,7 @@ pub fn tighten(problem: &mut Problem, extra: &[Constraint], deadline: &Deadline)
     }
     let changed = vec![0; problem.len()];
     let (bounds, integer) = (&mut problem.bounds, &problem.integer);
-    let mut state =
-        Tightening { bounds, integer, pass: 0, changed, newly_finite: Vec::new(), sums: Vec::new() };
+    let mut state = Tightening { bounds, integer, pass: 0, changed, newly_finite: Vec::new() };
     let rows: Vec<_> = problem.rows.iter().chain(extra).map(|row| (row, parts(row))).collect();
     for pass in 0..PASSES {
         state.pass = pass;
@@ -83,8 +82,6 @@ struct Tightening<'a> {
     changed: Vec<usize>,
     /// Variables that have gained a bound, of which their rows are yet to hear.
     newly_finite: Vec<usize>,
-    /// For each part of a row: its range, and that of all the parts after it.
-    sums: Vec<(Interval, Interval)>,
 }
 
 impl Tightening<'_> {
@@ -117,13 +114,9 @@ impl Tightening<'_> {
     }
 
     fn use_row(&mut self, row: &Constraint, parts: &[Part]) -> Result<(), Infeasible> {
-        let mut total = Interval::ZERO;
-        self.sums.resize(parts.len(), Default::default());
-        for (k, part) in parts.iter().enumerate().rev() {
-            self.sums[k] = (self.range_of(part), total);
-            total += self.sums[k].0;
-        }
-        let size = |end: fn(&Interval) -> f64| self.sums.iter().map(|(r, _)| end(r).abs()).sum::<f64>();
+        let ranges: Vec<Interval> = parts.iter().map(|part| self.range_of(part)).collect();
+        let total: Interval = ranges.iter().copied().sum();
+        let size = |end: fn(&Interval) -> f64| ranges.iter().map(|range| end(range).abs()).sum::<f64>();
         if total.lower - row.sides.upper > DATA_TOLERANCE * size(|r| r.lower)
             || row.sides.lower - total.upper > DATA_TOLERANCE * size(|r| r.upper)
         {
@@ -134,11 +127,7 @@ impl Tightening<'_> {
         }
         let sides = Interval::new(row.sides.lower.min(total.upper), row.sides.upper.max(total.lower));
 
-        let mut before = Interval::ZERO;
-        for (k, part) in parts.iter().enumerate() {
-            let (own, after) = self.sums[k];
-            let allowed = sides - (before + after);
-            before += own;
+        for ((part, &own), allowed) in parts.iter().zip(&ranges).zip(ranges_left_by_others(&ranges, sides)) {
             if allowed.intersect(own) == own {
                 continue;
             }

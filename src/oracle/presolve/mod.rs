@@ -6,20 +6,21 @@ mod dominated;
 mod ellipsoid;
 mod implied;
 mod scaling;
+pub mod size;
 mod typical;
 
 use self::defined::Definition;
 use self::scaling::Scaling;
 use self::typical::Typical;
-use super::enclosure::Enclosure;
-use super::problem::{Objective, Problem};
+use super::problem::enclosure::Enclosure;
+use super::problem::{Infeasible, Objective, Problem};
 use super::relaxation::Relaxation;
-use super::{Infeasible, strengthen};
+use super::root::obbt;
 use crate::model::{Expression, Model};
 use crate::numerics::lp::Strict;
 use crate::numerics::{Deadline, Interval};
 
-/// Up to this many variables, linear programs look for every missing bound of the first stage or of a factor.
+/// Up to this many variables, OBBT looks for every missing bound of the first stage or of a factor.
 const FEW_VARIABLES: usize = 500;
 /// Beyond this many, they leave out the factors of a convex block, which take many tangents and need no bounds.
 const FEW_CONVEX_VARIABLES: usize = 50;
@@ -37,7 +38,7 @@ pub struct Presolved {
     stated: Vec<Interval>,
     /// Bounds on the model's variables that hold all over F.
     pub implied: Vec<Interval>,
-    /// For each variable: whether it alone can fall for ever, and rise for ever, with no row in its way.
+    /// For each variable: whether it alone can fall without limit, and rise without limit, with no row in its way.
     unopposed: Vec<[bool; 2]>,
 }
 
@@ -208,7 +209,7 @@ fn wanting_bounds(
     }
 }
 
-/// By arguments dearer than those from single rows.
+/// By arguments more expensive than those from single rows.
 fn derive_bounds(problem: &mut Problem, wanted: &[usize], deadline: &Deadline) -> Result<(), Infeasible> {
     let missing = |problem: &Problem| -> Vec<usize> {
         wanted.iter().copied().filter(|&j| !problem.bounds[j].is_bounded()).collect()
@@ -228,7 +229,7 @@ fn derive_bounds(problem: &mut Problem, wanted: &[usize], deadline: &Deadline) -
         implied::tighten(problem, &separable, deadline)?;
         let columns = missing(problem);
         if !columns.is_empty() {
-            strengthen::close_open_sides(problem, &separable, &columns, &deadline.share(0.5))?;
+            obbt::close_open_sides(problem, &separable, &columns, &deadline.share(0.5))?;
             implied::tighten(problem, &separable, deadline)?;
         }
     }

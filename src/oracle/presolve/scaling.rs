@@ -10,9 +10,8 @@ use crate::model::Expression;
 use crate::model::written::{NOISE, noise_in};
 use crate::numerics::Interval;
 use crate::numerics::interval::power_of_two;
-use crate::oracle::Infeasible;
-use crate::oracle::enclosure::{Enclosure, range};
-use crate::oracle::problem::{Constraint, DATA_TOLERANCE, Problem};
+use crate::oracle::problem::enclosure::{Enclosure, range};
+use crate::oracle::problem::{Constraint, DATA_TOLERANCE, Infeasible, Problem};
 
 /// A range narrower than this share of its magnitude is a point, but for the noise in the data.
 const FIXED: f64 = 1e-11;

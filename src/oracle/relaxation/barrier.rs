@@ -8,12 +8,14 @@ use super::term::{Shape, Term};
 use crate::numerics::conic::{self, Affine, ConicProgram, Duals, Failure, VectorCone};
 use crate::numerics::lp::{Lp, Row, is_fixed};
 use crate::numerics::{Deadline, Interval};
-use crate::oracle::enclosure::FAR;
+use crate::oracle::problem::enclosure::FAR;
 
 /// A factor with more entries takes too much memory, and one with more multiplications ignores the clock.
-const LARGEST_FACTOR: (usize, usize) = (10_000_000, 500_000_000);
+const MOST_ENTRIES: usize = 10_000_000;
+const MOST_MULTIPLICATIONS: usize = 500_000_000;
 /// The time of a whole solve, in entries of a sparse pivot: for each entry of the factor, and each multiplication.
-const WORK: (f64, f64) = (100.0, 2.0);
+const WORK_PER_ENTRY: f64 = 100.0;
+const WORK_PER_MULTIPLICATION: f64 = 2.0;
 /// Two tangents to either side stand for one, so that the proof can move the point where they touch. They are
 /// at most this share of that point away from it.
 const SPREAD: f64 = 1e-4;
@@ -124,8 +126,10 @@ impl Barrier {
     /// [`Workspace::spent`]: crate::numerics::lp::Workspace::spent
     pub fn work(&self) -> Option<usize> {
         let (entries, multiplications) = self.program.factorisation();
-        let fits = entries <= LARGEST_FACTOR.0 && multiplications <= LARGEST_FACTOR.1;
-        fits.then_some((WORK.0 * entries as f64 + WORK.1 * multiplications as f64) as usize)
+        let fits = entries <= MOST_ENTRIES && multiplications <= MOST_MULTIPLICATIONS;
+        fits.then_some(
+            (WORK_PER_ENTRY * entries as f64 + WORK_PER_MULTIPLICATION * multiplications as f64) as usize,
+        )
     }
 
     /// `precision` is the method's own tolerance. The multipliers give away no more of the bound than

@@ -11,8 +11,8 @@ use crate::model::written::NOISE;
 use crate::numerics::Interval;
 use crate::numerics::interval::power_of_two;
 use crate::numerics::lp::Form;
-use crate::oracle::components::{Component, components};
-use crate::oracle::enclosure::Enclosure;
+use crate::oracle::problem::components::{Component, components};
+use crate::oracle::problem::enclosure::Enclosure;
 
 /// weight·(entries·z + offset)²
 struct Square {

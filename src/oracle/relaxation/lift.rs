@@ -18,8 +18,8 @@ use crate::numerics::Interval;
 use crate::numerics::interval::{power_of_two, sum_error};
 use crate::numerics::lp::Row;
 use crate::numerics::squares::{DENSE_ORDER, Squares, Symmetric, largest_shift};
-use crate::oracle::components::{Component, components};
-use crate::oracle::enclosure::{Enclosure, FAR, product_range};
+use crate::oracle::problem::components::{Component, components};
+use crate::oracle::problem::enclosure::{Enclosure, FAR, product_range};
 use crate::oracle::problem::{Constraint, Problem};
 
 /// More products than this in one connected form, and more than a few for each variable, are too many.

@@ -4,32 +4,28 @@
 //! term to its factors depend on the box, so they are made when they are violated and never stored.
 
 mod barrier;
-mod circuits;
 mod cones;
-mod cuts;
+mod fbbt;
 mod lift;
 mod perspective;
-mod propagate;
-mod row_products;
-mod slack;
+mod rlt;
+mod separators;
 mod solve;
 mod term;
 
 use std::collections::HashMap;
 
 pub use barrier::{Barrier, Proposal};
-pub use cuts::Cuts;
+pub use fbbt::{Propagator, roots, square, without_underflow};
 pub use lift::is_dense;
-pub use propagate::{Propagator, roots, square, without_underflow};
-pub use slack::Slacks;
+pub use separators::Cuts;
 pub use solve::{Effort, Solver};
 pub use term::Shape;
 
-use self::circuits::Circuits;
-use self::cuts::Pool;
+use self::separators::Pool;
 use self::term::Term;
-use super::enclosure::Enclosure;
 use super::monitor::{Inference, Monitor, Part};
+use super::problem::enclosure::Enclosure;
 use super::problem::{Objective, Problem};
 use crate::model::Expression;
 use crate::numerics::Interval;
@@ -45,7 +41,6 @@ pub struct Relaxation {
     /// Of the problem's variables.
     pub integer: Vec<bool>,
     pub terms: Vec<Term>,
-    pub has_squares: bool,
     /// Of its rows and terms.
     pub entries: usize,
     pub forms: Forms,
@@ -56,8 +51,6 @@ pub struct Relaxation {
     rows: Vec<Row>,
     /// Rows that hold all over F, and are looked at only when nothing else is violated.
     cuts: Pool,
-    /// Of dense equations, once a search has earned them.
-    circuits: Option<Circuits>,
     /// Bounds on one variable that depend on an integer, as probing found them.
     implications: Vec<Row>,
     /// For each variable, a binary that switches it off.
@@ -83,12 +76,10 @@ impl Relaxation {
             is_open: false,
             integer: problem.integer.clone(),
             terms: Vec::new(),
-            has_squares: false,
             entries: 0,
             forms: Forms::default(),
             rows: Vec::new(),
             cuts: Pool::default(),
-            circuits: None,
             implications: problem.implications.clone(),
             switches: if monitor.is_on(Part::Perspective) {
                 perspective::switches(problem)
@@ -116,9 +107,7 @@ impl Relaxation {
         for row in relaxation.rows[model_rows..].iter().chain(relaxation.cuts.rows()) {
             monitor.record(Part::Rlt, Inference::Cut { row, forms: &relaxation.forms });
         }
-        relaxation.has_squares =
-            relaxation.terms.iter().any(|term| matches!(term.shape, Shape::Square(_) | Shape::FormSquare(_)));
-        relaxation.watchers = propagate::watchers(&relaxation);
+        relaxation.watchers = fbbt::watchers(&relaxation);
         relaxation.entries = relaxation.watchers.iter().map(Vec::len).sum();
         let widths = relaxation.bounds.iter().map(|range| range.width());
         relaxation.horizon =
@@ -127,8 +116,8 @@ impl Relaxation {
         relaxation
     }
 
-    /// Its linear program, with no cost yet.
-    pub fn program(&self) -> Lp {
+    /// Its LP, with no cost yet.
+    pub fn lp(&self) -> Lp {
         let mut lp =
             Lp::new(self.bounds.clone(), &self.rows, self.terms.len(), !self.is_convex(), &self.forms);
         lp.set_horizon(self.horizon, &self.forms, &mut Workspace::default());
@@ -196,13 +185,7 @@ impl Relaxation {
         let per_term = size_of::<Term>() + 2 * size_of::<Interval>() + 48;
         let rows =
             (self.rows.capacity() + self.cuts.rows().len() + self.implications.len()) * size_of::<Row>();
-        let circuits = self.circuits.as_ref().map_or(0, Circuits::memory);
-        watchers
-            + circuits
-            + rows
-            + self.terms.len() * per_term
-            + self.forms.memory()
-            + size_of_val(&self.quadratic[..])
+        watchers + rows + self.terms.len() * per_term + self.forms.memory() + size_of_val(&self.quadratic[..])
     }
 
     /// The numbers of the problem's rows that hold a column.

@@ -1,13 +1,14 @@
 //! Solves the relaxation over one box, in rounds: gather the violated rows, then pivot on them.
 //!
-//! A side that is far or missing has a stand-in at the horizon, which recedes while the solution rests on it.
+//! A side that is far or missing has an artificial bound at the horizon, which recedes while the solution rests on it.
 
 use super::{Relaxation, Shape};
 use crate::numerics::lp::{Candidate, Lp, Outcome, Vertex, Workspace};
 use crate::numerics::{Deadline, simd};
 
 /// Rounds of new rows after which the bound is taken as it stands: so many, and more for each term.
-const MOST_ROUNDS: (usize, usize) = (400, 20);
+const MOST_ROUNDS: usize = 400;
+const ROUNDS_PER_TERM: usize = 20;
 /// A round that gains nothing may only have moved the error to another term, so it ends the solve only
 /// if the errors are worth less than this many negligible gains.
 const WORTH_OF_ERRORS: f64 = 20.0;
@@ -16,7 +17,7 @@ const SHALLOW: f64 = 0.06;
 /// From this many terms on, the errors of tangents add up, and a solution can go from one term to the next.
 const MANY_TERMS: usize = 24;
 const HORIZON_GROWTH: f64 = 128.0;
-/// A solution that follows the horizon beyond this is taken to follow it for ever.
+/// A solution that follows the horizon beyond this is taken to be unbounded.
 const LAST_HORIZON: f64 = 1e13;
 
 /// How far a solve goes.
@@ -94,7 +95,7 @@ impl Solver {
     ) -> Outcome {
         let (mut gain, mut stuck, mut rounds) = (f64::INFINITY, 0, 0);
         let mut outcome = Outcome::Unfinished;
-        while rounds < MOST_ROUNDS.0 + MOST_ROUNDS.1 * relaxation.terms.len() {
+        while rounds < MOST_ROUNDS + ROUNDS_PER_TERM * relaxation.terms.len() {
             self.candidates.clear();
             if outcome == Outcome::Optimal || !lp.holds_its_rows() {
                 rounds += 1;

@@ -4,7 +4,7 @@ use crate::numerics::Interval;
 use crate::numerics::interval::{above, below};
 use crate::numerics::lp::{Form, Row, Vertex};
 use crate::numerics::simd::smaller;
-use crate::oracle::enclosure::FAR;
+use crate::oracle::problem::enclosure::FAR;
 
 #[derive(Clone, Copy)]
 pub enum Shape {

@@ -3,9 +3,8 @@
 
 use crate::numerics::Interval;
 use crate::numerics::lp::{Lp, Workspace};
-use crate::oracle::Infeasible;
 use crate::oracle::monitor::Part;
-use crate::oracle::problem::Objective;
+use crate::oracle::problem::{Infeasible, Objective};
 use crate::oracle::relaxation::{Barrier, Relaxation, Shape};
 use crate::oracle::search::{BoxData, Context, Node, Relaxator, Scope, Selection, Split, Step};
 
@@ -46,7 +45,7 @@ impl Relaxator for InteriorPoint {
             cx.spend(cost);
             let Some(proposal) = barrier.solve(&lp, precision, negligible, cx.deadline) else { break };
             let Some(mut z) = proposal.x else {
-                if lp.is_refuted_by(&proposal.multipliers, forms, &mut work) {
+                if lp.is_farkas_proof(&proposal.multipliers, forms, &mut work) {
                     return cx.conclude(node, Err(Infeasible));
                 }
                 continue;

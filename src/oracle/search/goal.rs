@@ -1,6 +1,6 @@
 //! What a search is asked to prove, and what it returns.
 
-use crate::oracle::ray::Ray;
+use crate::oracle::problem::ray::Ray;
 
 /// How much a search must prove.
 #[derive(Clone, Copy, PartialEq)]

@@ -3,9 +3,9 @@
 use std::sync::Arc;
 
 use super::Goal;
-use crate::oracle::integrality::Integrality;
 use crate::oracle::problem::Objective;
-use crate::oracle::ray::Ray;
+use crate::oracle::problem::integrality::Integrality;
+use crate::oracle::problem::ray::Ray;
 
 /// The least gap that is pursued, as a share of the size of the objective's terms at the incumbent.
 const ROUNDING: f64 = 1e-13;

@@ -15,11 +15,11 @@ pub use relaxator::{BoxData, Context, Node, NodeData, Relaxator, Selection, Spli
 
 use self::queue::Queue;
 use self::relaxator::Tally;
-use super::integrality::Integrality;
 use super::monitor::{Inference, Monitor, Part, Slice};
+use super::problem::integrality::Integrality;
+use super::problem::stationarity::Stationarity;
 use super::problem::{Objective, Problem};
-use super::stationarity::Stationarity;
-use crate::numerics::{Deadline, Loan};
+use crate::numerics::{Deadline, Lease};
 
 /// A search borrows one worker for each so much work that it has done, about 3 ms,
 const WORK_PER_WORKER: usize = 250_000;
@@ -86,8 +86,8 @@ impl<R: Relaxator> Search<R> {
             && !scope.deadline.passed()
         {
             match scope.deadline.borrow_workers(self.useful_workers(last_node)) {
-                Some(loan) => {
-                    self.run_epoch(&loan, last_node, last_work, shared, scope);
+                Some(lease) => {
+                    self.run_epoch(&lease, last_node, last_work, shared, scope);
                     goes_on = !self.is_exhausted();
                 }
                 None => goes_on = self.step(last_work, shared, scope),
@@ -123,9 +123,8 @@ impl<R: Relaxator> Search<R> {
         }
     }
 
-    /// What the search has proven about this objective.
-    pub fn dual_bound_on(&self, objective: &Objective) -> f64 {
-        if *self.incumbent.objective == *objective { self.dual_bound() } else { f64::NEG_INFINITY }
+    pub fn objective(&self) -> &Objective {
+        &self.incumbent.objective
     }
 
     /// Whether a box that could not be split, or whose bound could not be proven, keeps it from its goal.
@@ -224,19 +223,26 @@ impl<R: Relaxator> Search<R> {
     }
 
     /// One epoch in parallel: each worker searches some of the best open nodes, and then all is merged.
-    fn run_epoch(&mut self, loan: &Loan, last_node: u64, last_work: usize, shared: &R::Shared, scope: Scope) {
+    fn run_epoch(
+        &mut self,
+        lease: &Lease,
+        last_node: u64,
+        last_work: usize,
+        shared: &R::Shared,
+        scope: Scope,
+    ) {
         let (Scope { problem, monitor, deadline }, first_node) = (scope, self.tally.nodes);
         let fork = |queue| {
             let (incumbent, stationarity) = (self.incumbent.clone(), self.stationarity.clone());
             Self { relaxator: self.relaxator.fork(), incumbent, stationarity, queue, tally: self.tally }
         };
-        let mut workers: Vec<Self> = self.queue.deal(loan.workers).into_iter().map(fork).collect();
-        let mut monitors: Vec<Monitor> = (0..=loan.workers).map(|_| monitor.fork()).collect();
-        let last_node = first_node + loan.share_of(last_node - first_node);
+        let mut workers: Vec<Self> = self.queue.deal(lease.workers).into_iter().map(fork).collect();
+        let mut monitors: Vec<Monitor> = (0..=lease.workers).map(|_| monitor.fork()).collect();
+        let last_node = first_node + lease.share_of(last_node - first_node);
         let mut searches = std::iter::once(&mut *self).chain(&mut workers).zip(&mut monitors);
         let leader = searches.next().expect("the search itself comes first");
         let _pause = monitor.pause();
-        loan.run(leader, searches, |(search, monitor)| {
+        lease.run(leader, searches, |(search, monitor)| {
             let _timer = monitor.time(R::PART);
             search.step(last_work, shared, Scope { problem, monitor, deadline })
                 && search.tally.nodes < last_node

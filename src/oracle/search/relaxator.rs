@@ -2,10 +2,9 @@
 
 use super::Incumbent;
 use crate::numerics::{Deadline, Interval};
-use crate::oracle::Infeasible;
 use crate::oracle::monitor::{Inference, Monitor, Part};
-use crate::oracle::problem::{Objective, Problem};
-use crate::oracle::stationarity::Stationarity;
+use crate::oracle::problem::stationarity::Stationarity;
+use crate::oracle::problem::{Infeasible, Objective, Problem};
 
 /// A way to bound a box and to split it. Each worker has its own.
 pub trait Relaxator: Send + Sized {
@@ -144,7 +143,7 @@ impl Context<'_> {
     /// Once for each box whose relaxation is solved, those of strong branching included.
     pub fn count_node(&mut self) {
         self.tally.nodes += 1;
-        self.monitor.write(|log| log.counters_mut(self.part).calls += 1);
+        self.monitor.count(self.part);
     }
 
     pub fn spend(&mut self, work: usize) {

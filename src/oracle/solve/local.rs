@@ -42,7 +42,7 @@ impl LocalSearch {
         let one_opt = |problem: &Problem, z: &mut [f64]| {
             self.one_opt.improve(problem, function, z, fixed, precision, monitor)
         };
-        let problem = &*on.problem;
+        let problem = &on.presolved.problem;
         if Tabu::suits(problem) && monitor.is_on(Part::Tabu) {
             let effort = (precision, if problem.is_feasible(&z) { 1 } else { PATIENCE_FOR_A_FIRST_POINT });
             z = monitor
@@ -58,7 +58,7 @@ impl LocalSearch {
         if self.is_sensitive || !fixed.is_empty() || !problem.is_feasible(&z) {
             z = move_continuous(objective, z, &resting, precision, on)?;
         }
-        if one_opt(on.problem, &mut z) && self.is_sensitive {
+        if one_opt(&on.presolved.problem, &mut z) && self.is_sensitive {
             z = move_continuous(objective, z.clone(), fixed, precision, on).unwrap_or(z);
         }
         Some(z)
@@ -78,13 +78,20 @@ pub fn move_continuous(
     on: &mut Resources,
 ) -> Option<Vec<f64>> {
     let function = &objective.expression;
-    let part = if prefers_lps(on.problem, function) { Part::TrustRegion } else { Part::ActiveSet };
+    let part = if prefers_lps(&on.presolved.problem, function) { Part::TrustRegion } else { Part::ActiveSet };
     if !on.monitor.is_on(part) {
-        return on.problem.is_feasible(&z).then_some(z);
+        return on.presolved.problem.is_feasible(&z).then_some(z);
     }
     on.monitor.attempt(part, || {
         if part == Part::ActiveSet {
-            return on.tools.active_set.run(on.problem, function, z, fixed, precision, on.deadline);
+            return on.tools.active_set.run(
+                &on.presolved.problem,
+                function,
+                z,
+                fixed,
+                precision,
+                on.deadline,
+            );
         }
         let (prepared, tools, scope) = on.prepare(objective);
         let (relaxation, solver) = (&prepared.relaxation, &mut tools.solver);
@@ -94,7 +101,7 @@ pub fn move_continuous(
         {
             return Some(z);
         }
-        let mut lp = prepared.pinned.as_ref().filter(|_| !fixed.is_empty()).unwrap_or(&prepared.root).clone();
+        let mut lp = prepared.fixed.as_ref().filter(|_| !fixed.is_empty()).unwrap_or(&prepared.root).clone();
         relaxation.set_objective(&mut lp, objective, precision, &mut solver.work);
         Dive::new(scope.problem, relaxation, function, solver, precision, scope.deadline)
             .descend(&lp, z, fixed)

@@ -3,23 +3,21 @@
 
 use std::mem::swap;
 
-use super::resources::{Prepared, Resources};
+use super::resources::{Cache, Prepared, Resources};
 use crate::numerics::Interval;
 use crate::numerics::lp::Lp;
-use crate::oracle::Infeasible;
 use crate::oracle::monitor::Part;
-use crate::oracle::problem::{Constraint, Objective, Problem};
-use crate::oracle::ray::Ray;
+use crate::oracle::presolve::Presolved;
+use crate::oracle::problem::ray::Ray;
+use crate::oracle::problem::{Infeasible, Objective, Problem};
 use crate::oracle::relaxation::{Cuts, Effort, Relaxation};
 use crate::oracle::relaxators::lp::{LpData, LpRelaxator, Pseudocosts, Tools, objective_scale};
+use crate::oracle::root::{obbt, probing};
 use crate::oracle::search::{Goal, Limits, Outcome, Scope, Search};
-use crate::oracle::{probing, strengthen};
 
 /// The nodes that a small block gets before there is work at its root. A large one gets its root alone.
 const NODES_BEFORE_CUTS: u64 = 300;
 const NODES_BEFORE_ALL_CUTS: u64 = 2_000;
-/// Dense equations say little until that work has combined them.
-const NODES_BEFORE_CIRCUITS: u64 = 8;
 /// Where nodes are expensive, this much work, about a tenth of a second, starts the next stage too.
 const WORK_BEFORE_CUTS: usize = 8_000_000;
 /// The variables from which a block with integers is large: with linear rows, and with any.
@@ -56,11 +54,10 @@ impl LpStages {
         work: usize,
         on: &mut Resources,
     ) -> Outcome {
-        let (large, has_integers) = (is_large_with_integers(on.problem), on.problem.integer.contains(&true));
-        let has_dense_equations = has_dense_equations(on.problem);
+        let (large, has_integers) =
+            (is_large_with_integers(&on.presolved.problem), on.presolved.problem.integer.contains(&true));
         let nodes_with = |cuts: Cuts, has_obbt: bool| match cuts {
             Cuts::Known if large => 1,
-            Cuts::Known if has_dense_equations => NODES_BEFORE_CIRCUITS,
             Cuts::Known => NODES_BEFORE_CUTS,
             Cuts::OnProducts if large => 0,
             Cuts::OnProducts if has_integers || !has_obbt => NODES_BEFORE_ALL_CUTS,
@@ -128,23 +125,23 @@ impl LpStages {
             return Ok(());
         }
         let columns = on.prepare(objective).0.relaxation.nonconvex_variables();
-        let Resources { problem, cache, monitor, deadline, .. } = on;
+        let Resources { presolved: Presolved { problem, .. }, cache, monitor, deadline, .. } = on;
         let tightens = cuts == Cuts::All || columns.len() <= FEW_FACTORS || problem.rows.is_empty();
         let probes = !self.is_processed && problem.integer.contains(&true);
         if tightens || probes {
-            cache.0.clear();
+            **cache = Cache::default();
         }
         let allowance = deadline.share(0.3);
         for _ in 0..if tightens && !problem.rows.is_empty() && !columns.is_empty() { OBBT_ROUNDS } else { 0 }
         {
-            let obbt = |problem: &mut Problem| strengthen::tighten_box(problem, &columns, &allowance);
-            if !monitor.propagate(Part::Obbt, *problem, f64::INFINITY, obbt)? {
+            let round = |problem: &mut Problem| obbt::tighten_box(problem, &columns, &allowance);
+            if !monitor.propagate(Part::Obbt, problem, f64::INFINITY, round)? {
                 break;
             }
         }
         if probes && !problem.rows.is_empty() {
             let probe = |problem: &mut Problem| probing::probe(problem, &deadline.share(0.2));
-            monitor.propagate(Part::Probing, *problem, f64::INFINITY, probe)?;
+            monitor.propagate(Part::Probing, problem, f64::INFINITY, probe)?;
         }
         self.is_processed |= !deadline.passed();
         self.has_obbt = tightens && !deadline.passed();
@@ -214,11 +211,6 @@ fn start(
     solver.solve(relaxation, root, Effort::up_to(f64::INFINITY, |_| negligible), scope.deadline);
     let relaxator = LpRelaxator::new(scope.problem, relaxation, root, objective, goal);
     Search::new(relaxator, LpData { lp: root.clone(), is_solved: false }, objective, goal, scope)
-}
-
-fn has_dense_equations(problem: &Problem) -> bool {
-    let terms = |row: &Constraint| row.body.linear.len() + row.body.quadratic.len();
-    problem.rows.iter().filter(|row| row.equality && 2 * terms(row) > problem.len()).nth(1).is_some()
 }
 
 pub fn is_large_with_integers(problem: &Problem) -> bool {

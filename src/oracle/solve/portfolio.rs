@@ -2,15 +2,19 @@
 //! dual bound gets most of the work. A box QP first has its own search alone. Slices are measured in counted work, so
 //! a run that ends before its deadline can be repeated.
 
+use std::any::Any;
+use std::collections::BTreeMap;
 use std::sync::Arc;
 
+use super::convex::{ConvexSolve, Solve, Solved};
 use super::lp_stages::LpStages;
-use super::resources::Resources;
-use crate::oracle::enclosure::FAR;
+use super::resources::{Prepared, Resources};
 use crate::oracle::monitor::{Monitor, Part};
+use crate::oracle::problem::enclosure::FAR;
 use crate::oracle::problem::{Objective, Problem};
 use crate::oracle::relaxators::Fit;
 use crate::oracle::relaxators::barrier::InteriorPoint;
+use crate::oracle::relaxators::lp::Tools;
 use crate::oracle::relaxators::sdp_admm::{self, SdpAdmm};
 use crate::oracle::relaxators::sdp_box::{self, SdpBox};
 use crate::oracle::relaxators::sdp_dual::{self, Rows, SdpDual};
@@ -32,14 +36,29 @@ const DUAL_NODES_PER_ENTRY: u64 = 30;
 const BOX_QP_SLICES: usize = 2;
 const BOX_QP_TIME: f64 = 0.5;
 
-type Paused<R> = Option<Box<Search<R>>>;
+/// A search that has been paused, whatever its relaxation.
+trait Paused: Any + Send {
+    fn dual_bound_on(&self, objective: &Objective) -> f64;
+
+    fn memory(&self) -> usize;
+}
+
+impl<R: Relaxator + 'static> Paused for Search<R> {
+    fn dual_bound_on(&self, objective: &Objective) -> f64 {
+        if self.objective() == objective { self.dual_bound() } else { f64::NEG_INFINITY }
+    }
+
+    fn memory(&self) -> usize {
+        self.memory()
+    }
+}
+
+type Searches = BTreeMap<Part, Box<dyn Paused>>;
 
 pub struct Portfolio {
+    /// The LP searches are kept with their relaxations.
     pub lp: LpStages,
-    sdp_box: Paused<SdpBox>,
-    sdp_dual: Paused<SdpDual>,
-    sdp_admm: Paused<SdpAdmm>,
-    barrier: Paused<InteriorPoint>,
+    searches: Searches,
     separable_rows: Option<Arc<Rows>>,
     /// A box-QP search has failed, so none is begun again.
     box_qp_failed: bool,
@@ -49,17 +68,29 @@ pub struct Portfolio {
 
 impl Portfolio {
     pub fn new(problem: &Problem) -> Self {
-        let (sdp_box, sdp_dual, sdp_admm, separable_rows, winner) = Default::default();
         Self {
             lp: LpStages::new(problem),
-            sdp_box,
-            sdp_dual,
-            sdp_admm,
-            barrier: None,
-            separable_rows,
+            searches: Searches::new(),
+            separable_rows: None,
             box_qp_failed: false,
-            winner,
+            winner: None,
         }
+    }
+
+    pub fn minimise(&mut self, objective: &Objective, goal: Goal, on: &mut Resources) -> Outcome {
+        let (mut total, mut goes_on) = (Outcome::bounded_by(f64::NEG_INFINITY), true);
+        if self.starts_with_box_qp(objective, &on.presolved.problem, on.monitor)
+            && !on.is_convex_for(objective)
+        {
+            (total, goes_on) = self.minimise_box_qp(objective, goal, on);
+        }
+        if goes_on {
+            let rest = goal.after(&total);
+            total.include(
+                minimise_convex(objective, rest, on).unwrap_or_else(|| self.take_turns(objective, rest, on)),
+            );
+        }
+        total
     }
 
     /// Whether the box-QP search goes first, which needs no LP relaxation.
@@ -69,34 +100,33 @@ impl Portfolio {
     }
 
     /// The box-QP search alone. Returns also whether the other searches must go on.
-    pub fn minimise_box_qp(
-        &mut self,
-        objective: &Objective,
-        goal: Goal,
-        on: &mut Resources,
-    ) -> (Outcome, bool) {
-        let (budget, scope) = (BOX_QP_SLICES * first_slice(on.problem), on.scope());
+    fn minimise_box_qp(&mut self, objective: &Objective, goal: Goal, on: &mut Resources) -> (Outcome, bool) {
+        let (budget, scope) = (BOX_QP_SLICES * first_slice(&on.presolved.problem), on.scope());
         let search =
-            resume(&mut self.sdp_box, objective, goal, &(), scope, || SdpBox::new(scope.problem, objective));
+            resume(&mut self.searches, objective, goal, &(), scope, || SdpBox::new(scope.problem, objective));
         let limits =
             Limits { nodes: goal.most_nodes, work: budget.saturating_sub(search.work()), has_fallback: true };
         let outcome = search.run(limits, &(), Scope { deadline: &on.deadline.share(BOX_QP_TIME), ..scope });
         let is_settled = goal.is_settled_by(&outcome);
         self.box_qp_failed = !is_settled && (search.is_stalled() || search.work() > budget);
-        self.sdp_box.take_if(|_| is_settled || self.box_qp_failed);
+        if is_settled || self.box_qp_failed {
+            self.searches.remove(&Part::SdpBox);
+        }
         let is_over = is_settled || outcome.nodes >= goal.most_nodes || on.deadline.passed();
         (outcome, !is_over || self.box_qp_failed)
     }
 
-    pub fn minimise(&mut self, objective: &Objective, goal: Goal, on: &mut Resources) -> Outcome {
+    fn take_turns(&mut self, objective: &Objective, goal: Goal, on: &mut Resources) -> Outcome {
         // Each with its dual bound, once it has had a slice.
         let mut runners: Vec<_> =
             self.runners(objective, goal, on.scope()).into_iter().map(|part| (part, None)).collect();
         if suits_barrier(objective, on) {
             runners.insert(0, (Part::Barrier, None));
         }
-        let mut total = Outcome::bounded_by(self.paused_bound(objective));
-        let (mut slice, mut leader) = (first_slice(on.problem), runners[0].0);
+        // What paused searches have proven holds even if no time is left for their slices.
+        let proven = self.searches.values().map(|search| search.dual_bound_on(objective));
+        let mut total = Outcome::bounded_by(proven.fold(f64::NEG_INFINITY, f64::max));
+        let (mut slice, mut leader) = (first_slice(&on.presolved.problem), runners[0].0);
         loop {
             let (runner, bound) = runners.remove(0);
             let (rest, is_alone) = (goal.after(&total), runners.is_empty());
@@ -114,7 +144,7 @@ impl Portfolio {
                 self.winner = Some(runner);
             }
             if goal.is_settled_by(&total) {
-                (self.sdp_box, self.sdp_dual, self.sdp_admm, self.barrier) = (None, None, None, None);
+                self.searches.clear();
                 return total;
             }
             if is_alone || total.nodes >= goal.most_nodes || on.deadline.passed() {
@@ -127,15 +157,12 @@ impl Portfolio {
     }
 
     pub fn forget_searches(&mut self) {
-        (self.sdp_box, self.sdp_dual, self.sdp_admm, self.barrier, self.separable_rows) = Default::default();
+        (self.searches, self.separable_rows) = Default::default();
     }
 
     pub fn memory(&self) -> usize {
         self.separable_rows.as_ref().map_or(0, |rows| rows.memory())
-            + self.sdp_box.as_deref().map_or(0, Search::memory)
-            + self.sdp_dual.as_deref().map_or(0, Search::memory)
-            + self.sdp_admm.as_deref().map_or(0, Search::memory)
-            + self.barrier.as_deref().map_or(0, Search::memory)
+            + self.searches.values().map(|search| search.memory()).sum::<usize>()
     }
 
     /// In the order of their first slices. With the LP switched off, a poor fit will do.
@@ -176,20 +203,20 @@ impl Portfolio {
     ) -> (Outcome, bool) {
         match runner {
             Part::SdpBox => {
-                let (new, scope) = (|| SdpBox::new(on.problem, objective), on.scope());
-                let search = resume(&mut self.sdp_box, objective, goal, &(), scope, new);
+                let (new, scope) = (|| SdpBox::new(&on.presolved.problem, objective), on.scope());
+                let search = resume(&mut self.searches, objective, goal, &(), scope, new);
                 (search.run(limits, &(), scope), search.is_stalled())
             }
             Part::SdpDual => {
                 let (rows, scope @ Scope { problem, .. }) = (&mut self.separable_rows, on.scope());
                 let new = || {
                     SdpDual::new(
-                        rows.get_or_insert_with(|| Arc::new(Rows::new(problem))).clone(),
+                        rows.get_or_insert_with(|| Arc::new(Rows::new(problem, on.monitor))).clone(),
                         problem,
                         objective,
                     )
                 };
-                let search = resume(&mut self.sdp_dual, objective, goal, &(), scope, new);
+                let search = resume(&mut self.searches, objective, goal, &(), scope, new);
                 if limits.has_fallback {
                     limits.nodes =
                         limits.nodes.min(search.nodes() + DUAL_NODES_PER_ENTRY * problem.len().pow(2) as u64);
@@ -199,54 +226,62 @@ impl Portfolio {
             Part::SdpAdmm => {
                 let (prepared, _, scope) = on.prepare(objective);
                 let (new, relaxation) = (|| SdpAdmm::new(scope.problem), &prepared.relaxation);
-                let search = resume(&mut self.sdp_admm, objective, goal, relaxation, scope, new);
+                let search = resume(&mut self.searches, objective, goal, relaxation, scope, new);
                 (search.run(limits, relaxation, scope), search.is_stalled())
             }
             Part::Barrier => {
                 let (prepared, _, scope) = on.prepare(objective);
-                let search =
-                    resume(&mut self.barrier, objective, goal, &prepared.relaxation, scope, || InteriorPoint);
+                let search = resume(&mut self.searches, objective, goal, &prepared.relaxation, scope, || {
+                    InteriorPoint
+                });
                 (search.run(limits, &prepared.relaxation, scope), search.is_stalled())
             }
             _ => (self.lp.minimise(objective, goal, limits.work, on), false),
         }
     }
-
-    /// What paused searches have proven, which holds even if no time is left for their slices.
-    fn paused_bound(&self, objective: &Objective) -> f64 {
-        let bounds = [
-            self.sdp_box.as_ref().map(|search| search.dual_bound_on(objective)),
-            self.sdp_dual.as_ref().map(|search| search.dual_bound_on(objective)),
-            self.sdp_admm.as_ref().map(|search| search.dual_bound_on(objective)),
-            self.barrier.as_ref().map(|search| search.dual_bound_on(objective)),
-        ];
-        bounds.into_iter().flatten().fold(f64::NEG_INFINITY, f64::max)
-    }
 }
 
 /// The paused search if it serves this goal, or else a new one in its place.
-fn resume<'a, R: Relaxator>(
-    paused: &'a mut Paused<R>,
+fn resume<'a, R: Relaxator + 'static>(
+    searches: &'a mut Searches,
     objective: &Objective,
     goal: Goal,
     shared: &R::Shared,
     scope: Scope,
     new: impl FnOnce() -> R,
 ) -> &'a mut Search<R> {
-    paused.take_if(|search| !search.resume(objective, goal));
-    paused.get_or_insert_with(|| {
+    fn own<R: Relaxator + 'static>(search: &mut Box<dyn Paused>) -> &mut Search<R> {
+        (&mut **search as &mut dyn Any).downcast_mut().expect("a search is kept under its relaxator's part")
+    }
+    searches.retain(|&part, search| part != R::PART || own::<R>(search).resume(objective, goal));
+    own(searches.entry(R::PART).or_insert_with(|| {
         let _timer = scope.monitor.time(R::PART);
         let mut relaxator = new();
         let root = relaxator.cold_start(scope.problem.bounds.clone(), objective, shared);
         Box::new(Search::new(relaxator, root, objective, goal, scope))
-    })
+    }))
+}
+
+/// None unless the block is large and convex, and one solve settles the matter.
+fn minimise_convex(objective: &Objective, goal: Goal, on: &mut Resources) -> Option<Outcome> {
+    let (Prepared { relaxation, root, method, .. }, Tools { solver, .. }, scope) = on.prepare(objective);
+    (root.holds_its_rows() && relaxation.is_convex() && objective.strict.is_empty()).then_some(())?;
+    relaxation.set_objective(root, objective, goal.gap, &mut solver.work);
+    let tolerance = goal.relative_gap.max(goal.gap / goal.target.abs().clamp(1.0, 1e9));
+    let solve =
+        ConvexSolve { objective, columns: &[], tolerance, relaxation, method, solver, scope }.run(root);
+    let Solve::Solved(Solved { bound, z: Some(z), settled: true, .. }) = solve else { return None };
+    let primal_bound = objective.expression.value(&z);
+    let outcome =
+        Outcome { primal_bound, points: vec![z], complete: true, nodes: 1, ..Outcome::bounded_by(bound) };
+    (bound >= goal.target_given(primal_bound)).then_some(outcome)
 }
 
 /// Its proofs cannot follow an unbounded first stage. The LP relaxation is built only where no SDP one applies.
 fn suits_barrier(objective: &Objective, on: &mut Resources) -> bool {
     on.monitor.is_on(Part::Barrier)
         && objective.strict.is_empty()
-        && on.problem.bounds.iter().any(|range| range.magnitude() > FAR)
+        && on.presolved.problem.bounds.iter().any(|range| range.magnitude() > FAR)
         && on.prepare(objective).0.relaxation.is_nearly_convex()
 }
 

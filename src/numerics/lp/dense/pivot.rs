@@ -101,7 +101,7 @@ impl Dense {
         let slot = loop {
             let Some(slot) = self.ratio_test(&work.dense.alpha, sign, size) else {
                 self.reflip(forms, work, &row, activity);
-                return Err(if self.refutes(&row, sign, forms, work) {
+                return Err(if self.proves_infeasible(&row, sign, forms, work) {
                     Outcome::Infeasible
                 } else {
                     Outcome::Stuck
@@ -117,7 +117,7 @@ impl Dense {
             step -= pivot * flip;
         };
         if work.dense.alpha[slot].abs() < SOUND_PIVOT * size {
-            if self.refutes(&row, sign, forms, work) {
+            if self.proves_infeasible(&row, sign, forms, work) {
                 return Err(Outcome::Infeasible);
             }
             // At the horizon a slight violation may be all that ends an edge.

@@ -8,14 +8,15 @@ use crate::numerics::simd::{self, larger};
 
 impl Dense {
     /// Whether `row`, whose activity must move by `sign` and whose α is in the workspace, provably cannot hold.
-    pub(super) fn refutes(&self, row: &Row, sign: f64, forms: &Forms, work: &mut Workspace) -> bool {
+    pub(super) fn proves_infeasible(
+        &self,
+        row: &Row,
+        sign: f64,
+        forms: &Forms,
+        work: &mut Workspace,
+    ) -> bool {
         let rows = self.rows_with(&work.dense.alpha).map(|(row, a)| (row, -sign * a)).chain([(row, sign)]);
-        work.prover.refutes(self.state.claim(0.0, forms), rows)
-    }
-
-    pub fn rows_that_define(&self, column: usize, _: &Forms, _: &mut Workspace) -> Vec<(Row, f64)> {
-        let Place::Basic(index) = self.places[column] else { return Vec::new() };
-        self.rows_with(self.tableau_row(index)).map(|(row, y)| (*row, y)).collect()
+        work.prover.proves_infeasible(self.state.claim(0.0, forms), rows)
     }
 
     /// xⱼ = x̄ⱼ + Σ Tⱼₖ·sₖ, and the objective leaves Σ dₖ·sₖ ≤ room, so xⱼ ≤ x̄ⱼ + room·max Tⱼₖ/dₖ.

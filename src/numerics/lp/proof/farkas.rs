@@ -19,7 +19,7 @@ impl Lp {
             row.for_each(forms, |j, _| (entries, freed) = (entries + 1, freed + usize::from(is_freed[j])));
             (entries, freed) != (1, 1)
         });
-        let enough = if prover.has_mended { f64::INFINITY } else { f64::NEG_INFINITY };
+        let enough = if prover.has_repaired { f64::INFINITY } else { f64::NEG_INFINITY };
         let constant = prover.bound(claim, ray.iter().map(|(row, y)| (row, *y)), enough);
         (constant, columns.iter().map(|&j| prover.residual(j)).collect())
     }

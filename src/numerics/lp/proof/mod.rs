@@ -5,7 +5,7 @@
 
 mod elimination;
 mod farkas;
-mod mend;
+mod repair;
 
 use super::form::PARTIAL;
 use super::{Forms, Row};
@@ -50,21 +50,21 @@ pub struct Prover {
     /// The multipliers of the latest proof of infeasibility.
     farkas_ray: Vec<(Row, f64)>,
     /// Whether the latest call of `bound` found its multipliers wanting.
-    pub has_mended: bool,
+    pub has_repaired: bool,
 }
 
 impl Prover {
     /// A proven lower bound on the claim's function, over its box and the rows. Where far bounds keep it
-    /// below `enough`, the multipliers are mended.
+    /// below `enough`, the multipliers are repaired.
     #[inline(always)]
     pub fn bound<'a>(&mut self, claim: Claim, rows: impl Multipliers<'a>, enough: f64) -> f64 {
         let bound = self.bound_as_given(claim, rows.clone());
-        self.has_mended = bound < enough || enough.is_nan();
-        if self.has_mended { self.mended_bound(claim, rows.collect(), bound) } else { bound }
+        self.has_repaired = bound < enough || enough.is_nan();
+        if self.has_repaired { self.repaired_bound(claim, rows.collect(), bound) } else { bound }
     }
 
     /// Whether the rows and the box of a claim with no weight have no point in common.
-    pub fn refutes<'a>(&mut self, claim: Claim, rows: impl Multipliers<'a>) -> bool {
+    pub fn proves_infeasible<'a>(&mut self, claim: Claim, rows: impl Multipliers<'a>) -> bool {
         let violation = self.bound(claim, rows.clone(), f64::MIN_POSITIVE);
         if violation > 0.0 {
             self.farkas_ray.clear();

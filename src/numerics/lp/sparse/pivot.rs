@@ -65,7 +65,7 @@ impl Sparse {
                 + touched.iter().map(|vector| vector.iter().len()).sum::<usize>();
             match result {
                 Ok(()) if !machinery.lu.is_worn() => {}
-                Err(Obstacle::Blocked(sign)) if self.refutes(sign, forms, work) => {
+                Err(Obstacle::Blocked(sign)) if self.proves_infeasible(sign, forms, work) => {
                     return Outcome::Infeasible;
                 }
                 Err(_) if work.sparse.lu.updates() == 0 => {

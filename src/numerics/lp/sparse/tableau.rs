@@ -3,7 +3,7 @@
 use super::{Machinery, Place, Sparse};
 use crate::numerics::Interval;
 use crate::numerics::lp::proof::Claim;
-use crate::numerics::lp::{Forms, Row, Workspace};
+use crate::numerics::lp::{Forms, Workspace};
 use crate::numerics::simd::larger;
 
 /// Proofs for one tightening of the box. Each goes through the whole program.
@@ -11,25 +11,10 @@ const MOST_PROOFS: usize = 12;
 
 impl Sparse {
     /// Whether the leaving variable, whose ρ is in the workspace, provably cannot move by `sign` as it must.
-    pub(super) fn refutes(&self, sign: f64, forms: &Forms, work: &mut Workspace) -> bool {
+    pub(super) fn proves_infeasible(&self, sign: f64, forms: &Forms, work: &mut Workspace) -> bool {
         let rho = &work.sparse.rho;
         let rows = self.rows().enumerate().map(|(i, row)| (row, -sign * rho.get(i)));
-        work.prover.refutes(self.state.claim(0.0, forms), rows)
-    }
-
-    pub fn rows_that_define(
-        &mut self,
-        column: usize,
-        forms: &Forms,
-        work: &mut Workspace,
-    ) -> Vec<(Row, f64)> {
-        if !self.find_row_of(column, forms, &mut work.sparse) {
-            return Vec::new();
-        }
-        let row = |i: usize| {
-            self.own_rows.get(i).copied().unwrap_or_else(|| self.offered_rows[i - self.own_rows.len()].0)
-        };
-        work.sparse.rho.iter().map(|(i, y)| (row(i), y)).collect()
+        work.prover.proves_infeasible(self.state.claim(0.0, forms), rows)
     }
 
     /// xⱼ = x̄ⱼ − Σ αₖ·sₖ, and the objective leaves Σ dₖ·sₖ ≤ room, so xⱼ ≤ x̄ⱼ + room·max −αₖ/dₖ.

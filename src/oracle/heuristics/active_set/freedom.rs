@@ -1,13 +1,13 @@
-//! What is left to move once the integers and some other variables are held.
+//! What is left to move once the integers and some other variables are fixed.
 //!
 //! A row with one variable left is a bound, and a row that the bounds only just allow holds all of its
 //! variables. Where binaries switch parts of a model off, that leaves a much smaller problem.
 
 use crate::numerics::Interval;
-use crate::oracle::enclosure::FAR;
+use crate::oracle::problem::enclosure::FAR;
 use crate::oracle::problem::{Constraint, POINT_TOLERANCE, Problem};
 
-pub(super) const HELD: usize = usize::MAX;
+pub(super) const FIXED: usize = usize::MAX;
 /// A range below this, in units in which the whole range is about 1, is a point.
 const NO_ROOM: f64 = 1e-12;
 /// How much farther out a variable without a near bound may go, so that a ray yields a point of a sane size.
@@ -18,9 +18,9 @@ const REACH: f64 = 64.0;
 pub(super) struct Freedom {
     /// The variables that may move.
     pub variables: Vec<usize>,
-    /// Each variable's place among them, or `HELD`.
+    /// Each variable's place among them, or `FIXED`.
     pub places: Vec<usize>,
-    /// Of every variable. Those of a held one are a point.
+    /// Of every variable. Those of a fixed one are a point.
     pub bounds: Vec<Interval>,
     /// The rows that the bounds do not stand for.
     pub rows: Vec<usize>,
@@ -28,7 +28,7 @@ pub(super) struct Freedom {
 
 impl Freedom {
     /// Moves `z` into the bounds. Returns whether the rows that nothing free can change hold.
-    pub fn find(&mut self, problem: &Problem, z: &mut [f64], held: &[usize]) -> bool {
+    pub fn find(&mut self, problem: &Problem, z: &mut [f64], fixed: &[usize]) -> bool {
         self.bounds.clone_from(&problem.bounds);
         for (range, value) in self.bounds.iter_mut().zip(&*z).filter(|(range, _)| range.width() > FAR) {
             let (anchor, growth) = (range.clamp(0.0), if range.is_bounded() { REACH } else { 1.0 });
@@ -36,7 +36,7 @@ impl Freedom {
             *range = range.intersect(Interval::new(anchor - reach, anchor + reach));
         }
         let integers = (0..z.len()).filter(|&j| problem.integer[j]);
-        integers.chain(held.iter().copied()).for_each(|j| self.bounds[j] = Interval::point(z[j]));
+        integers.chain(fixed.iter().copied()).for_each(|j| self.bounds[j] = Interval::point(z[j]));
         let mut holding = self.bounds.iter().any(|range| range.is_point());
         while std::mem::take(&mut holding) {
             for row in problem.rows.iter().filter(|row| row.body.is_linear()) {
@@ -47,12 +47,12 @@ impl Freedom {
         self.variables.clear();
         self.variables.extend((0..z.len()).filter(|&j| !self.bounds[j].is_point()));
         self.places.clear();
-        self.places.resize(z.len(), HELD);
+        self.places.resize(z.len(), FIXED);
         self.variables.iter().enumerate().for_each(|(place, &j)| self.places[j] = place);
         z.iter_mut().zip(&self.bounds).for_each(|(value, range)| *value = range.clamp(*value));
         self.rows.clear();
         for (r, row) in problem.rows.iter().enumerate() {
-            match row.body.variables().filter(|&j| self.places[j] != HELD).take(2).count() {
+            match row.body.variables().filter(|&j| self.places[j] != FIXED).take(2).count() {
                 0 if row.violation(z) > POINT_TOLERANCE => return false,
                 0 => {}
                 1 if row.body.is_linear() && self.variables.len() < z.len() => {}

@@ -7,12 +7,11 @@
 mod freedom;
 mod newton;
 mod recent;
-mod tangent;
 
-use self::freedom::{Freedom, HELD};
+use self::freedom::{FIXED, Freedom};
 use self::recent::Recent;
-use self::tangent::Tangent;
 use crate::model::Expression;
+use crate::numerics::projection::Projection;
 use crate::numerics::simd::{self, Aligned, larger, smaller};
 use crate::numerics::{Deadline, Interval, Matrix};
 use crate::oracle::problem::{Constraint, POINT_TOLERANCE, Problem};
@@ -29,7 +28,7 @@ const FIRST_LIMIT: f64 = 1.0;
 #[derive(Default)]
 pub struct ActiveSet {
     freedom: Freedom,
-    tangent: Tangent,
+    tangent: Projection,
     recent: Recent,
     gradient: Aligned,
     /// Of the Lagrangian.
@@ -45,17 +44,17 @@ pub struct ActiveSet {
 
 impl ActiveSet {
     /// A feasible point near `start`, which is snapped, and locally optimal to about `precision` if all
-    /// goes well. Integers and the variables in `held` stay as they are.
+    /// goes well. Integers and the variables in `fixed` stay as they are.
     pub fn run(
         &mut self,
         problem: &Problem,
         objective: &Expression,
         mut start: Vec<f64>,
-        held: &[usize],
+        fixed: &[usize],
         precision: f64,
         deadline: &Deadline,
     ) -> Option<Vec<f64>> {
-        if !self.freedom.find(problem, &mut start, held) {
+        if !self.freedom.find(problem, &mut start, fixed) {
             return None;
         }
         if self.freedom.variables.is_empty() || self.freedom.variables.len() > MOST_VARIABLES {

@@ -1,6 +1,6 @@
 //! The second-order part of a step: the Lagrangian's quadratic model, minimised along the active set.
 
-use super::{ActiveSet, HELD, size};
+use super::{ActiveSet, FIXED, size};
 use crate::model::Expression;
 use crate::numerics::simd;
 use crate::oracle::problem::Problem;
@@ -25,7 +25,7 @@ impl ActiveSet {
         for (function, weight) in rows.chain([(objective, 1.0)]) {
             for &(i, j, c) in &function.quadratic {
                 let (i, j) = (self.freedom.places[i], self.freedom.places[j]);
-                if i != HELD && j != HELD {
+                if i != FIXED && j != FIXED {
                     self.hessian.row_mut(i)[j] += weight * c;
                     self.hessian.row_mut(j)[i] += weight * c;
                 }

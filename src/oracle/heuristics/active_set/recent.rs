@@ -1,8 +1,8 @@
 //! The tangents on which the latest searches ended. Most searches start where an earlier one ended, and the
-//! tableau of that point spares them the dearest part of their first step.
+//! tableau of that point spares them the most expensive part of their first step.
 
 use super::freedom::Freedom;
-use super::tangent::Tangent;
+use crate::numerics::projection::Projection;
 
 const KEPT: usize = 8;
 /// A tableau with more entries than this is not kept.
@@ -15,7 +15,7 @@ struct Entry {
     point: Vec<f64>,
     variables: Vec<usize>,
     rows: Vec<usize>,
-    tangent: Tangent,
+    tangent: Projection,
 }
 
 /// The latest is last, and its tangent is out on loan while a search runs.
@@ -24,7 +24,7 @@ pub(super) struct Recent(Vec<Entry>);
 
 impl Recent {
     /// Swaps in the tangent at `z` and returns true, or else one whose buffers are free.
-    pub fn lend(&mut self, z: &[f64], freedom: &Freedom, tangent: &mut Tangent) -> bool {
+    pub fn lend(&mut self, z: &[f64], freedom: &Freedom, tangent: &mut Projection) -> bool {
         let fits = |entry: &Entry| {
             entry.point.iter().zip(z).all(|(a, b)| (a - b).abs() <= NEAR)
                 && entry.variables == freedom.variables
@@ -48,7 +48,7 @@ impl Recent {
         }
     }
 
-    pub fn take_back(&mut self, tangent: &mut Tangent) {
+    pub fn take_back(&mut self, tangent: &mut Projection) {
         self.0.last_mut().into_iter().for_each(|entry| std::mem::swap(&mut entry.tangent, tangent));
     }
 }

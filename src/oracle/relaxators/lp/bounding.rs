@@ -3,8 +3,8 @@
 use super::{LpNode, LpRelaxator};
 use crate::numerics::Interval;
 use crate::numerics::lp::{Lp, Outcome};
-use crate::oracle::Infeasible;
 use crate::oracle::monitor::Part;
+use crate::oracle::problem::Infeasible;
 use crate::oracle::relaxation::{Effort, Relaxation};
 use crate::oracle::search::{Context, NodeData};
 
@@ -136,19 +136,13 @@ impl LpRelaxator {
             Ok(Some(lp.tighten_by_reduced_costs(enough, bounds, strict, forms, work)))
         })?;
         let bound = proven.unwrap_or_else(|| lp.proven_bound(strict, forms, work));
-        let mut raised = None;
-        if relaxation.has_squares {
-            raised = cx.monitor.propagate(Part::Curvature, &mut tools.tightened, cutoff, |bounds| {
-                Ok(Some(tools.slacks.improve(relaxation, (lp, work), bound, enough, bounds)))
-            })?;
-        }
         if relaxation.is_open && node.depth == 0 {
             cx.monitor.propagate(Part::ReducedCost, &mut tools.tightened, cutoff, |bounds| {
                 lp.tighten_by_costs(enough, bounds, forms, work);
                 Ok(())
             })?;
         }
-        Ok(raised.unwrap_or(bound))
+        Ok(bound)
     }
 
     /// Cuts off what cannot beat the cutoff. Returns the largest share of a variable's range that went.

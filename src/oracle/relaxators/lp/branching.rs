@@ -7,12 +7,12 @@ use super::bounding::Tangents;
 use super::{LpNode, LpRelaxator};
 use crate::numerics::Interval;
 use crate::numerics::lp::Lp;
-use crate::oracle::enclosure::FAR;
 use crate::oracle::monitor::Part;
+use crate::oracle::problem::enclosure::FAR;
+use crate::oracle::problem::values::Values;
 use crate::oracle::problem::{INTEGER_TOLERANCE, POINT_TOLERANCE};
 use crate::oracle::relaxation::{Relaxation, Shape};
 use crate::oracle::search::Context;
-use crate::oracle::values::Values;
 
 /// A range narrower than this share of its magnitude is not split again.
 const NARROWEST: f64 = 1e-9;

@@ -9,11 +9,10 @@ pub use branching::Pseudocosts;
 use self::bounding::Tangents;
 use crate::numerics::Interval;
 use crate::numerics::lp::Lp;
-use crate::oracle::Infeasible;
 use crate::oracle::heuristics::{ActiveSet, Tabu, prefers_lps};
 use crate::oracle::monitor::Part;
-use crate::oracle::problem::{Objective, Problem};
-use crate::oracle::relaxation::{Propagator, Relaxation, Slacks, Solver};
+use crate::oracle::problem::{Infeasible, Objective, Problem};
+use crate::oracle::relaxation::{Propagator, Relaxation, Solver};
 use crate::oracle::search::{Context, Goal, Node, NodeData, Relaxator, Selection, Step};
 
 /// LPs of pruned nodes that are kept for their buffers.
@@ -53,7 +52,6 @@ pub struct Tools {
     propagator: Propagator,
     /// The box that the latest solve's multipliers and the cutoff allow.
     tightened: Vec<Interval>,
-    slacks: Slacks,
     spare_lps: Vec<Lp>,
     of_workers: Vec<Tools>,
 }
@@ -93,7 +91,7 @@ impl Relaxator for LpRelaxator {
         objective: &Objective,
         relaxation: &Relaxation,
     ) -> LpData {
-        let mut lp = relaxation.program();
+        let mut lp = relaxation.lp();
         lp.set_box(&bounds);
         relaxation.set_objective(&mut lp, objective, self.precision, &mut self.tools.solver.work);
         LpData { lp, is_solved: false }

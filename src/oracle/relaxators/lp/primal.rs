@@ -5,7 +5,7 @@ use crate::numerics::lp::Lp;
 use crate::oracle::heuristics::{Dive, Tabu};
 use crate::oracle::monitor::Part;
 use crate::oracle::problem::INTEGER_TOLERANCE;
-use crate::oracle::ray::Ray;
+use crate::oracle::problem::ray::Ray;
 use crate::oracle::relaxation::Relaxation;
 use crate::oracle::search::Context;
 

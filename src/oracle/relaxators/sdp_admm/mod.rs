@@ -13,14 +13,13 @@ use super::Fit;
 use crate::model::Expression;
 use crate::numerics::Interval;
 use crate::numerics::lp::Workspace;
-use crate::oracle::Infeasible;
-use crate::oracle::enclosure::FAR;
 use crate::oracle::heuristics::{ActiveSet, OneOpt};
 use crate::oracle::monitor::Part;
-use crate::oracle::problem::{Objective, Problem};
+use crate::oracle::problem::enclosure::FAR;
+use crate::oracle::problem::values::Values;
+use crate::oracle::problem::{Infeasible, Objective, Problem};
 use crate::oracle::relaxation::{Propagator, Relaxation};
 use crate::oracle::search::{BoxData, Context, Node, NodeData, Relaxator, Selection, Split, Step};
-use crate::oracle::values::Values;
 
 /// In variables.
 const ORDERS: std::ops::RangeInclusive<usize> = 12..=200;

@@ -6,11 +6,12 @@ use nalgebra::DMatrix;
 
 use super::frame::{Entries, Frame};
 use crate::numerics::Interval;
-use crate::oracle::Infeasible;
 use crate::oracle::monitor::{Monitor, Part};
-use crate::oracle::problem::Problem;
+use crate::oracle::problem::{Infeasible, Problem};
 
+/// Of a cut that is added, where entries of Y are at most 1.
 const LEAST_VIOLATION: f64 = 1e-3;
+/// The most that one round adds.
 const CUTS_PER_VARIABLE: usize = 12;
 const TRIANGLES_PER_ENTRY: u8 = 2;
 const SIGNS: [[f64; 3]; 4] = [[1.0, 1.0, 1.0], [-1.0, 1.0, 1.0], [1.0, -1.0, 1.0], [1.0, 1.0, -1.0]];
@@ -22,7 +23,7 @@ pub enum Name {
     Model(usize),
     /// Σ sᵢsⱼ·Yᵢⱼ ≥ −1 over three places with signs. With the first place it is McCormick's row.
     Triangle([(usize, f64); 3]),
-    /// A linear row's distance from its lower side (+1) or upper (−1), times 1 + sign·u. An equation has
+    /// RLT: a linear row's distance from its lower side (+1) or upper (−1), times 1 + sign·u. An equation has
     /// the side 0, and is multiplied by u.
     Product {
         row: usize,

@@ -11,17 +11,16 @@ use self::shor::Shor;
 use super::Fit;
 use crate::model::Expression;
 use crate::numerics::{Interval, simd};
-use crate::oracle::Infeasible;
-use crate::oracle::enclosure::FAR;
 use crate::oracle::monitor::Part;
-use crate::oracle::problem::{Objective, Problem};
+use crate::oracle::problem::enclosure::FAR;
+use crate::oracle::problem::values::Values;
+use crate::oracle::problem::{Infeasible, Objective, Problem};
 use crate::oracle::search::{BoxData, Context, Node, Relaxator, Selection, Split, Step};
-use crate::oracle::values::Values;
 
 /// In variables.
 const ORDERS: std::ops::RangeInclusive<usize> = 6..=100;
 /// With fewer, McCormick's rows and odd cycles are the better bound.
-const PRODUCTS_PER_VARIABLE: usize = 2;
+const PRODUCTS_PER_VARIABLE: usize = 3;
 /// The fewest sweeps before a box is split and the most, at the root and below it.
 const ROOT_SWEEPS: [usize; 2] = [15, 200];
 const NODE_SWEEPS: [usize; 2] = [2, 30];

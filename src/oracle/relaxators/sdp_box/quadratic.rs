@@ -3,10 +3,9 @@
 use crate::numerics::interval::sum_error;
 use crate::numerics::simd::{self, Aligned, larger};
 use crate::numerics::{Interval, Matrix};
-use crate::oracle::Infeasible;
-use crate::oracle::problem::{Objective, Problem};
-use crate::oracle::stationarity::Parabola;
-use crate::oracle::values::Values;
+use crate::oracle::problem::stationarity::Parabola;
+use crate::oracle::problem::values::Values;
+use crate::oracle::problem::{Infeasible, Objective, Problem};
 
 /// The share of a range that must go for the box to be looked at again.
 const LEAST_GAIN: f64 = 0.1;

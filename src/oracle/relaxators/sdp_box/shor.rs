@@ -11,7 +11,7 @@ use crate::numerics::interval::sum_error;
 use crate::numerics::lp::{Forms, Workspace};
 use crate::numerics::simd::{self, Aligned, larger};
 use crate::numerics::{Interval, Matrix, cholesky};
-use crate::oracle::values::Values;
+use crate::oracle::problem::values::Values;
 
 /// The length of each vector, which fills one SIMD register. Where the relaxation's solution has a higher rank, a box
 /// may be split that the relaxation would prune.

@@ -6,17 +6,19 @@
 use std::sync::Arc;
 
 use super::rows::Rows;
+use super::slack::Slack;
 use crate::numerics::cholesky::{self, Least};
 use crate::numerics::interval::{above, below, sum_error};
 use crate::numerics::simd::{self, Aligned, larger};
 use crate::numerics::{Interval, Matrix};
 use crate::oracle::problem::{DATA_TOLERANCE, Objective, Problem};
-use crate::oracle::slack::Slack;
 
 /// The share by which a radius exceeds that of the box. A row such as z² = 1 holds only at the very edge, and
 /// with no room there the barrier would raise its multiplier and the shift without end.
 const MARGIN: f64 = 1e-6;
+/// Tries to make the Lagrangian convex, each with a diagonal perturbation four times the last.
 const MOST_SHIFTS: usize = 10;
+/// In the branching score: the share of its largest error that a secant has at least, and the weight of a variance.
 const LEAST_SECANT: f64 = 0.2;
 const WORTH_OF_VARIANCE: f64 = 0.15;
 
@@ -38,7 +40,7 @@ pub struct Lagrangian {
     diagonal: Aligned,
     slopes: Aligned,
     pub variation: f64,
-    /// γ, and μ.
+    /// The diagonal perturbation γ, and the rows' multipliers μ.
     pub shifts: Aligned,
     pub prices: Vec<f64>,
     /// M, and [−W W·g] where M = [H g; gᵀ 0] and W = H⁻¹.
@@ -245,11 +247,6 @@ impl Lagrangian {
     #[inline(always)]
     fn slack_with(&self, i: usize, spread: f64) -> Slack {
         let (curve, u, shift) = (spread.recip(), self.point[i], self.shifts[i]);
-        Slack {
-            curve: curve - shift,
-            slope: -2.0 * curve * u,
-            constant: curve * u * u + shift,
-            ..Slack::default()
-        }
+        Slack { curve: curve - shift, slope: -2.0 * curve * u, constant: curve * u * u + shift }
     }
 }

@@ -6,6 +6,7 @@
 mod lagrangian;
 mod newton;
 mod rows;
+mod slack;
 
 use std::sync::Arc;
 
@@ -19,11 +20,10 @@ use crate::model::Expression;
 use crate::numerics::Interval;
 use crate::numerics::interval::above;
 use crate::numerics::simd::{self, larger, smaller};
-use crate::oracle::Infeasible;
-use crate::oracle::enclosure::FAR;
 use crate::oracle::heuristics::ActiveSet;
 use crate::oracle::monitor::Part;
-use crate::oracle::problem::{Objective, Problem};
+use crate::oracle::problem::enclosure::FAR;
+use crate::oracle::problem::{Infeasible, Objective, Problem};
 use crate::oracle::search::{BoxData, Context, Node, Relaxator, Selection, Split, Step};
 
 /// Variables and rows together. A step costs the cube of that.
@@ -140,7 +140,7 @@ impl SdpDual {
             &mut node.data.bounds,
             f64::INFINITY,
             #[inline(always)]
-            |bounds| self.lagrangian.rows.narrow(bounds, &mut self.narrowing),
+            |bounds| self.lagrangian.rows.propagate(bounds, &mut self.narrowing),
         )?;
         let (cutoff, order) = (cx.incumbent.cutoff, self.lagrangian.multipliers());
         let bound = self.lagrangian.enter(&node.data.bounds);

@@ -13,8 +13,8 @@ const REACH: f64 = 0.95;
 const CAUTION: f64 = 4.5;
 /// Of the diagonal, for rows that depend on each other.
 const RIDGE: f64 = 1e-10;
-/// A price pays (BLUR·size·μ)²/2τ. Where the variables of its row are all but fixed, it would otherwise grow until
-/// its rounding spoils the bound.
+/// Each row's multiplier μ has the penalty (BLUR·size·μ)²/2τ. Where the row's variables are nearly fixed, μ would
+/// otherwise diverge, and its rounding error would weaken the safe bound.
 const BLUR: f64 = 3e-12;
 
 pub struct Newton {

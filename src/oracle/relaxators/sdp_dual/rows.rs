@@ -1,11 +1,11 @@
 //! Rows with no product of two variables, which are linear in z and in its squares.
 
 use crate::model::Expression;
-use crate::numerics::circuits::{self, Activities, Equation, System};
+use crate::numerics::aggregation::{self, Activities, Equation, System};
 use crate::numerics::{Interval, Matrix};
-use crate::oracle::Infeasible;
-use crate::oracle::enclosure::range;
-use crate::oracle::problem::{Constraint, DATA_TOLERANCE, Problem};
+use crate::oracle::monitor::{Monitor, Part};
+use crate::oracle::problem::enclosure::range;
+use crate::oracle::problem::{Constraint, DATA_TOLERANCE, Infeasible, Problem};
 use crate::oracle::relaxation::{roots, square, without_underflow};
 
 /// Σ (aᵢ·zᵢ + bᵢ)·zᵢ within its sides, for each row. The equations come first. Any other is limited from above,
@@ -18,7 +18,7 @@ pub struct Rows {
     pub equations: usize,
     /// Of each row's terms and side, all over the box.
     pub sizes: Vec<f64>,
-    /// The rows and the circuits of the equations. Column j is zⱼ, and column n + j its square.
+    /// The rows and the aggregations of the equations. Column j is zⱼ, and column n + j its square.
     system: System,
 }
 
@@ -31,7 +31,7 @@ pub struct Narrowing {
 }
 
 impl Rows {
-    pub fn new(problem: &Problem) -> Self {
+    pub fn new(problem: &Problem, monitor: &Monitor) -> Self {
         let (n, mut rows) = (problem.len(), Vec::new());
         let is_equation = |row: &&Constraint| row.equality;
         rows.extend(problem.rows.iter().filter(is_equation).map(|row| (row.body.clone(), row.sides)));
@@ -65,7 +65,7 @@ impl Rows {
                 .iter()
                 .map(|(body, sides)| body.value_and_size(&most).1 + sides.magnitude())
                 .collect(),
-            system: system(&rows, equations, &most),
+            system: system(&rows, equations, &most, monitor),
         }
     }
 
@@ -73,9 +73,9 @@ impl Rows {
         self.sides.len()
     }
 
-    /// Shrinks a box to what the rows allow.
+    /// FBBT: shrinks a box to what the rows allow.
     #[inline(always)]
-    pub fn narrow(&self, bounds: &mut [Interval], buffers: &mut Narrowing) -> Result<(), Infeasible> {
+    pub fn propagate(&self, bounds: &mut [Interval], buffers: &mut Narrowing) -> Result<(), Infeasible> {
         let Narrowing { columns, activities, narrower } = buffers;
         columns.clear();
         columns.extend_from_slice(bounds);
@@ -103,7 +103,7 @@ impl Rows {
 }
 
 /// Where no |zⱼ| exceeds `most`.
-fn system(rows: &[(Expression, Interval)], equations: usize, most: &[f64]) -> System {
+fn system(rows: &[(Expression, Interval)], equations: usize, most: &[f64], monitor: &Monitor) -> System {
     let n = most.len();
     let entries = |body: &Expression| {
         body.linear.iter().copied().chain(body.quadratic.iter().map(|&(j, _, a)| (n + j, a))).collect()
@@ -122,9 +122,13 @@ fn system(rows: &[(Expression, Interval)], equations: usize, most: &[f64]) -> Sy
     };
     let given: Vec<Equation> = entries.iter().zip(rows).map(over_columns).collect();
     let mut all: Vec<Equation> = given.iter().map(|row| row.widened(&sizes)).collect();
-    if circuits::are_worth_finding(equations, columns.len(), entries[..equations].iter().map(Vec::len).sum())
+    if aggregation::are_worth_finding(
+        equations,
+        columns.len(),
+        entries[..equations].iter().map(Vec::len).sum(),
+    ) && let Some(_timer) = monitor.call(Part::Aggregation)
     {
-        all.extend(circuits::circuits(&given[..equations], &sizes));
+        all.extend(aggregation::aggregations(&given[..equations], &sizes));
     }
     System::new(columns, &all)
 }

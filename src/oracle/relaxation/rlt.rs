@@ -1,4 +1,4 @@
-//! Products of a linear row with a variable's bound: the reformulation of Sherali and Adams.
+//! RLT rows, after Sherali and Adams: products of a linear row with a variable's bound.
 //!
 //! (b − aᵀz)·(zₖ − l) ≥ 0 is linear in the columns of zⱼ·zₖ, and for an equality (b − aᵀz)·zₖ = 0.
 //! They tie together products that McCormick's rows treat one by one.
@@ -6,7 +6,7 @@
 use super::Relaxation;
 use super::term::{Shape, Sides};
 use crate::numerics::Interval;
-use crate::oracle::enclosure::{Enclosure, FAR};
+use crate::oracle::problem::enclosure::{Enclosure, FAR};
 use crate::oracle::problem::{Constraint, Problem};
 
 /// Coefficients in all such rows together, which bounds the time to look through them.

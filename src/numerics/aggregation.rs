@@ -1,7 +1,7 @@
-//! Sums of equations in which as many columns cancel as can: the circuits of the system.
+//! Row aggregations of minimal support: sums of equations in which as many columns cancel as can.
 //!
 //! Propagation takes a row at a time, and so learns little from dense equations on the same columns. Over
-//! all circuits it finds the least box that holds the system's solutions, as 2n linear programs would.
+//! all aggregations it finds the least box that holds the system's solutions, as 2n linear programs would.
 
 use std::collections::HashSet;
 use std::iter::repeat;
@@ -14,12 +14,12 @@ use super::simd::{self, Aligned};
 use super::{Interval, Matrix};
 
 /// A support is a set of bits.
-pub const MOST_COLUMNS: usize = u64::BITS as usize;
+const MOST_COLUMNS: usize = u64::BITS as usize;
 /// The walk takes the cube of the rows, and more of them than columns depend on each other.
 const MOST_ROWS: usize = MOST_COLUMNS;
-/// The share of its entries that a system must have. In a sparser one, the rows are much like its circuits.
+/// The share of its entries that a system must have. In a sparser one, the rows are much like its aggregations.
 const LEAST_DENSITY: f64 = 0.5;
-/// Circuits kept for each column, and the bases visited in search of each.
+/// Aggregations kept for each column, and the bases visited in search of each.
 const PER_COLUMN: usize = 8;
 const BASES_PER_CIRCUIT: usize = 2;
 /// As shares of the largest entry in a row: the least pivot, and what counts as cancelled.
@@ -29,7 +29,7 @@ const CANCELLED: f64 = 1e-11;
 /// Rows on the same columns, all of which one sweep of vector instructions propagates.
 pub struct System {
     pub columns: Vec<usize>,
-    /// For each column, its coefficient a in every circuit, |a| and 1/a.
+    /// For each column, its coefficient a in every aggregation, |a| and 1/a.
     coefficients: Matrix,
     sizes: Matrix,
     reciprocals: Matrix,
@@ -37,7 +37,7 @@ pub struct System {
     start: Activities,
 }
 
-/// Over a box, each circuit's activity less its side is within `radius` of `middle`.
+/// Over a box, each aggregation's activity less its side is within `radius` of `middle`.
 #[derive(Default)]
 pub struct Activities {
     middle: Aligned,
@@ -57,7 +57,7 @@ impl Equation {
     }
 }
 
-/// Whether a system with so many rows, columns and entries is small and dense enough for its circuits to pay.
+/// Whether a system with so many rows, columns and entries is small and dense enough for its aggregations to pay.
 pub fn are_worth_finding(rows: usize, columns: usize, entries: usize) -> bool {
     (2..=MOST_ROWS).contains(&rows)
         && columns <= MOST_COLUMNS
@@ -65,11 +65,11 @@ pub fn are_worth_finding(rows: usize, columns: usize, entries: usize) -> bool {
 }
 
 /// They hold wherever the system does, as long as each |zⱼ| is within its size.
-pub fn circuits(system: &[Equation], sizes: &[f64]) -> Vec<Equation> {
+pub fn aggregations(system: &[Equation], sizes: &[f64]) -> Vec<Equation> {
     walk(system).iter().map(|multipliers| sum(system, multipliers, sizes)).collect()
 }
 
-/// The multipliers of distinct circuits: the rows of the tableaus along a random walk through the bases.
+/// The multipliers of distinct aggregations: the rows of the tableaus along a random walk through the bases.
 fn walk(system: &[Equation]) -> Vec<Vec<f64>> {
     let (m, n) = (system.len(), system[0].coefficients.len());
     let with_multipliers = |(i, row): (usize, &Equation)| {
@@ -122,20 +122,24 @@ fn sum(system: &[Equation], multipliers: &[f64], sizes: &[f64]) -> Equation {
 }
 
 impl System {
-    /// The sides must allow for the rounding of a sweep, as those of [`circuits`] and [`Equation::widened`] do.
-    pub fn new(columns: Vec<usize>, circuits: &[Equation]) -> Self {
+    /// The sides must allow for the rounding of a sweep, as those of [`aggregations`] and [`Equation::widened`] do.
+    pub fn new(columns: Vec<usize>, aggregations: &[Equation]) -> Self {
         let by_column = |entry: fn(f64) -> f64| {
-            let mut matrix = Matrix::zeros(columns.len(), circuits.len());
+            let mut matrix = Matrix::zeros(columns.len(), aggregations.len());
             for j in 0..columns.len() {
-                let coefficients = circuits.iter().map(|circuit| circuit.coefficients[j]).chain(repeat(0.0));
+                let coefficients =
+                    aggregations.iter().map(|aggregation| aggregation.coefficients[j]).chain(repeat(0.0));
                 matrix.row_mut(j).iter_mut().zip(coefficients).for_each(|(target, a)| *target = entry(a));
             }
             matrix
         };
-        let mut start =
-            Activities { middle: Aligned::zeros(circuits.len()), radius: Aligned::zeros(circuits.len()) };
-        for (k, circuit) in circuits.iter().enumerate() {
-            (start.middle[k], start.radius[k]) = (-circuit.sides.middle(), 0.5 * circuit.sides.width());
+        let mut start = Activities {
+            middle: Aligned::zeros(aggregations.len()),
+            radius: Aligned::zeros(aggregations.len()),
+        };
+        for (k, aggregation) in aggregations.iter().enumerate() {
+            (start.middle[k], start.radius[k]) =
+                (-aggregation.sides.middle(), 0.5 * aggregation.sides.width());
         }
         Self {
             coefficients: by_column(|a| a),
@@ -150,7 +154,7 @@ impl System {
         (3 * self.columns.len() + 2) * self.start.middle.memory()
     }
 
-    /// Adds to `narrower` the columns whose range the circuits cut, each with what is left. That may be empty.
+    /// Adds to `narrower` the columns whose range the aggregations cut, each with what is left. That may be empty.
     pub fn sweep(
         &self,
         bounds: &[Interval],

@@ -1,4 +1,11 @@
-//! The feasible set F as the search sees it.
+//! The feasible set F and an objective as the search sees them, and what their structure alone shows.
+
+pub mod components;
+pub mod enclosure;
+pub mod integrality;
+pub mod ray;
+pub mod stationarity;
+pub mod values;
 
 use crate::model::written::noise_in;
 use crate::model::{Expression, Model};
@@ -16,12 +23,16 @@ pub const DATA_TOLERANCE: f64 = 1e-9;
 /// Beyond this ratio, what a linear program lets pass in an integer matters to a continuous variable.
 const BIG_M: f64 = 1e3;
 
+/// Proven to have no feasible point.
+#[derive(Clone, Copy, Debug)]
+pub struct Infeasible;
+
 #[derive(Clone, Default)]
 pub struct Problem {
     pub bounds: Vec<Interval>,
     pub integer: Vec<bool>,
     pub rows: Vec<Constraint>,
-    /// Rows that the others imply, each on a variable and then a binary.
+    /// Variable bounds that probing has found: rows on a variable and then a binary.
     pub implications: Vec<Row>,
 }
 
@@ -64,6 +75,12 @@ impl Constraint {
     pub fn violation_at(&self, value: f64, size: f64) -> f64 {
         (self.sides.clamp(value) - value).abs()
             / ((size + self.unit).min(self.largest_size) + ROUNDING * size)
+    }
+}
+
+impl AsRef<[Interval]> for Problem {
+    fn as_ref(&self) -> &[Interval] {
+        &self.bounds
     }
 }
 

@@ -1,6 +1,6 @@
 //! Objective integrality: an objective in integers alone, with commensurable coefficients, takes its values a step apart.
 
-use super::problem::Objective;
+use super::Objective;
 use crate::model::written::NOISE;
 use crate::numerics::Interval;
 

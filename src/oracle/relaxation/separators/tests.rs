@@ -1,13 +1,11 @@
-//! Each family of cuts, and probing, against every point of small models, on both engines.
+//! Each family of cuts against every point of small models, on both engines.
 
 use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 
 use super::*;
 use crate::model::Expression;
-use crate::oracle::probing::probe;
 use crate::oracle::problem::{Constraint, Objective, Problem, as_meant};
-use crate::oracle::relaxation::Shape;
 
 /// Coefficients are in tenths. Continuous variables have whole vertices, or are sampled at whole values.
 struct Case {
@@ -106,12 +104,9 @@ impl Case {
 
 fn assert_holds(row: &Row, relaxation: &Relaxation, points: &[Vec<f64>], seed: u64) {
     for z in points {
-        let value = |j: usize| match j.checked_sub(z.len()).map(|k| relaxation.terms[k].shape) {
-            Some(Shape::Product(i, k)) => z[i] * z[k],
-            _ => z[j],
-        };
+        let z = relaxation.lift(z);
         let mut activity = 0.0;
-        row.for_each(&relaxation.forms, |j, a| activity += a * value(j));
+        row.for_each(&relaxation.forms, |j, a| activity += a * z[j]);
         assert!((row.sides.clamp(activity) - activity).abs() <= 1e-14, "seed {seed}: {activity} at {z:?}");
     }
 }
@@ -119,14 +114,14 @@ fn assert_holds(row: &Row, relaxation: &Relaxation, points: &[Vec<f64>], seed: u
 /// Every cut that `family` finds at the root must hold. Returns in how many of 40 models it found one.
 fn models_cut(
     case: fn(u64) -> Case,
-    family: impl Fn(&Site, &mut Lp, &mut [Combination; 2]) -> Vec<knapsack::Knapsack>,
+    family: impl Fn(&Site, &mut [Combination; 2]) -> Vec<knapsack::Knapsack>,
 ) -> usize {
     let is_cut = |&seed: &u64| {
         let case = case(seed);
-        let (mut relaxation, mut lp) = case.solved(seed % 2 == 0, &mut Solver::default());
+        let (mut relaxation, lp) = case.solved(seed % 2 == 0, &mut Solver::default());
         let (x, points) = (lp.x().to_vec(), case.points());
         let (site, mut sums) = (Site::new(&relaxation, &x), [0; 2].map(|_| Combination::new(x.len())));
-        let knapsacks = family(&site, &mut lp, &mut sums);
+        let knapsacks = family(&site, &mut sums);
         let cuts: Vec<Cut> = knapsacks.iter().filter_map(|cut| site.cut(cut, &mut sums[0])).collect();
         for cut in &cuts {
             let row = Row::of(
@@ -141,9 +136,9 @@ fn models_cut(
 }
 
 #[test]
-fn roundings_of_rows_hold() {
+fn mir_cuts_hold() {
     for case in [Case::knapsacks, Case::lots] {
-        let cut = models_cut(case, |site, _, [sum, spare]| {
+        let cut = models_cut(case, |site, [sum, spare]| {
             site.tight_rows().filter_map(|r| site.round_rows(r, sum, spare)).collect()
         });
         assert!(cut >= 20, "{cut}");
@@ -151,28 +146,8 @@ fn roundings_of_rows_hold() {
 }
 
 #[test]
-fn roundings_of_the_tableau_hold() {
-    let cut = models_cut(Case::knapsacks, |site, lp, [sum, spare]| {
-        let round = |j: usize| {
-            let rows = lp.rows_that_define(j, &site.relaxation.forms, &mut Workspace::default());
-            site.round_tableau_row(&rows, sum, spare)
-        };
-        site.fractional_columns().into_iter().filter_map(round).collect()
-    });
-    assert!(cut >= 20, "{cut}");
-}
-
-#[test]
-fn covers_hold() {
-    let cut = models_cut(Case::knapsacks, |site, _, [sum, _]| {
-        site.tight_rows().filter_map(|r| site.cover(r, sum)).collect()
-    });
-    assert!(cut >= 10, "{cut}");
-}
-
-#[test]
 fn paths_hold() {
-    let cut = models_cut(Case::lots, |site, _, [sum, _]| {
+    let cut = models_cut(Case::lots, |site, [sum, _]| {
         site.tight_rows().filter_map(|r| site.path(r, 1.0, sum)).collect()
     });
     assert!(cut >= 20, "{cut}");
@@ -188,24 +163,17 @@ fn rounds_of_cuts_hold_and_close_most_gaps() {
             let (points, (mut relaxation, mut lp)) = (case.points(), case.solved(seed % 2 == 0, &mut solver));
             let least = points.iter().map(|z| case.objective.value(z)).fold(f64::INFINITY, f64::min);
             before += least - lp.value();
-            relaxation.add_cuts(Cuts::All, &mut lp, f64::INFINITY, &mut solver, &Deadline::default());
+            relaxation.separate(
+                Cuts::All,
+                &mut lp,
+                f64::INFINITY,
+                &mut solver,
+                &Monitor::default(),
+                &Deadline::default(),
+            );
             after += least - lp.value();
             relaxation.cuts.rows().iter().for_each(|row| assert_holds(row, &relaxation, &points, seed));
         }
         assert!(after < 0.6 * before, "{after} of {before} is left");
     }
-}
-
-#[test]
-fn what_probing_finds_holds() {
-    let mut implications = 0;
-    for (seed, case) in (0..30).flat_map(|seed| [(seed, Case::knapsacks(seed)), (seed, Case::lots(seed))]) {
-        let (points, mut problem) = (case.points(), case.problem);
-        probe(&mut problem, &Deadline::default()).unwrap();
-        assert!(points.iter().all(|z| z.iter().zip(&problem.bounds).all(|(&z, range)| range.contains(z))));
-        let relaxation = Relaxation::new(&problem, &[]);
-        problem.implications.iter().for_each(|row| assert_holds(row, &relaxation, &points, seed));
-        implications += problem.implications.len();
-    }
-    assert!(implications > 100, "{implications}");
 }

@@ -8,8 +8,8 @@ use std::cmp::Reverse;
 use std::collections::BinaryHeap;
 
 use crate::numerics::{Deadline, Interval};
-use crate::oracle::enclosure::Enclosure;
 use crate::oracle::monitor::{Monitor, Part};
+use crate::oracle::problem::enclosure::Enclosure;
 use crate::oracle::relaxation::Relaxation;
 use crate::oracle::relaxation::term::{Shape, Sides};
 

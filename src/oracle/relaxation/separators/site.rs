@@ -15,7 +15,7 @@ const LEAST_DEPTH: f64 = 1e-4;
 const SMALLEST_COEFFICIENT: f64 = 1e-6;
 const LONGEST_ROW: usize = 500;
 
-/// A row on a continuous column and an integer one, which bounds the first by the second.
+/// A variable bound: a row on a continuous column and an integer one, which bounds the first by the second.
 #[derive(Clone, Copy)]
 pub struct Link {
     pub row: Row,
@@ -54,15 +54,6 @@ impl<'a> Site<'a> {
         }
         relaxation.implications.iter().for_each(|row| _ = site.add_link(row));
         site
-    }
-
-    /// The most fractional first.
-    pub fn fractional_columns(&self) -> Vec<usize> {
-        let fraction = |j: usize| (self.x[j] - self.x[j].round()).abs();
-        let mut columns: Vec<_> =
-            (0..self.relaxation.variables()).filter(|&j| self.integer[j] && fraction(j) > 1e-4).collect();
-        columns.sort_by(|&a, &b| fraction(b).total_cmp(&fraction(a)));
-        columns
     }
 
     pub fn tight_rows(&self) -> impl Iterator<Item = usize> {
@@ -164,7 +155,7 @@ impl<'a> Site<'a> {
         side = side * scale;
         let mut entries = Vec::new();
         for (j, exact) in sum.terms().map(|(j, a)| (j, a * scale)) {
-            // On an endless range only one end of the enclosure is safe.
+            // On an unbounded range only one end of the enclosure is safe.
             let (least, range) = (SMALLEST_COEFFICIENT, self.relaxation.bounds[j]);
             let choices = if exact.magnitude() < least {
                 [0.0, -least, least]
@@ -177,19 +168,7 @@ impl<'a> Site<'a> {
             entries.extend((a != 0.0).then_some((j, a)));
         }
         entries.sort_unstable_by_key(|entry| entry.0);
-        self.if_deep(entries, side.upper)
-    }
-
-    /// A row with an upper side, if it cuts the point off by enough.
-    pub fn cut_of_row(&self, row: &Row) -> Option<Cut> {
-        (self.activity(row) > row.sides.upper).then_some(())?;
-        let mut entries = Vec::new();
-        row.for_each(&self.relaxation.forms, |j, a| entries.push((j, a)));
-        self.if_deep(entries, row.sides.upper)
-    }
-
-    fn if_deep(&self, entries: Vec<(usize, f64)>, side: f64) -> Option<Cut> {
-        let norm = entries.iter().map(|(_, a)| a * a).sum::<f64>().sqrt();
+        let (side, norm) = (side.upper, entries.iter().map(|(_, a)| a * a).sum::<f64>().sqrt());
         let depth = (entries.iter().map(|&(j, a)| a * self.x[j]).sum::<f64>() - side) / norm;
         (depth > LEAST_DEPTH && depth.is_finite()).then_some(Cut { entries, side, norm, depth })
     }

@@ -1,17 +1,23 @@
-//! The linearised rows and the bounds, with the step that is nearest to a given one and meets them all.
+//! The point of a polyhedron nearest to a given one, by the dual method of Goldfarb and Idnani. Its answers only
+//! guide searches, so nothing here is proven.
 //!
-//! This is the dual method of Goldfarb and Idnani on a tableau of n directions. Those that keep every active
-//! constraint as it is are orthonormal, and each of the others is the shortest that raises just one of those
-//! by 1. A direction holds what it does to every row, so that an exchange is a few sums of whole vectors.
+//! It works on a tableau of n directions. Those that keep every active constraint as it is are orthonormal, and
+//! each of the others is the shortest that raises just one of those by 1. A direction holds what it does to every
+//! row of the tableau, so that an exchange is a few sums of whole vectors. Rows that are too many for that stay
+//! outside it: see [`Projection::solve`].
 
-use crate::numerics::simd::{self, Aligned, larger};
-use crate::numerics::{Interval, Matrix};
+mod rows;
 
-/// Rows have unit length, and may be missed by this much.
+pub use rows::Constraints;
+
+use super::simd::{self, Aligned, larger};
+use super::{Interval, Matrix};
+
+/// The violation that a row of the tableau, which has unit length, may keep.
 const TOLERANCE: f64 = 1e-13;
-/// An entry of the tableau below this is the noise of cancellation,
+/// An entry of the tableau below this is the noise of cancellation.
 const NOISE: f64 = 1e-14;
-/// and a normal with no longer a part along the free directions depends on the active ones, as does its side.
+/// A unit normal whose part along the free directions is shorter than this depends on the active normals.
 const DEPENDENT: f64 = 1e-10;
 
 #[derive(Clone, Copy)]
@@ -25,9 +31,10 @@ struct Active {
     equality: bool,
 }
 
-/// Constraints are numbered as the entries of a direction: the variables, padding, and then the rows.
+/// Constraints are numbered as the entries of a direction: the variables, padding, and the tableau's rows. Those
+/// outside the tableau follow.
 #[derive(Default)]
-pub(super) struct Tangent {
+pub struct Projection {
     variables: usize,
     rows: usize,
     /// The factors that give the rows' gradients unit length.
@@ -47,9 +54,11 @@ pub(super) struct Tangent {
     along_free: Vec<(usize, f64)>,
     projected: Aligned,
     along_active: Vec<(usize, f64)>,
+    /// The constraints that were violated when [`Self::solve`] last looked at all of them.
+    suspects: Vec<usize>,
 }
 
-impl Tangent {
+impl Projection {
     /// Makes every row zero and every direction free.
     #[inline(always)]
     pub fn reset(&mut self, variables: usize, rows: usize) {
@@ -116,7 +125,7 @@ impl Tangent {
         for ((lower, upper), sides) in self.lower.iter_mut().zip(self.upper.iter_mut()).zip(&self.sides) {
             (*lower, *upper) = (sides.lower, sides.upper);
         }
-        self.start(centre);
+        self.restart(centre);
         let mut conflicts = 0;
         let mut equalities = self.first_row..self.first_row + self.rows;
         for _ in 0..10 * self.variables + 20 {
@@ -131,7 +140,7 @@ impl Tangent {
                     }
                 }
             };
-            conflicts += usize::from(!self.add(index));
+            conflicts += usize::from(!self.add(index, None, self.sides[index], self.step[index], DEPENDENT));
             if conflicts > self.rows {
                 break;
             }
@@ -159,7 +168,7 @@ impl Tangent {
     #[inline(always)]
     pub fn pin(&mut self, index: usize, sign: f64) {
         self.close(index);
-        let resolved = self.resolve(index);
+        let resolved = self.resolve(index, None);
         if resolved.free > DEPENDENT * DEPENDENT {
             self.activate(Active { index, direction: 0, sign, multiplier: 0.0, equality: false }, resolved);
         }
@@ -178,7 +187,7 @@ impl Tangent {
 
     /// Puts the step on the active constraints, and frees those that pull the wrong way.
     #[inline(always)]
-    fn start(&mut self, centre: &[f64]) {
+    fn restart(&mut self, centre: &[f64]) {
         self.step.fill(0.0);
         for (k, direction) in self.free.iter().map(|&k| (k, self.directions.row(k))) {
             let weight = if self.is_fresh { centre[k] } else { simd::dot(centre, direction) };
@@ -214,23 +223,33 @@ impl Tangent {
         }
     }
 
+    /// Stops [`Self::project`] from looking at a constraint.
     #[inline(always)]
     fn close(&mut self, index: usize) {
-        (self.lower[index], self.upper[index]) = (f64::NEG_INFINITY, f64::INFINITY);
+        if index < self.sides.len() {
+            (self.lower[index], self.upper[index]) = (f64::NEG_INFINITY, f64::INFINITY);
+        }
     }
 
-    /// Moves onto the constraint, releasing each active one whose multiplier reaches zero on the way.
+    /// Moves onto the constraint, releasing each active one whose multiplier reaches zero on the way. One
+    /// outside the tableau has its `normal`. One that depends on the active ones may be missed by `tolerance`.
     #[inline(always)]
-    fn add(&mut self, index: usize) -> bool {
-        let (sides, activity) = (self.sides[index], self.step[index]);
+    fn add(
+        &mut self,
+        index: usize,
+        normal: Option<&[f64]>,
+        sides: Interval,
+        activity: f64,
+        tolerance: f64,
+    ) -> bool {
         let sign = if activity < sides.lower { 1.0 } else { -1.0 };
         let mut missing = (sides.clamp(activity) - activity).abs();
         let mut entering = Active { index, direction: 0, sign, multiplier: 0.0, equality: sides.is_point() };
         self.close(index);
         loop {
-            let resolved = self.resolve(index);
+            let resolved = self.resolve(index, normal);
             let independent = resolved.free > DEPENDENT * DEPENDENT;
-            if !independent && missing <= DEPENDENT {
+            if !independent && missing <= tolerance {
                 return true;
             }
             let (mut length, mut blocking) =
@@ -266,17 +285,19 @@ impl Tangent {
 
     /// Lists the entries of a constraint's normal, and sums its part along the free directions.
     #[inline(always)]
-    fn resolve(&mut self, index: usize) -> Resolved {
+    fn resolve(&mut self, index: usize, normal: Option<&[f64]>) -> Resolved {
         // Each entry is written, and kept only if it counts: a branch here would be mispredicted all the time.
         let (mut parts, mut trades, mut free) = (0, 0, 0.0);
-        let column = self.directions.column(index);
+        let (directions, own) =
+            (&self.directions, self.directions.column(if normal.is_some() { 0 } else { index }));
         for (position, &k) in self.free.iter().enumerate() {
-            let entry = column(k);
+            let entry = if let Some(normal) = normal { simd::dot(normal, directions.row(k)) } else { own(k) };
             self.along_free[parts] = (position, entry);
             parts += usize::from(entry.abs() > NOISE);
         }
         for (position, active) in self.active.iter().enumerate() {
-            let entry = column(active.direction);
+            let k = active.direction;
+            let entry = if let Some(normal) = normal { simd::dot(normal, directions.row(k)) } else { own(k) };
             self.along_active[trades] = (position, entry);
             trades += usize::from(entry.abs() > NOISE);
         }
@@ -322,7 +343,9 @@ impl Tangent {
     #[inline(always)]
     fn release(&mut self, position: usize) {
         let Active { index, direction, multiplier, .. } = self.active.swap_remove(position);
-        (self.lower[index], self.upper[index]) = (self.sides[index].lower, self.sides[index].upper);
+        if let Some(sides) = self.sides.get(index) {
+            (self.lower[index], self.upper[index]) = (sides.lower, sides.upper);
+        }
         let own = self.directions.row_mut(direction);
         let inverse = simd::dot(&own[..self.first_row], own).sqrt().recip();
         own.iter_mut().for_each(|entry| *entry *= inverse);

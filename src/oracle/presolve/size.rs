@@ -1,9 +1,9 @@
 //! The refusal of a model too large to solve, made before anything is allocated for it.
 
-use super::components::components;
-use super::relaxation::is_dense;
 use crate::model::{Model, ModelError};
 use crate::numerics::squares::{DENSE_ORDER, Symmetric};
+use crate::oracle::problem::components::components;
+use crate::oracle::relaxation::is_dense;
 
 /// Of a relaxation. Memory is linear in these, at about a kilobyte for each column or row.
 const COLUMNS: usize = 1_000_000;

@@ -1,4 +1,4 @@
-//! Mixed-integer rounding, after Marchand and Wolsey. On a row of the tableau it is Gomory's cut.
+//! Mixed-integer rounding (MIR) cuts, after Marchand and Wolsey.
 //!
 //! With f the fraction of the capacity, Σ w·z ≤ b gives Σ (⌊w⌋ + (frac w − f)⁺/(1 − f))·z ≤ ⌊b⌋, in which a
 //! continuous z has the weight min(w, 0)/(1 − f). The art is in the rows, the bounds and the divisor.
@@ -7,9 +7,8 @@ use super::combination::Combination;
 use super::knapsack::{Item, Knapsack};
 use super::site::{Site, TIGHT};
 use crate::numerics::Interval;
-use crate::numerics::lp::Row;
 
-pub const MOST_TABLEAU_ROWS: usize = 40;
+/// For one cut: the rows that are aggregated, the divisors that are tried, and the items that are complemented.
 const MOST_ROWS: usize = 5;
 const MOST_DIVISORS: usize = 6;
 const MOST_COMPLEMENTS: usize = 10;
@@ -27,7 +26,7 @@ impl Site<'_> {
         self.start(sum, 1.0, start);
         let mut used = vec![start];
         loop {
-            let cut = self.round(sum, None, spare);
+            let cut = self.round(sum, spare);
             if cut.is_some() || used.len() >= MOST_ROWS || !self.cancel(sum, &mut used, |j, _| self.room[j].0)
             {
                 return cut;
@@ -35,20 +34,8 @@ impl Site<'_> {
         }
     }
 
-    pub fn round_tableau_row(
-        &self,
-        rows: &[(Row, f64)],
-        sum: &mut Combination,
-        spare: &mut Combination,
-    ) -> Option<Knapsack> {
-        let largest = rows.iter().fold(0.0, |largest: f64, (_, y)| largest.max(y.abs()));
-        sum.clear();
-        rows.iter().filter(|(_, y)| y.abs() > 1e-12 * largest).for_each(|(row, y)| self.add(sum, *y, row));
-        self.round(sum, Some(1.0), spare)
-    }
-
     /// The better of the sum's two sides, with each continuous column measured from its nearest bound or link.
-    fn round(&self, sum: &Combination, divisor: Option<f64>, linked: &mut Combination) -> Option<Knapsack> {
+    fn round(&self, sum: &Combination, linked: &mut Combination) -> Option<Knapsack> {
         linked.copy_from(sum);
         let noise = sum.noise();
         for (j, a) in sum.terms().filter(|(_, a)| a.magnitude() > noise) {
@@ -58,17 +45,17 @@ impl Site<'_> {
         }
         let is_fractional = |j: usize| self.integer[j] && (self.x[j] - self.x[j].round()).abs() > TIGHT;
         linked.terms().any(|(j, _)| is_fractional(j)).then_some(())?;
-        let side = |sign: f64| best_rounding(self.knapsack(linked, sign, |j| self.nearer_bound(j))?, divisor);
+        let side = |sign: f64| best_rounding(self.knapsack(linked, sign, |j| self.nearer_bound(j))?);
         [1.0, -1.0].into_iter().filter_map(side).max_by(|a, b| a.0.total_cmp(&b.0)).map(|(_, cut)| cut)
     }
 }
 
 /// The cut, with its depth among the items.
-fn best_rounding(mut knapsack: Knapsack, divisor: Option<f64>) -> Option<(f64, Knapsack)> {
+fn best_rounding(mut knapsack: Knapsack) -> Option<(f64, Knapsack)> {
     knapsack.items.retain(|item| item.integer || item.weight < 0.0);
     let is_inside = |item: &Item| item.integer && item.value > TIGHT && item.weight.abs() > TIGHT;
     let inside: Vec<usize> = (0..knapsack.items.len()).filter(|&k| is_inside(&knapsack.items[k])).collect();
-    let mut divisors = Vec::from_iter(divisor);
+    let mut divisors = Vec::<f64>::new();
     for weight in inside.iter().map(|&k| knapsack.items[k].weight.abs()) {
         if divisors.len() < MOST_DIVISORS
             && divisors.iter().all(|known| (known - weight).abs() > TIGHT * weight)

@@ -5,18 +5,15 @@
 use std::collections::VecDeque;
 
 use super::Relaxation;
-use super::circuits::Circuits;
 use super::term::{Shape, Term};
 use crate::numerics::Interval;
-use crate::numerics::circuits::Activities;
 use crate::numerics::interval::{above, below, sum_error};
 use crate::numerics::lp::Row;
 use crate::numerics::simd::{larger, smaller};
-use crate::oracle::Infeasible;
-use crate::oracle::enclosure::FAR;
 use crate::oracle::monitor::{Monitor, Part};
-use crate::oracle::problem::{DATA_TOLERANCE, integers_within};
-use crate::oracle::stationarity::Stationarity;
+use crate::oracle::problem::enclosure::FAR;
+use crate::oracle::problem::stationarity::Stationarity;
+use crate::oracle::problem::{DATA_TOLERANCE, Infeasible, integers_within};
 
 /// One run visits each row and term this many times on average,
 const MOST_SWEEPS: usize = 2;
@@ -52,11 +49,6 @@ pub struct Propagator {
     pub reads: usize,
     queue: VecDeque<u32>,
     queued: Vec<bool>,
-    /// How many of the changes the circuits have seen.
-    swept: usize,
-    systems: Vec<usize>,
-    activities: Activities,
-    narrower: Vec<(usize, Interval)>,
 }
 
 impl AsRef<[Interval]> for Propagator {
@@ -70,7 +62,6 @@ impl Propagator {
         self.bounds.clear();
         self.bounds.extend_from_slice(bounds);
         self.changed.clear();
-        self.swept = 0;
         self.queue.clear();
         self.queued.clear();
         self.queued.resize(relaxation.rows.len() + relaxation.terms.len(), false);
@@ -78,7 +69,6 @@ impl Propagator {
 
     /// Goes back to the box that it started from.
     pub fn undo(&mut self, start: &[Interval]) {
-        self.swept = 0;
         self.changed.drain(..).for_each(|j| self.bounds[j] = start[j]);
         self.queue.drain(..).for_each(|waiting| self.queued[waiting as usize] = false);
     }
@@ -129,17 +119,7 @@ impl Propagator {
                 own.use_stationarity(relaxation, stationarity)
             })?;
         }
-        self.run(relaxation, monitor)
-    }
-
-    /// FBBT on the rows and terms, and on the aggregated rows if there are any.
-    pub fn run(&mut self, relaxation: &Relaxation, monitor: &Monitor) -> Result<(), Infeasible> {
-        monitor.propagate(Part::Fbbt, self, f64::INFINITY, |own| own.use_queue(relaxation))?;
-        let Some(circuits) = relaxation.circuits.as_ref().filter(|circuits| !circuits.is_empty()) else {
-            return Ok(());
-        };
-        monitor
-            .propagate(Part::Aggregation, self, f64::INFINITY, |own| own.use_circuits(relaxation, circuits))
+        monitor.propagate(Part::Fbbt, self, f64::INFINITY, |own| own.run(relaxation))
     }
 
     fn use_stationarity(
@@ -162,19 +142,8 @@ impl Propagator {
         Ok(())
     }
 
-    fn use_circuits(&mut self, relaxation: &Relaxation, circuits: &Circuits) -> Result<(), Infeasible> {
-        for system in circuits.holding(&self.changed[self.swept..], &mut self.systems) {
-            system.sweep(&self.bounds, &mut self.activities, &mut self.narrower);
-        }
-        self.swept = self.changed.len();
-        let mut narrower = std::mem::take(&mut self.narrower);
-        let outcome = narrower.drain(..).try_for_each(|(j, range)| self.narrow(relaxation, j, range));
-        self.narrower = narrower;
-        outcome?;
-        self.use_queue(relaxation)
-    }
-
-    fn use_queue(&mut self, relaxation: &Relaxation) -> Result<(), Infeasible> {
+    /// Passes on the changes so far.
+    pub fn run(&mut self, relaxation: &Relaxation) -> Result<(), Infeasible> {
         let last_read = self.reads + MOST_READS * relaxation.entries;
         for _ in 0..MOST_SWEEPS * self.queued.len() {
             let Some(next) = (self.reads <= last_read).then(|| self.queue.pop_front()).flatten() else {

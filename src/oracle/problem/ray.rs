@@ -1,6 +1,6 @@
-//! Directions in which F goes on for ever. A relaxation proposes them, and the rows themselves decide.
+//! Recession directions of F. A relaxation proposes them, and the rows themselves decide.
 
-use super::problem::Problem;
+use super::Problem;
 use crate::model::Expression;
 
 /// A rate below this share of its terms is zero.
@@ -33,7 +33,7 @@ impl Trend {
     }
 }
 
-/// base + t·direction is feasible for every large t, or for ever more of them if integers move.
+/// base + t·direction is feasible for every large t, or for infinitely many if integers move.
 #[derive(Clone)]
 pub struct Ray {
     pub base: Vec<f64>,

@@ -5,27 +5,14 @@ use crate::numerics::interval::above;
 use crate::numerics::simd::{larger, smaller};
 
 /// curve·z² + slope·z + constant.
-#[derive(Clone, Copy, Default)]
+#[derive(Clone, Copy)]
 pub struct Slack {
     pub curve: f64,
     pub slope: f64,
     pub constant: f64,
-    /// The sums of the absolute values of what makes up those three.
-    pub sizes: [f64; 3],
 }
 
 impl Slack {
-    #[inline(always)]
-    pub fn add(&mut self, parts @ [curve, slope, constant]: [f64; 3]) {
-        let sizes = std::array::from_fn(|k| self.sizes[k] + parts[k].abs());
-        *self = Self {
-            curve: self.curve + curve,
-            slope: self.slope + slope,
-            constant: self.constant + constant,
-            sizes,
-        };
-    }
-
     #[inline(always)]
     pub fn at(&self, z: f64) -> f64 {
         (self.curve * z + self.slope) * z + self.constant

@@ -1,12 +1,11 @@
-//! Rounds of cuts at the root. They hold all over F, so they serve later objectives too.
+//! The separators, and their rounds of cuts at the root. They hold all over F, so they serve later objectives too.
 
 mod combination;
-mod covers;
-mod cycles;
+mod flow_path;
 mod knapsack;
-mod paths;
+mod mir;
+mod odd_cycle;
 mod pool;
-mod rounding;
 mod site;
 #[cfg(test)]
 mod tests;
@@ -17,7 +16,7 @@ use self::combination::Combination;
 use self::knapsack::Knapsack;
 use self::site::Site;
 use super::{Effort, Relaxation, Solver};
-use crate::numerics::lp::{Lp, Outcome, Row, Workspace};
+use crate::numerics::lp::{Lp, Outcome, Row};
 use crate::numerics::{Deadline, Interval};
 use crate::oracle::monitor::{Inference, Monitor, Part};
 
@@ -26,8 +25,8 @@ const LEAST_PROGRESS: f64 = 0.05;
 /// Integer cuts often gain nothing for a round or two, and then go on.
 const STALLS_WITH_INTEGERS: usize = 2;
 const MOST_ROUNDS: usize = 50;
-/// A cut from the tableau may have this many entries, and a twentieth of the columns.
-const LONGEST_FROM_TABLEAU: usize = 30;
+/// Integer cuts are sought if some integer is this far from a whole value.
+const FRACTIONAL: f64 = 1e-4;
 /// Of two cuts whose normals have a larger cosine, one is enough.
 const PARALLEL: f64 = 0.95;
 
@@ -48,72 +47,16 @@ struct Cut {
     depth: f64,
 }
 
-type Separator = fn(&mut Round) -> Vec<Cut>;
+/// Gives the cuts that one tight row of the problem leads to. The buffers are for sums of rows.
+type Separator = fn(&Site, usize, &mut [Combination; 2]) -> [Option<Knapsack>; 2];
 
 /// The separators that rest on integrality.
-const SEPARATORS: [(Part, Separator); 5] = [
-    (Part::ImpliedBound, |Round { site, .. }| {
-        site.relaxation.implications.iter().filter_map(|row| site.cut_of_row(row)).collect()
-    }),
-    (Part::FlowPath, |round| {
-        round.on_tight_rows(|site, row, [sum, _]| [1.0, -1.0].map(|sign| site.path(row, sign, sum)))
-    }),
-    (Part::Cover, |round| round.on_tight_rows(|site, row, [sum, _]| [site.cover(row, sum)])),
-    (Part::Mir, |round| round.on_tight_rows(|site, row, [sum, spare]| [site.round_rows(row, sum, spare)])),
-    (Part::Gomory, |round| round.gomory_cuts()),
+const SEPARATORS: [(Part, Separator); 2] = [
+    (Part::FlowPath, |site, row, [sum, _]| [1.0, -1.0].map(|sign| site.path(row, sign, sum))),
+    (Part::Mir, |site, row, [sum, spare]| [site.round_rows(row, sum, spare), None]),
 ];
 
-/// What a separator is given.
-struct Round<'a> {
-    site: Site<'a>,
-    /// The integers whose value is fractional.
-    fractional: Vec<usize>,
-    root: &'a mut Lp,
-    work: &'a mut Workspace,
-    buffers: [Combination; 2],
-    deadline: &'a Deadline,
-}
-
-impl Round<'_> {
-    /// The violated cuts among those that `derive` makes of each tight row.
-    fn on_tight_rows<const N: usize>(
-        &mut self,
-        derive: impl Fn(&Site, usize, &mut [Combination; 2]) -> [Option<Knapsack>; N],
-    ) -> Vec<Cut> {
-        let mut found = Vec::new();
-        for row in self.site.tight_rows().take_while(|_| !self.deadline.passed()) {
-            let knapsacks = derive(&self.site, row, &mut self.buffers);
-            found.extend(
-                knapsacks.iter().flatten().filter_map(|cut| self.site.cut(cut, &mut self.buffers[0])),
-            );
-        }
-        found
-    }
-
-    fn gomory_cuts(&mut self) -> Vec<Cut> {
-        let Self { site, fractional, root, work, buffers: [sum, spare], deadline } = self;
-        let longest = LONGEST_FROM_TABLEAU + root.x().len() / 20;
-        let columns = fractional.iter().take(rounding::MOST_TABLEAU_ROWS).take_while(|_| !deadline.passed());
-        let cut = |&column: &usize| {
-            let rows = root.rows_that_define(column, &site.relaxation.forms, work);
-            site.cut(&site.round_tableau_row(&rows, sum, spare)?, sum)
-        };
-        columns.filter_map(cut).filter(|cut| cut.entries.len() <= longest).collect()
-    }
-}
-
 impl Relaxation {
-    pub fn add_cuts(
-        &mut self,
-        cuts: Cuts,
-        root: &mut Lp,
-        target: f64,
-        solver: &mut Solver,
-        deadline: &Deadline,
-    ) {
-        self.separate(cuts, root, target, solver, &Monitor::default(), deadline);
-    }
-
     /// For the objective of `root`. Stops once its bound nears `target`. Where the box of `root` is not the
     /// whole, it must have been solved with global rows alone.
     pub fn separate(
@@ -125,10 +68,6 @@ impl Relaxation {
         monitor: &Monitor,
         deadline: &Deadline,
     ) {
-        if self.circuits.is_none() && monitor.is_on(Part::Aggregation) {
-            let _timer = monitor.time(Part::Aggregation);
-            self.circuits = Some(self.find_circuits());
-        }
         let size = root.cost().iter().map(|c| c.abs()).sum::<f64>();
         let effort = Effort { global: true, ..Effort::up_to(target, |_| 1e-4 * size) };
         let has_integers = cuts == Cuts::All && self.cuts.is_integer_cuts_turn();
@@ -150,7 +89,7 @@ impl Relaxation {
                 self.separate_cycles(root.x(), monitor, deadline);
             }
             if has_integers {
-                self.separate_integer_cuts(root, &mut solver.work, monitor, deadline);
+                self.separate_integer_cuts(root.x(), monitor, deadline);
             }
             if self.cuts.rows().len() == before {
                 break;
@@ -164,22 +103,22 @@ impl Relaxation {
         self.cuts.age(root, entries + self.bounds.len(), &self.forms);
     }
 
-    fn separate_integer_cuts(
-        &mut self,
-        root: &mut Lp,
-        work: &mut Workspace,
-        monitor: &Monitor,
-        deadline: &Deadline,
-    ) {
-        let x = root.x().to_vec();
-        let site = Site::new(self, &x);
-        let (fractional, buffers) = (site.fractional_columns(), [(); 2].map(|()| Combination::new(x.len())));
-        let (mut round, mut found) = (Round { site, fractional, root, work, buffers, deadline }, Vec::new());
-        for (part, separator) in SEPARATORS {
-            if !round.fractional.is_empty()
-                && let Some(_timer) = monitor.call(part)
-            {
-                found.extend(separator(&mut round).into_iter().map(|cut| (part, cut)));
+    fn separate_integer_cuts(&mut self, x: &[f64], monitor: &Monitor, deadline: &Deadline) {
+        if !x.iter().zip(&self.integer).any(|(x, &integer)| integer && (x - x.round()).abs() > FRACTIONAL) {
+            return;
+        }
+        let (site, mut found) = (Site::new(self, x), Vec::new());
+        let mut buffers = [(); 2].map(|()| Combination::new(x.len()));
+        for row in site.tight_rows().take_while(|_| !deadline.passed()) {
+            for (part, separator) in SEPARATORS {
+                let Some(_timer) = monitor.call(part) else { continue };
+                let knapsacks = separator(&site, row, &mut buffers);
+                found.extend(
+                    knapsacks
+                        .iter()
+                        .flatten()
+                        .filter_map(|cut| Some((part, site.cut(cut, &mut buffers[0])?))),
+                );
             }
         }
         for (part, cut) in deepest(found, x.len()) {

@@ -3,11 +3,11 @@
 //! In it the objective is a·z² + b·z, with b linear in the others. If a > 0 that value is −b/2a,
 //! clamped. Otherwise it is an end of the range, so the variable is as good as binary.
 
+use super::Problem;
 use crate::model::Expression;
 use crate::numerics::Interval;
 use crate::numerics::interval::{above, below, sum_error};
 use crate::numerics::simd::{larger, smaller};
-use crate::oracle::problem::Problem;
 
 /// Sweeps over the variables in [`make_stationary`].
 const MOST_SWEEPS: usize = 1_000;

@@ -22,7 +22,7 @@ const FLAT: f64 = 1e-13;
 impl Prover {
     /// `plain` is the bound of the multipliers as they are.
     #[cold]
-    pub(super) fn mended_bound(&mut self, claim: Claim, given: Vec<(&Row, f64)>, plain: f64) -> f64 {
+    pub(super) fn repaired_bound(&mut self, claim: Claim, given: Vec<(&Row, f64)>, plain: f64) -> f64 {
         if claim.bounds.iter().all(|bounds| bounds.magnitude() <= FAR) {
             return plain;
         }

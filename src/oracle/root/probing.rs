@@ -2,12 +2,10 @@
 //!
 //! A value that fails is ruled out, a bound that both imply holds, and one that differs gives an implication.
 
-use super::Infeasible;
-use super::problem::Problem;
-use super::relaxation::{Propagator, Relaxation};
 use crate::numerics::lp::Row;
 use crate::numerics::{Deadline, Interval};
-use crate::oracle::monitor::Monitor;
+use crate::oracle::problem::{Infeasible, Problem};
+use crate::oracle::relaxation::{Propagator, Relaxation};
 
 /// An implication is kept if it takes this share off a range,
 const LEAST_GAIN: f64 = 0.05;
@@ -17,12 +15,6 @@ const MOST_IMPLICATIONS: usize = 40;
 const CHANGES_PER_COLUMN: usize = 200;
 /// Reads in all, for each entry of the relaxation.
 const READS_PER_ENTRY: usize = 2_000;
-
-impl AsRef<[Interval]> for Problem {
-    fn as_ref(&self) -> &[Interval] {
-        &self.bounds
-    }
-}
 
 pub fn probe(problem: &mut Problem, deadline: &Deadline) -> Result<(), Infeasible> {
     let relaxation = Relaxation::new(problem, &[]);
@@ -39,7 +31,7 @@ pub fn probe(problem: &mut Problem, deadline: &Deadline) -> Result<(), Infeasibl
         let mut changed = Vec::new();
         let possible = [0, 1].map(|value| {
             let outcome = propagator.restrict(&relaxation, binary, Interval::point(value as f64));
-            let possible = outcome.and_then(|()| propagator.run(&relaxation, &Monitor::default())).is_ok();
+            let possible = outcome.and_then(|()| propagator.run(&relaxation)).is_ok();
             propagator.changed.iter().for_each(|&j| ranges[value][j] = propagator.bounds[j]);
             changed.extend_from_slice(&propagator.changed);
             propagator.undo(&whole);

@@ -156,7 +156,7 @@ fn switched_squares_agree_with_enumeration() {
     }
 }
 
-/// Whole weights make a cut's value whole, so a bound may be rounded up. The size is that of a race of the trees.
+/// Whole weights make a cut's value whole, so a bound may be rounded up.
 #[test]
 fn dense_binary_programs_agree_with_enumeration() {
     for seed in seeds(8) {

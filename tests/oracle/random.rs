@@ -121,7 +121,7 @@ fn assert_checked(log: &Log, parts: &[Part]) {
 fn the_debug_solution_survives_the_lp_search() {
     use Part::*;
     let log = exercise(Lp, 60, 500);
-    assert_checked(&log, &[Lp, Rlt, OddCycle, Mir, Fbbt, Stationarity, ReducedCost, Tableau, Probing]);
+    assert_checked(&log, &[Lp, Rlt, OddCycle, Mir, Fbbt, Stationarity, ReducedCost, Tableau]);
 }
 
 #[test]

@@ -6,6 +6,7 @@ mod aggregate;
 mod axis;
 mod caps;
 mod conflict;
+mod curvature;
 mod domain;
 mod dual;
 mod elastic;

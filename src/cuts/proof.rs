@@ -55,6 +55,11 @@ impl Verdict {
         (Self { margin: minimum.bound, proof, complete: minimum.complete }, minimum)
     }
 
+    /// The cut of another shape, which is at most `error` above the tested one all over the region.
+    pub fn for_lower_shape(&self, shape: &Expression, error: f64) -> Option<Proof> {
+        Proof::new(self.proof.as_ref()?.cut_type, shape, (Interval::point(self.margin) + -error).lower)
+    }
+
     /// For a shape that is the constant `shape`: the better of this, and what a constant cut proves.
     #[must_use]
     pub fn or_floor(self, floor: Proof, shape: f64) -> Self {

@@ -8,6 +8,7 @@ use rand::SeedableRng;
 use rand_chacha::ChaCha8Rng;
 
 use super::axis::Axis;
+use super::curvature::Curvature;
 use super::elastic::Elastic;
 use super::moments::Moments;
 use super::outcome::Work;
@@ -73,6 +74,8 @@ pub struct Region {
     pub couplings: Vec<Expression>,
     pub proofs: Vec<Proof>,
     pub moments: Option<Moments>,
+    /// That which the algebra gives, once a curved cut has been asked for.
+    pub curvature: Option<Option<Arc<Curvature>>>,
     /// The last shape whose test ran out of time, with the point that it was for.
     pub unfinished: Option<(Vec<f64>, Vec<f64>)>,
     /// The nodes that the latest tests took, which say how much a search that spares one is worth.
@@ -121,6 +124,7 @@ impl Region {
             couplings: couplings(model, first_stage),
             proofs: Vec::new(),
             moments: None,
+            curvature: None,
             unfinished: None,
             test_size: 0.0,
             random: ChaCha8Rng::seed_from_u64(0),
@@ -288,6 +292,7 @@ impl Region {
             self.proofs.iter().map(|proof| size_of::<Proof>() + proof.expression().memory()).sum();
         self.oracle.memory()
             + self.elastic.as_ref().map_or(0, |elastic| elastic.oracle.memory())
+            + self.curvature.iter().flatten().map(|curvature| curvature.memory()).sum::<usize>()
             + self.pool.memory()
             + self.cost.memory()
             + proofs

@@ -1,7 +1,10 @@
 //! The first step to every cut: the relaxation, solved with x held at x̄. Its multipliers prove the classical
 //! Benders cut. On a convex block that is the answer, and on any other the dual's first trial.
 
+use std::sync::Arc;
+
 use super::caps::MILDEST;
+use super::curvature::{self, Curvature};
 use super::hull::Location;
 use super::outside::{Nearest, distance, slope_norm};
 use super::proof::Proof;
@@ -19,11 +22,14 @@ const TIME_TO_PROJECT: f64 = 0.6;
 const STEPS_TO_CORE: [f64; 6] = [1.0, 1.0 / 16.0, 1.0 / 256.0, 1.0 / 4096.0, 1e-5, 1e-7];
 /// The share of the allowed gap that is traded for height at a core point.
 const TRADED: f64 = 0.4;
+/// Up to this many variables, the dual finds a wider curved cut than the algebra does, and at little cost.
+const FEW_VARIABLES: usize = 32;
 
 impl Separation<'_> {
     /// None if the dual must go on. It then has the cut, the trial and the location that were found.
     pub fn by_relaxation(&mut self, efforts: &[Effort]) -> Option<Answer> {
-        let (tolerance, deadline) = (self.request.tolerance, self.deadline);
+        let share = if self.curvature().is_some() { curvature::PRECISION } else { 1.0 };
+        let (tolerance, deadline) = (share * self.request.tolerance, self.deadline);
         for &effort in efforts {
             let (solve, has_moved) = self.region.solve_near(&self.request.x, tolerance, effort, deadline);
             let answer = match solve {
@@ -73,7 +79,32 @@ impl Separation<'_> {
         if let Some(core) = toward.or(inward).filter(|_| self.request.epsilon == 0.0) {
             self.turn_toward(&core, support);
         }
-        self.settled(support)
+        self.settled(support).or_else(|| self.curved(support?))
+    }
+
+    /// What the algebra gives, if this call can use it.
+    fn curvature(&mut self) -> Option<Arc<Curvature>> {
+        let (request, region) = (&self.request, &mut *self.region);
+        let is_curved = request.kind != CutKind::Affine && !request.is_cheap() && request.epsilon == 0.0;
+        (is_curved && self.at.len() > FEW_VARIABLES).then_some(())?;
+        if region.curvature.is_none() {
+            region.curvature = Some(Curvature::of(region).map(Arc::new));
+        }
+        region.curvature.clone().flatten()
+    }
+
+    /// The answer with a curved cut, if the affine one is high enough and the algebra can bend it.
+    fn curved(&mut self, support: Support) -> Option<Answer> {
+        let curvature = self.status(Some(support)).and_then(|_| self.curvature())?;
+        let affine = (self.proof.as_ref()?.expression(), support.index);
+        let limits = (self.allowed_gap(support.ceiling), self.request.max_curvature);
+        let curved = self.region.curved_cut(&curvature, affine, limits, self.deadline)?;
+        let affine = self.proof.replace(curved)?;
+        self.region.remember(&affine);
+        match self.status(Some(support)) {
+            Some(status) => self.answer_with(status, Some(support)),
+            None => self.proof.replace(affine).and(None),
+        }
     }
 
     /// The point that is x̄ but for the variables at an end with a steep slope, which are at their middles.

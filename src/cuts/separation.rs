@@ -149,8 +149,13 @@ impl<'a> Separation<'a> {
             None if request.is_cheap() && self.aim.beats_theta(value) => Status::Violated,
             None => late.then_some(Status::TimeLimit)?,
         };
-        let proof = self.proof.take()?;
-        if !request.relax {
+        self.answer_with(status, support)
+    }
+
+    /// Gives up the best cut so far.
+    pub fn answer_with(&mut self, status: Status, support: Option<Support>) -> Option<Answer> {
+        let (value, proof) = (self.value()?, self.proof.take()?);
+        if !self.request.relax {
             support.iter().for_each(|support| self.region.pool.touch(support.index));
             self.region.remember(&proof);
         }

@@ -3,6 +3,7 @@
 mod blocks;
 mod callback;
 mod closed_forms;
+mod control;
 mod decimals;
 mod exact;
 mod invariance;

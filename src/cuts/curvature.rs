@@ -25,6 +25,8 @@ const PENALTY: f64 = 1e3;
 /// A product of P below this share of its largest square is paid for on the diagonal, and left out. P itself is
 /// rounding if its largest square is below this share of Q's.
 const NEGLIGIBLE: f64 = 1e-7;
+/// If it can, the diagonal keeps this share of each column, which then pays for all rounding.
+const FOR_ROUNDING: f64 = 1e-12;
 /// P is dense in up to this many first-stage variables, and EᵀE in rows of up to this many terms.
 const MOST_AXES: usize = 500;
 const LONGEST_ROW: usize = 500;
@@ -65,18 +67,27 @@ impl Curvature {
                 equations.push((index, rho));
             }
         }
-        let mut error = sum_error(0, h.iter().map(size).sum());
-        let h = Expression { quadratic: h, ..Expression::default() }.normalised();
-        let mut variables: Vec<usize> = h.variables().collect();
-        variables.sort_unstable();
-        variables.dedup();
+        // The rounding of H's entries goes onto its diagonal, after Gershgorin.
+        h.retain(|term| size(term) > 0.0);
+        let mut norms = vec![0.0; region.block.model.variables.len()];
+        h.iter().for_each(|term| {
+            [term.0, term.1].into_iter().for_each(|j| norms[j] += size(term) / width(j).powi(2))
+        });
+        let variables: Vec<usize> = (0..norms.len()).filter(|&j| norms[j] > 0.0).collect();
         let is_first_stage = region.block.is_first_stage();
-        let kept: Vec<bool> = variables.iter().map(|&j| is_first_stage[j] && width(j) > 0.0).collect();
+        let kept: Vec<bool> = variables.iter().map(|&j| is_first_stage[j]).collect();
+        let h = Expression { quadratic: h, ..Expression::default() }.normalised();
         let form = Symmetric::new(&variables, &h.quadratic, 1.0);
-        let squares =
-            form.can_be_factored().then(|| form.squares_keeping(&vec![0.0; kept.len()], &kept))??;
+        let factor = |share: f64| {
+            let shift =
+                variables.iter().zip(&kept).map(|(&j, &kept)| if kept { 0.0 } else { share * norms[j] });
+            form.squares_keeping(&shift.collect::<Vec<_>>(), &kept)
+        };
+        let mut squares = form.can_be_factored().then(|| factor(FOR_ROUNDING).or_else(|| factor(0.0)))??;
+        squares.diagonal.iter_mut().zip(&variables).for_each(|(d, &j)| *d -= sum_error(0, norms[j]));
         let eliminated = (0..kept.len()).filter(|&k| !kept[k]);
-        error -= eliminated.map(|k| squares.diagonal[k].min(0.0) * width(variables[k]).powi(2)).sum::<f64>();
+        let mut error =
+            -eliminated.map(|k| squares.diagonal[k].min(0.0) * width(variables[k]).powi(2)).sum::<f64>();
 
         // The Schur complement, with each variable in units of its width.
         let axes: Vec<usize> = (0..kept.len()).filter(|&k| kept[k]).collect();

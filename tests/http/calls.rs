@@ -210,5 +210,5 @@ fn a_candidate_has_the_limit_of_a_model_on_its_quadratic_form() {
     let pairs = (0..names.len()).flat_map(|k| [3, 7, 19, 101, 997].map(|step| (k, (step * k + 1) % 4_000)));
     let terms: Vec<Value> = squares.chain(pairs.map(|(a, b)| json!([names[a], names[b], 0.01]))).collect();
     let request = json!({"session": "s", "cuts": {"a": {"quadratic": terms}}});
-    server.post("/certify", &request).refused(413, "model_too_large", &["candidate", "quadratic form"]);
+    server.post("/certify", &request).refused(422, "model_too_large", &["candidate", "quadratic form"]);
 }

@@ -185,20 +185,25 @@ fn balls_that_touch_have_a_point_and_balls_that_do_not_have_none() {
     assert!((value - 2e-2..=value).contains(&bound), "{bound} for {value}");
 }
 
-/// z₀ ≤ z₁ and z₀ + z₁ ≤ 1 give z₀ ≤ ½ only together. Of the 110 binaries, which make the block large, 12 fit.
+/// z₀ ≤ z₁ and z₀ + z₁ ≤ 1 give z₀ ≤ ½ only together, and two such rows make the last binary 0. Of the 110
+/// binaries, which make the block large, 12 fit. The first switches z₁ on.
 #[test]
-fn obbt_keeps_a_minimiser_that_lies_on_the_bound_it_finds() {
+fn obbt_and_probing_keep_a_minimiser_that_lies_on_the_bounds_they_find() {
     let (binaries, domains) = (2..112, [vec![(0.0, 1.0, false); 2], vec![(0.0, 1.0, true); 110]].concat());
     let objective =
         Expression { quadratic: vec![(0, 0, -4.0)], ..linear(binaries.clone().map(|j| (j, -1.0))) };
     let rows = vec![
         (-INF, linear([(0, 1.0), (1, -1.0)]), 0.0),
         (-INF, linear([(0, 1.0), (1, 1.0)]), 1.0),
+        (-INF, linear([(111, 1.0), (110, -1.0)]), 0.0),
+        (-INF, linear([(111, 1.0), (110, 1.0)]), 1.0),
+        (-INF, linear([(1, 1.0), (2, -1.0)]), 0.0),
         (-INF, linear(binaries.map(|j| (j, 0.8))), 10.0),
     ];
     let best = [vec![0.5; 2], vec![1.0; 12], vec![0.0; 98]].concat();
     let mut solver =
         Watched::new(&model(&domains, objective, rows), Vec::new(), Some(&best), "knapsack".into());
     let bound = solver.solve(1e-6).bound;
-    assert!((-13.0 - 1e-6..=-13.0).contains(&bound) && solver.log.counters(Part::Obbt).checks > 0, "{bound}");
+    assert!((-13.0 - 1e-6..=-13.0).contains(&bound), "{bound}");
+    assert!(solver.log.counters(Part::Obbt).checks > 0 && solver.log.counters(Part::Probing).checks > 1);
 }

@@ -5,8 +5,8 @@ use std::mem::swap;
 
 use super::resources::{Cache, Prepared, Resources};
 use crate::numerics::Interval;
-use crate::numerics::lp::Lp;
-use crate::oracle::monitor::Part;
+use crate::numerics::lp::{Forms, Lp};
+use crate::oracle::monitor::{Inference, Part};
 use crate::oracle::presolve::Presolved;
 use crate::oracle::problem::ray::Ray;
 use crate::oracle::problem::{Infeasible, Objective, Problem};
@@ -142,6 +142,11 @@ impl LpStages {
         if probes && !problem.rows.is_empty() {
             let probe = |problem: &mut Problem| probing::probe(problem, &deadline.share(0.2));
             monitor.propagate(Part::Probing, problem, f64::INFINITY, probe)?;
+            let forms = &Forms::default();
+            problem
+                .implications
+                .iter()
+                .for_each(|row| monitor.record(Part::Probing, Inference::Cut { row, forms }));
         }
         self.is_processed |= !deadline.passed();
         self.has_obbt = tightens && !deadline.passed();

@@ -177,7 +177,8 @@ impl Sparse {
     }
 
     pub fn memory(&self) -> usize {
-        size_of_val(&self.offered_rows[..]) + self.places.len() * (size_of::<Place>() + 12)
+        self.offered_rows.capacity() * size_of::<(Row, u8)>()
+            + self.places.capacity() * (size_of::<Place>() + 12)
     }
 
     fn outdate(&mut self, what: Outdated) {

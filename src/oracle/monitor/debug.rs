@@ -6,9 +6,7 @@ use crate::numerics::Interval;
 use crate::oracle::problem::Problem;
 use crate::oracle::problem::stationarity::make_stationary;
 
-/// The point is in a box that it misses by this much, where variables are about 1: scaling has rounded it.
-const INSIDE: f64 = 1e-14;
-/// It is cut off by a range, row or bound that it misses by this share of 1 + the size of the terms.
+/// The point is cut off by a range, row or bound that it misses by this share of 1 + the size of the terms.
 const CUT_OFF: f64 = 1e-9;
 
 #[derive(Clone)]
@@ -41,7 +39,7 @@ impl DebugSolution {
     pub fn check(&self, inference: Inference) -> Option<Result<(), String>> {
         let is_claimed = |within: &[Interval], cutoff: f64| {
             let is_above = self.value >= cutoff || (self.value.is_nan() && cutoff.is_finite());
-            !is_above && (0..within.len().min(self.z.len())).all(|j| self.is_in(j, within[j], INSIDE))
+            !is_above && (0..within.len().min(self.z.len())).all(|j| self.is_in(j, within[j], 0.0))
         };
         let fault = match inference {
             Inference::Bound { within, bound } | Inference::Prune { within, bound } => {

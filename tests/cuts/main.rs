@@ -3,6 +3,8 @@
 mod blocks;
 mod callback;
 mod closed_forms;
+#[path = "../common/mod.rs"]
+mod common;
 mod control;
 mod decimals;
 mod exact;

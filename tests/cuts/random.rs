@@ -6,6 +6,7 @@ use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 
 use crate::blocks::{INF, KINDS, block, with_integers};
+use crate::common::Violation;
 
 /// The seeds of a property test. `COPOCUT_SEEDS=FIRST..END` runs others.
 pub fn seeds(count: u64) -> std::ops::Range<u64> {

@@ -7,6 +7,7 @@ use copocut::model::{Block, ModelError};
 use copocut::numerics::Deadline;
 
 use crate::blocks::*;
+use crate::common::Violation;
 use crate::exact::exact;
 
 const FREE: (f64, f64) = (-INF, INF);

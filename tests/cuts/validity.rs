@@ -8,6 +8,7 @@ use copocut::numerics::Deadline;
 use nalgebra::DMatrix;
 
 use crate::blocks::{never, prepare};
+use crate::common::Violation;
 use crate::random::{Draw, feasible_points, seeds};
 
 /// For evaluating a cut in floats. `exact` does without.

@@ -4,6 +4,8 @@ use copocut::master::generate::{PaperRecipe, RecipeError};
 use copocut::model::Model;
 use nalgebra::{DMatrix, DVector};
 
+use crate::common::Violation;
+
 fn least_eigenvalue(model: &Model) -> f64 {
     let mut matrix = DMatrix::<f64>::zeros(model.variables.len(), model.variables.len());
     for &(i, j, c) in &model.objective.quadratic {

@@ -1,6 +1,8 @@
 //! The cone programs, the instance generator and the reference master.
 
 mod command;
+#[path = "../common/mod.rs"]
+mod common;
 mod conic;
 mod generate;
 mod linear;

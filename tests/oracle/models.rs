@@ -5,6 +5,8 @@ use nalgebra::{DMatrix, DVector};
 use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 
+use crate::common::Violation;
+
 pub const INF: f64 = f64::INFINITY;
 
 /// (lower, upper, whether it is an integer)

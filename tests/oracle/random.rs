@@ -9,6 +9,7 @@ use rand::seq::IndexedRandom;
 use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 
+use crate::common::Violation;
 use crate::models::{Domain, INF, form, linear, model, quadratic};
 use crate::solving::{HEURISTICS, Watched, forcing, seeds};
 

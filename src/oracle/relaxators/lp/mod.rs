@@ -179,6 +179,9 @@ impl LpRelaxator {
             if node.bound < cx.incumbent.cutoff {
                 self.descend(&node.data.lp, relaxation, cx);
             }
+            if node.bound < cx.incumbent.cutoff {
+                self.try_exact_solution(&node.data.lp, relaxation, cx);
+            }
             self.prune(&node, cx);
             return Step::PRUNED;
         };

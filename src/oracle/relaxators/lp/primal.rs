@@ -1,12 +1,13 @@
 //! Feasible points and rays from the solutions of node LPs.
 
 use super::LpRelaxator;
+use crate::numerics::Interval;
 use crate::numerics::lp::Lp;
 use crate::oracle::heuristics::{Dive, Tabu};
 use crate::oracle::monitor::Part;
 use crate::oracle::problem::INTEGER_TOLERANCE;
 use crate::oracle::problem::ray::Ray;
-use crate::oracle::relaxation::Relaxation;
+use crate::oracle::relaxation::{Effort, Relaxation};
 use crate::oracle::search::Context;
 
 impl LpRelaxator {
@@ -27,6 +28,21 @@ impl LpRelaxator {
         {
             self.descend(lp, relaxation, cx);
         }
+    }
+
+    /// For a leaf that no split would help, whose solution misses a row by what the LP's tolerances let pass. With its
+    /// integers fixed, and its violations removed down to rounding, the solution is a point.
+    pub(super) fn try_exact_solution(&mut self, lp: &Lp, relaxation: &Relaxation, cx: &mut Context) {
+        let (mut lp, solver) = (lp.clone(), &mut self.tools.solver);
+        let mut bounds = lp.bounds().to_vec();
+        for j in (0..cx.problem.len()).filter(|&j| cx.problem.integer[j]) {
+            bounds[j] = Interval::point(bounds[j].clamp(lp.x()[j].round()));
+        }
+        lp.set_box(&bounds);
+        lp.set_exacting(true, &relaxation.forms, &mut solver.work);
+        solver.solve(relaxation, &mut lp, Effort::up_to(f64::INFINITY, |_| 0.0), cx.deadline);
+        solver.escape = None;
+        self.try_solution(&lp, relaxation, cx);
     }
 
     /// The LP is unbounded in this direction. If the objective is unbounded on F too, that ends the search.

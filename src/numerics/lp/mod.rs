@@ -379,15 +379,17 @@ impl Lp {
 
     /// ν and slopes such that the objective is at least ν + Σ slopeⱼ·xⱼ, whatever the box says of these columns.
     /// The multipliers may come from anywhere. They are repaired unless that is `enough` within the box.
+    /// `strict` is as in [`Self::proven_bound`].
     pub fn proven_minorant(
         &self,
         multipliers: &[(Row, f64)],
-        columns: &[usize],
+        (columns, strict): (&[usize], &[Strict]),
         enough: f64,
         forms: &Forms,
         work: &mut Workspace,
     ) -> (f64, Vec<Interval>) {
-        let (claim, rows) = (self.state().claim(1.0, forms), multipliers.iter().map(|(row, y)| (row, *y)));
+        let claim = Claim { strict, ..self.state().claim(1.0, forms) };
+        let rows = multipliers.iter().map(|(row, y)| (row, *y));
         let repaired = work.prover.bound_as_given(claim, rows.clone()) < enough;
         let mut bounds = self.bounds().to_vec();
         columns.iter().for_each(|&j| bounds[j] = Interval::ZERO);

@@ -53,7 +53,7 @@ impl Relaxator for InteriorPoint {
             cx.problem.snap(&mut z);
             let (value, (error, split)) = (objective.expression.value(&z), split(relaxation, &lp, &z));
             let enough = value - error - 2.0 * negligible(&z);
-            let (bound, _) = lp.proven_minorant(&proposal.multipliers, &[], enough, forms, &mut work);
+            let (bound, _) = lp.proven_minorant(&proposal.multipliers, (&[], &[]), enough, forms, &mut work);
             if cx.problem.is_feasible(&z) {
                 cx.incumbent.offer(z);
             }

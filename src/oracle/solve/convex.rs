@@ -209,8 +209,15 @@ impl ConvexSolve<'_> {
         problem.snap(&mut z);
         let value = self.objective.expression.value(&z);
         let allowed = 0.5 * self.tolerance * value.abs().max(1.0);
-        let (constant, slopes) =
-            lp.proven_minorant(&proposal.multipliers, self.columns, value - 0.5 * allowed, forms, work);
+        // Columns that get a slope of their own are out of the proof's box, so none of them can pass for flat.
+        let strict = if self.columns.is_empty() { &self.objective.strict[..] } else { &[] };
+        let (constant, slopes) = lp.proven_minorant(
+            &proposal.multipliers,
+            (self.columns, strict),
+            value - 0.5 * allowed,
+            forms,
+            work,
+        );
         let fixed = slopes.iter().zip(self.columns).map(|(&slopes, &j)| slopes * lp.bounds()[j]);
         let bound = (fixed.sum::<Interval>() + constant).lower;
         let settled = value - bound <= allowed && problem.is_feasible(&z);

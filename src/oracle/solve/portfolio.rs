@@ -265,7 +265,7 @@ fn resume<'a, R: Relaxator + 'static>(
 /// None unless the block is large and convex, and one solve settles the matter.
 fn minimise_convex(objective: &Objective, goal: Goal, on: &mut Resources) -> Option<Outcome> {
     let (Prepared { relaxation, root, method, .. }, Tools { solver, .. }, scope) = on.prepare(objective);
-    (root.holds_its_rows() && relaxation.is_convex() && objective.strict.is_empty()).then_some(())?;
+    (root.holds_its_rows() && relaxation.is_convex()).then_some(())?;
     relaxation.set_objective(root, objective, goal.gap, &mut solver.work);
     let tolerance = goal.relative_gap.max(goal.gap / goal.target.abs().clamp(1.0, 1e9));
     let solve =

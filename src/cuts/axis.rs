@@ -54,6 +54,10 @@ impl Axis {
         feasibility::leeway(x, self.unit())
     }
 
+    pub fn is_binary(&self) -> bool {
+        self.integer && self.range.width() == 1.0
+    }
+
     /// Where φ is affine in it, a curve gains nothing.
     pub fn can_curve(&self) -> bool {
         !self.pinned && !self.slopes[0].is_point()

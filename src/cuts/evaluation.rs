@@ -33,7 +33,8 @@ impl Region {
             heights.zip(0..).min_by(|a: &(f64, usize), b| a.0.total_cmp(&b.0))
         };
         let mut goal = Goal { most_nodes: if relax { 1 } else { u64::MAX }, ..Goal::within(tolerance) };
-        if let Some((below, _)) = lowest(self).filter(|_| !relax) {
+        let takes_one_solve = relax || (candidate.is_linear() && self.is_convex());
+        if let Some((below, _)) = lowest(self).filter(|_| !takes_one_solve) {
             self.search_locally(
                 candidate,
                 LocalSearch::new(cut_type, STARTS, below, 0.01 * tolerance),

@@ -15,6 +15,8 @@ use crate::numerics::Deadline;
 
 /// A quadratic feasibility cut has slopes up to 1, and curvatures up to each of these in turn.
 const FEASIBILITY_CURVATURES: [f64; 3] = [1.0, 30.0, 1000.0];
+/// The share of the relaxation's gap at x̄ by which a callback's trial falls faster in each binary.
+const STEEPENING: f64 = 0.2;
 
 struct Exact<'a> {
     request: &'a CutRequest,
@@ -26,7 +28,8 @@ struct Exact<'a> {
 }
 
 impl Separation<'_> {
-    pub fn by_dual(self) -> Answer {
+    pub fn by_dual(mut self) -> Answer {
+        self.steepen_trial();
         let Self { region, ref request, aim, deadline, at, proof, trial, location, farkas } = self;
         let so_far = |status, last: Option<Proof>| Answer {
             proofs: farkas.iter().cloned().chain(proof.clone().or(last)).collect(),
@@ -52,6 +55,21 @@ impl Separation<'_> {
         let mut exact = Exact { request, region, deadline, caps, location, farkas };
         let dual = exact.optimality_dual(aim, proof, trial, &at);
         exact.answer(dual)
+    }
+
+    /// At a corner of the binaries the mildest exact cut touches φ at many other corners, and each such tie is work for
+    /// its proof. A callback wants a cheap cut, so its trial falls a little faster in each binary, as an integer
+    /// L-shaped cut does.
+    fn steepen_trial(&mut self) {
+        let (Some(value), Some(support)) = (self.value(), self.support_at_x()) else { return };
+        let Some(trial) = self.trial.as_mut().filter(|_| self.request.is_cheap()) else { return };
+        let fall = STEEPENING * (support.ceiling - value).max(0.0);
+        for (axis, &x) in self.region.axes.iter().zip(&self.request.x) {
+            if axis.is_binary() && x.fract() == 0.0 {
+                trial.linear.push((axis.variable, if x == axis.range.lower { -fall } else { fall }));
+            }
+        }
+        *trial = std::mem::take(trial).normalised();
     }
 }
 

@@ -20,6 +20,8 @@ use crate::oracle::FixedSolve;
 const TIME_TO_PROJECT: f64 = 0.6;
 /// The shares of the way from x̄ to a core point at which a Pareto-optimal cut is looked for.
 const STEPS_TO_CORE: [f64; 6] = [1.0, 1.0 / 16.0, 1.0 / 256.0, 1.0 / 4096.0, 1e-5, 1e-7];
+/// A callback's cut gets one try, so its step is short.
+const STEP_FOR_CALLBACK: f64 = 1e-5;
 /// The share of the allowed gap that is traded for height at a core point.
 const TRADED: f64 = 0.4;
 /// Up to this many variables, the dual finds a wider curved cut than the algebra does, and at little cost.
@@ -77,7 +79,9 @@ impl Separation<'_> {
         }
         let toward = self.request.toward.clone().filter(|_| self.request.kind == CutKind::Affine);
         if let Some(core) = toward.or(inward).filter(|_| self.request.epsilon == 0.0) {
-            self.turn_toward(&core, support);
+            self.turn_toward(&core, &STEPS_TO_CORE, support);
+        } else if let Some(core) = self.core_for_callback(support) {
+            self.turn_toward(&core, &[STEP_FOR_CALLBACK], support);
         }
         self.settled(support).or_else(|| self.curved(support?))
     }
@@ -122,13 +126,24 @@ impl Separation<'_> {
         Some(inward.collect()).filter(|inward| *inward != request.x)
     }
 
+    /// With `depth: 0`, x̄ is a master's whole point, where the multipliers of its closed binaries are far from unique.
+    /// One more solve, a step towards the middle of the binaries, picks those that spare the master most nodes.
+    fn core_for_callback(&self, support: Option<Support>) -> Option<Vec<f64>> {
+        let request = &self.request;
+        let is_wanted = request.is_cheap() && !request.relax && request.epsilon == 0.0;
+        (is_wanted && self.status(support) != Some(Status::Satisfied)).then_some(())?;
+        let axes = self.region.axes.iter().zip(&request.x);
+        let core = axes.map(|(axis, &x)| if axis.is_binary() { axis.range.middle() } else { x });
+        Some(core.collect()).filter(|core| *core != request.x)
+    }
+
     /// Magnanti and Wong's choice. A cut that is best a step from x̄ towards `core`, and still high enough at x̄, is
     /// the highest at `core` of all that are so high.
-    fn turn_toward(&mut self, core: &[f64], support: Option<Support>) {
+    fn turn_toward(&mut self, core: &[f64], steps: &[f64], support: Option<Support>) {
         let Some(value) = self.value() else { return };
         let ceiling = support.map_or(value, |support| support.ceiling);
         let deadline = self.deadline;
-        for step in STEPS_TO_CORE.into_iter().take_while(|_| !deadline.passed()) {
+        for step in steps.iter().take_while(|_| !deadline.passed()) {
             let x: Vec<f64> =
                 self.request.x.iter().zip(core).map(|(x, core)| x + step * (core - x)).collect();
             let solve = self.region.solve_at(&x, 0.1 * self.request.tolerance, Effort::OneSolve, deadline);

@@ -341,5 +341,9 @@ def test_the_bounds_are_drawn_as_they_close_and_cancelling_keeps_them(page, url)
 def test_a_blocks_warnings_are_shown(page, url):
     fixed = LP.replace("q <= 4", "q = 4")
     assert page.request.put(f"{url}/sessions/fixed/blocks/a?first_stage=q", data=fixed).ok
-    choose(page, url, "fixed")
+    page.goto(url)
+    finish(page)
+    page.select_option("#source", label="fixed")
+    # The plot would move q, which the service refuses until the upload says whether the fixing is meant.
+    expect(page.locator("#error")).to_contain_text("fixes first-stage `q` at 4")
     expect(page.locator("#warnings")).to_contain_text("unfix=true")

@@ -9,8 +9,8 @@ CALLS = ("/cuts", "/certify", "/evaluate")
 
 
 def first(values: Any, default: Any) -> Any:
-    entries = values.values() if isinstance(values, dict) else values or ()
-    return next(iter(entries), default)
+    entries = list(values.values()) if isinstance(values, dict) else values
+    return entries[0] if isinstance(entries, list) and entries else default
 
 
 @schemathesis.hook
